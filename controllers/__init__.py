@@ -1,0 +1,1 @@
+"""Observers, modifier estimators and optimisers on CasADi models."""

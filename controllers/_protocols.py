@@ -1,0 +1,110 @@
+"""The three parts of a controller, and what passes between them at each sample.
+
+Every value is in the model's own units; a part scales for itself. A part is built as
+`Part(problem, settings)`, and its answers depend only on the calls that it has received, so
+replaying the recorded samples restores it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The limits now in force, with ±inf where there is none."""
+
+    input_min: Array
+    input_max: Array
+    max_move: Array  # per sample
+    output_min: Array
+    output_max: Array
+
+
+@dataclass(frozen=True)
+class Sample:
+    """All that the controller knows of the plant at one instant."""
+
+    time: float
+    outputs: Array  # NaN where a reading is missing or the output is not measured
+    inputs: Array  # applied over the interval that has just ended
+    disturbances: Array  # measured now; a missing reading repeats the last good one
+    parameters: Array  # of the model and of the cost, such as prices
+    limits: Limits
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An observer's answer."""
+
+    state: Array
+    drift: Array  # the disturbance added to the state equations
+    output_error: Array  # measurement − model output at `state`; 0 where unknown
+    failure: str | None = None  # the solver's status, if it did not succeed
+
+
+@dataclass(frozen=True)
+class Modifiers:
+    """A modifier estimator's answer. A field left at None has no effect.
+
+    With δ = u − `anchor` at the end of the horizon, the optimiser works with
+
+        outputs      y + output_offset + output_gradient·δ + ½·δᵀ·output_curvature·δ
+        cost         J(outputs, u) + cost_gradient·δ
+        limited      outputs + limit_offset + limit_gradient·δ, kept `backoff` inside the limits
+
+    The cost form sets `cost_gradient` (λ) and the `limit_` fields (ε, γ); the output form sets the
+    `output_` fields (ε, Λ).
+    """
+
+    anchor: Array | None = None  # u₋; the sample's inputs if None
+    cost_gradient: Array | None = None  # (inputs,)
+    limit_offset: Array | None = None  # (outputs,)
+    limit_gradient: Array | None = None  # (outputs, inputs)
+    output_offset: Array | None = None  # (outputs,)
+    output_gradient: Array | None = None  # (outputs, inputs)
+    output_curvature: Array | None = None  # (outputs, inputs, inputs)
+    backoff: Array | None = None  # (outputs,)
+
+    # An offset counts once. True: the offsets above are measured from the nominal model, so the
+    # optimiser leaves out the observer's drift and output error.
+    replaces_observer_offset: bool = False
+
+    trust_min: Array | None = None  # every planned input stays in this box, where limits allow
+    trust_max: Array | None = None
+    # Added to the optimiser's move. The optimiser counts its next move from the unprobed input.
+    probe: Array | None = None
+    forced_inputs: Array | None = None  # applied instead of optimising, within the limits
+
+    diagnostics: Mapping[str, float] = field(default_factory=dict)  # same keys at every sample
+
+
+@dataclass(frozen=True)
+class Move:
+    """An optimiser's answer."""
+
+    inputs: Array
+    failure: str | None = None  # the solver's status, if it did not succeed
+
+
+class Observer(Protocol):
+    """Estimates the model's state from the measurements."""
+
+    def step(self, sample: Sample) -> Estimate: ...
+
+
+class ModifierEstimator(Protocol):
+    """Learns how the plant differs from the model."""
+
+    def step(self, sample: Sample, estimate: Estimate) -> Modifiers: ...
+
+
+class Optimiser(Protocol):
+    """Chooses the next inputs. The controller adds the probe, and clips to the limits."""
+
+    def step(self, sample: Sample, estimate: Estimate, modifiers: Modifiers) -> Move: ...

@@ -1,0 +1,1 @@
+"""Studies: co-simulation, closed loops, reports, sweeps and fitting."""

@@ -1,0 +1,1 @@
+"""Everything that makes an FMU: from Modelica source, or from a live rig."""

@@ -1,0 +1,84 @@
+"""A translated Modelica model: what the FMU exporter, the controllers and the fit start from."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import casadi as ca
+
+ValueType = Literal["real", "integer", "boolean"]
+Causality = Literal["input", "output", "parameter", "local"]
+Variability = Literal["constant", "parameter", "discrete", "continuous"]
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One scalar. An array element is named `x[1]` or `A[1,2]`; every value is held as a float."""
+
+    name: str
+    causality: Causality = "local"
+    variability: Variability = "continuous"
+    type: ValueType = "real"
+    unit: str = ""
+    description: str = ""
+    start: float = 0.0  # at the default parameters; for a parameter, its value
+    minimum: float = -math.inf
+    maximum: float = math.inf
+    nominal: float | None = None
+
+
+@dataclass(frozen=True)
+class Assertion:
+    """A Modelica `assert`; `message` ends with its file name and line."""
+
+    message: str
+    is_warning: bool = False
+
+
+@dataclass(frozen=True)
+class Equations:
+    """A semi-explicit index-1 DAE with events, as CasADi SX functions of dense columns.
+
+    Unless noted, a function takes `(t, x, z, u, p, m)`: time, `states`, `algebraics`, `inputs`,
+    `parameters` and the memory. The memory is all that changes only at events: discrete
+    variables, the held value of each relation, and clocks. Only these functions know its layout.
+    """
+
+    name: str
+    description: str
+    digest: str  # of the sources and of everything else that shaped the translation
+
+    states: tuple[Variable, ...]
+    algebraics: tuple[Variable, ...]  # the unknowns of nonlinear loops
+    inputs: tuple[Variable, ...]
+    parameters: tuple[Variable, ...]  # only those that can be set without translating again
+    computed: tuple[Variable, ...]  # every other variable, dependent parameters included
+    assertions: tuple[Assertion, ...]
+
+    dynamics: ca.Function  # -> der(x), and one residual for each algebraic
+    compute: ca.Function  # -> the values of `computed`
+    check: ca.Function  # -> for each assertion, 1 where it holds and 0 where it fails
+
+    # Initialisation: solve initial_residual = 0 for its own unknowns w, from initial_guess.
+    # x_start is state_start(p), with whatever start values the user has set.
+    state_start: ca.Function  # (p) -> x_start
+    initial_guess: ca.Function  # (t, x_start, u, p) -> w
+    initial_residual: ca.Function  # (w, t, x_start, u, p) -> one residual for each of w
+    initial_values: ca.Function  # (w, t, x_start, u, p) -> x, z, m
+
+    # Events. One is due after initialisation, when an indicator changes sign, at
+    # next_event_time, and when an input or a parameter was set. Then apply event_update, solving
+    # for z before each pass, until a pass changes neither x nor m.
+    indicators: ca.Function  # -> values whose sign changes at a state event
+    next_event_time: ca.Function  # -> the time of the next time event, or inf
+    event_update: ca.Function  # -> x, m
+
+    @property
+    def memory_size(self) -> int:
+        return int(self.dynamics.size1_in(5))
+
+    @property
+    def variables(self) -> dict[str, Variable]:
+        """Every variable, by name."""
+        groups = (self.inputs, self.parameters, self.states, self.algebraics, self.computed)
+        return {variable.name: variable for group in groups for variable in group}

@@ -1,0 +1,1 @@
+"""Data only: the Modelica package `Plants` and the bundled studies."""
