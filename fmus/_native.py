@@ -1,0 +1,42 @@
+"""Compile CasADi functions to machine code, once."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import casadi as ca
+
+from fmus._cache import cached_folder, digest
+from fmus._toolchain import compile_library, host_platform
+
+# Generated code is one long basic block, which -O2 takes far longer over for little gain;
+# beyond this size even -O1 costs more time than a run wins back.
+_MOST_OPTIMISED_BYTES = 2_000_000
+
+
+def optimisation_for(source: Path) -> int:
+    """Return the optimisation level that suits a C file which CasADi generated."""
+    return 1 if source.stat().st_size <= _MOST_OPTIMISED_BYTES else 0
+
+
+def compile_functions(functions: Sequence[ca.Function]) -> list[ca.Function]:
+    """Return compiled functions with the same names, inputs and outputs, but no derivatives."""
+    platform = host_platform()
+    library = f"functions{platform.library_suffix}"
+
+    def compile_into(folder: Path) -> None:
+        generator = ca.CodeGenerator("functions")
+        for function in functions:
+            generator.add(function)
+        source = folder / "functions.c"
+        source.write_text(generator.dump(), encoding="utf-8")
+        compile_library(
+            [source],
+            folder / library,
+            defines=["GCC_HASCLASSVISIBILITY"],  # makes CasADi export its entry points
+            optimisation=optimisation_for(source),
+        )
+        source.unlink()
+
+    key = digest(ca.__version__, platform.name, *(function.serialize() for function in functions))
+    path = cached_folder("native", key, compile_into) / library
+    return [ca.external(function.name(), str(path)) for function in functions]
