@@ -1,0 +1,3 @@
+within Plants;
+package Examples "Models with events"
+end Examples;

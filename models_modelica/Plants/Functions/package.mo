@@ -1,0 +1,3 @@
+within Plants;
+package Functions "Correlations that several plants use"
+end Functions;
