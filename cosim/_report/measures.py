@@ -1,0 +1,50 @@
+"""The table of measures, for the report and the terminal alike."""
+
+from collections.abc import Sequence
+
+from cosim._report.formatting import MISSING, duration, number, percent, time_unit
+from cosim._results.reading import Summary
+
+
+def objective_name(summary: Summary) -> str:
+    return "Cost" if summary.get("sense") == "minimize" else "Profit"
+
+
+def measures_table(summaries: Sequence[Summary]) -> tuple[list[str], list[list[str]]]:
+    """Return a header and one row for each run, without the columns that no run has."""
+    rows = [_measures(summary, objective_name(summaries[0])) for summary in summaries]
+    header = [name for name in rows[0] if any(row[name] != MISSING for row in rows)]
+    return header, [[row[name] for name in header] for row in rows]
+
+
+def _measures(summary: Summary, objective: str) -> dict[str, str]:
+    is_controlled = summary.get("method") is not None
+    is_usual = is_controlled and summary.get("status") == "completed"
+    timings = summary.get("timings") or {}
+    return {
+        "Method": summary.get("method") or MISSING,
+        "Status": MISSING if is_usual else status_name(summary),
+        "Ended at": MISSING if is_usual else duration(summary.get("end_time")),
+        f"Final {objective.lower()}": number(summary.get("final_profit")),
+        "Optimum": number(summary.get("optimum")),
+        "Gap": percent(summary.get("gap")),
+        "Settling time": _settling_time(summary),
+        "Violation": percent(summary.get("violation")),
+        "Solver failures": number(summary.get("solver_failures") if is_controlled else None),
+        "Missed deadlines": number(
+            summary.get("missed_deadlines") if summary.get("live") and is_controlled else None
+        ),
+        "Time per sample": duration(timings.get("controller_median")),
+    }
+
+
+def status_name(summary: Summary) -> str:
+    """Return the run's status. A killed run never got to change its own from "running"."""
+    status = summary.get("status") or "running"
+    return "unfinished" if status == "running" else status
+
+
+def _settling_time(summary: Summary) -> str:
+    if summary.get("settling_time") is None:
+        return MISSING if summary.get("gap") is None else "not settled"
+    return duration(summary["settling_time"], time_unit(summary.get("duration") or 0))

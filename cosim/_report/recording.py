@@ -1,0 +1,82 @@
+"""A result folder as the charts see it: its summary, and its signals thinned for drawing."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cosim._report.thinning import Array, Thinner
+from cosim._results.reading import SignalReader, read_summary
+
+PROFIT = "controller.profit"
+SOLVER_STATUS = "controller.status"
+SOLVE_TIME = "controller.solve_time"
+
+
+class Recording:
+    """What a run has recorded so far; the latest `recent_rows` rows are kept unthinned."""
+
+    def __init__(self, folder: Path, name: str = "", recent_rows: int = 1) -> None:
+        self.folder = folder
+        self.name = name
+        self._recent_rows = recent_rows
+        self._reader = SignalReader(folder)
+        self._thinner = Thinner(1)
+        self._indices: dict[str, int] = {}
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Take in what the run has written since."""
+        self.summary = read_summary(self.folder)
+        for block in self._reader.blocks():
+            if not self._indices:
+                self._indices = {name: i for i, name in enumerate(self._reader.columns)}
+                self._thinner = Thinner(len(self._reader.columns), self._recent_rows)
+            self._thinner.add(block)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self._indices
+
+    @property
+    def columns(self) -> list[str]:
+        """The signals' names; none before the first row."""
+        return list(self._indices)[1:]
+
+    @property
+    def end_time(self) -> float:
+        return self.latest("time") if self._indices else 0.0
+
+    @property
+    def phases(self) -> list[dict[str, Any]]:
+        """The stretches between scheduled changes that the run has reached."""
+        phases = self.summary.get("phases") or []
+        return [phase for phase in phases if phase["start"] <= self.end_time]
+
+    def loop(self, role: str) -> dict[str, str]:
+        """Map the controller's "inputs", "disturbances" or "measurements" to their columns."""
+        columns = (self.summary.get("loop") or {}).get(role) or {}
+        return {name: column for name, column in columns.items() if column in self}
+
+    def named(self, prefix: str) -> dict[str, str]:
+        """Map what follows `prefix` in a column's name to the column."""
+        return {c.removeprefix(prefix): c for c in self.columns if c.startswith(prefix)}
+
+    def unit(self, column: str) -> str:
+        return (self.summary.get("units") or {}).get(column) or ""
+
+    def series(self, column: str) -> tuple[Array, Array]:
+        """Return times in seconds, and values."""
+        return self._thinner.series(self._indices[column])
+
+    def has_values(self, column: str) -> bool:
+        return column in self and not np.isnan(self.series(column)[1]).all()
+
+    def together(self, *columns: str) -> Array:
+        """Return rows of values that the columns had at the same instants."""
+        return self._thinner.whole_rows()[:, [self._indices[column] for column in columns]]
+
+    def latest(self, column: str) -> float:
+        if column not in self:
+            return math.nan
+        return float(self._thinner.recent[-1, self._indices[column]])

@@ -1,0 +1,64 @@
+"""The tables of a run's page beside the measures: phases, events and provenance."""
+
+from collections.abc import Sequence
+
+from cosim._report.formatting import duration, number, percent, time_unit, unit_symbol
+from cosim._report.page import Section, Table
+from cosim._report.recording import Recording
+
+MAX_EVENTS = 200
+
+
+def phase_section(run: Recording) -> Section:
+    """List the optimum after each scheduled change."""
+    phases = [phase for phase in run.phases if phase.get("optimum") is not None]
+    unit = time_unit(run.end_time)
+    inputs = run.loop("inputs")
+    rows = [
+        [
+            duration(phase["start"], unit),
+            number(phase["optimum"]),
+            *(
+                f"{number(phase['optimal_inputs'][name])} {unit_symbol(run.unit(column))}"
+                for name, column in inputs.items()
+            ),
+            duration(phase.get("settling_time"), unit),
+        ]
+        for phase in phases
+    ]
+    header = ["From", "Optimum", *(f"Best {name}" for name in inputs), "Settling time"]
+    return Section("Scheduled changes", [Table(header, rows)] if len(rows) > 1 else [])
+
+
+def event_section(runs: Sequence[Recording]) -> Section:
+    unit = time_unit(max(run.end_time for run in runs))
+    rows = [
+        [duration(event.get("time"), unit), f"{run.name}: " * bool(run.name) + event["message"]]
+        for run in runs
+        for event in run.summary.get("events") or []
+    ]
+    note = ""
+    if len(rows) > MAX_EVENTS:
+        half = MAX_EVENTS // 2
+        note = f"The first and last {half} of {len(rows)}; summary.json has them all."
+        rows = rows[:half] + rows[-half:]
+    return Section("Events", [Table(["Time", "Event"], rows, "text")] if rows else [], note)
+
+
+def provenance_section(run: Recording) -> Section:
+    summary = run.summary
+    violations = (summary.get("violations") or {}).items()
+    timings = (summary.get("timings") or {}).items()
+    versions = (summary.get("versions") or {}).items()
+    facts = {
+        "Recorded": f"{duration(run.end_time)} of {duration(summary.get('duration'))}",
+        "Seed": str(summary.get("seed", "")),
+        "Violations": ", ".join(f"{name} {percent(share)}" for name, share in violations),
+        "Computing time": ", ".join(
+            f"{name.replace('_', ' ')} {duration(seconds)}" for name, seconds in timings
+        ),
+        "Versions": ", ".join(f"{name} {version}" for name, version in versions),
+        **{f"Hash of {name}": str(hash) for name, hash in (summary.get("models") or {}).items()},
+    }
+    rows = [[name, value] for name, value in facts.items() if value]
+    return Section("About this run", [Table(["Item", "Value"], rows, "text")])

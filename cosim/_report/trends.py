@@ -1,0 +1,166 @@
+"""Sections of trends: the loop's variables, the controller's insides, and the other signals."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
+
+from cosim._report import charts
+from cosim._report.charts import Chart
+from cosim._report.page import Section
+from cosim._report.recording import SOLVE_TIME, SOLVER_STATUS, Recording
+from cosim._report.timeline import Timeline
+
+SOLVER_STATES = (
+    "ok",
+    "waiting",
+    "observer failed",
+    "estimator failed",
+    "optimiser failed",
+    "deadline missed",
+)
+MAX_CHARTS = 18  # in a section
+MAX_LINES = 8  # in a chart
+
+_Item = TypeVar("_Item")
+
+
+def loop_sections(timeline: Timeline) -> list[Section]:
+    """Return the inputs, constraints, measurements and disturbances of every run."""
+    run = timeline.longest
+    inputs = run.loop("inputs")
+    outputs = run.loop("measurements")
+    estimates = run.named("controller.estimate.")
+    outputs |= {name: column for name, column in estimates.items() if name not in outputs}
+    limited = [name for name in outputs if timeline.limits(name)]
+    free = [name for name in outputs if name not in limited]
+    disturbances = run.loop("disturbances")
+
+    def output(name: str) -> Chart:
+        return _output(timeline, name, outputs[name])
+
+    return [
+        _section("Inputs", list(inputs), lambda name: _input(timeline, name, inputs[name])),
+        _section("Constraints", limited, output),
+        _section("Measurements and estimates", free, output),
+        _section(
+            "Measured disturbances",
+            list(disturbances),
+            lambda name: _output(timeline, name, disturbances[name]),
+        ),
+    ]
+
+
+def modifier_section(timeline: Timeline) -> Section:
+    """Return what the first run's controller learnt, one chart for each kind and unit."""
+    run = timeline.runs[0]
+    columns = run.named("controller.modifier.")
+    columns |= {f"drift.{name}": c for name, c in run.named("controller.drift.").items()}
+    return _grouped("Modifiers and observer drift", timeline, columns)
+
+
+def solver_section(timeline: Timeline) -> Section:
+    if SOLVER_STATUS not in timeline.longest:
+        return Section("Solver", [])
+    states = {
+        "tickvals": list(range(len(SOLVER_STATES))),
+        "ticktext": SOLVER_STATES,
+        "range": [-0.4, len(SOLVER_STATES) - 0.6],
+    }
+    status = timeline.overlay(SOLVER_STATUS, "status", held=True)
+    times = timeline.overlay(SOLVE_TIME, "solve time", held=True)
+    return Section(
+        "Solver",
+        [
+            timeline.chart("Status", "Status", "state", status, y_axis=states),
+            timeline.chart(
+                "Time per sample", "Solve time", "s", times, y_axis={"rangemode": "tozero"}
+            ),
+        ],
+    )
+
+
+def diagnostic_section(timeline: Timeline) -> Section:
+    run = timeline.runs[0]
+    return _signals("Estimator diagnostics", timeline, run.named("controller.diagnostic."))
+
+
+def signal_section(timeline: Timeline, shown: Sequence[str] = ()) -> Section:
+    """Return the components' signals that are neither in the loop nor already `shown`."""
+    run = timeline.longest
+    roles = ("inputs", "measurements", "disturbances")
+    in_loop = {column for role in roles for column in run.loop(role).values()}
+    rest = in_loop.union(shown, run.named("controller.").values())
+    columns = {column: column for column in run.columns if column not in rest}
+    return _signals("Other signals" if in_loop else "Signals", timeline, columns)
+
+
+def _section(title: str, items: Sequence[_Item], draw: Callable[[_Item], Chart]) -> Section:
+    note = f"The first {MAX_CHARTS} of {len(items)} charts; signals.csv has all the data."
+    drawn = [draw(item) for item in items[:MAX_CHARTS]]
+    return Section(title, drawn, note if len(items) > MAX_CHARTS else "")
+
+
+def _input(timeline: Timeline, name: str, column: str) -> Chart:
+    run = timeline.longest
+    traces = timeline.overlay(column, "applied", held=True)
+    move = f"controller.move.{name}"
+    if is_shadow(run) and len(timeline.runs) == 1 and move in run:
+        traces.append(timeline.line(run, move, "proposed", charts.colour(1), held=True))
+    best = [(phase.get("optimal_inputs") or {}).get(name) for phase in run.phases]
+    traces += [*timeline.scheduled("optimum", best, charts.INK), *timeline.limits(name)]
+    return timeline.chart(name, name, run.unit(column), traces)
+
+
+def is_shadow(run: Recording) -> bool:
+    live = run.summary.get("live")
+    return live is not None and not live["armed"]
+
+
+def _output(timeline: Timeline, name: str, column: str) -> Chart:
+    run = timeline.longest
+    measured, estimate = f"controller.measured.{name}", f"controller.estimate.{name}"
+    is_hidden = column == estimate
+    traces = timeline.overlay(column, "estimate" if is_hidden else "plant", held=is_hidden)
+    if len(timeline.runs) == 1 and not is_hidden:
+        if measured in run:
+            traces.insert(0, timeline.samples(run, measured, "measured", charts.GREY))
+        if estimate in run:
+            colour = charts.colour(1)
+            traces.append(timeline.line(run, estimate, "estimate", colour, held=True, width=1.3))
+    title = f"{name} (estimated, not measured)" if is_hidden else name
+    return timeline.chart(title, name, run.unit(column), [*traces, *timeline.limits(name)])
+
+
+def _signals(title: str, timeline: Timeline, columns: Mapping[str, str]) -> Section:
+    run = timeline.longest
+
+    def draw(name: str) -> Chart:
+        traces = timeline.overlay(columns[name], name)
+        return timeline.chart(name, name.rpartition(".")[2], run.unit(columns[name]), traces)
+
+    return _section(title, [name for name in columns if run.has_values(columns[name])], draw)
+
+
+def _grouped(title: str, timeline: Timeline, columns: Mapping[str, str]) -> Section:
+    """Chart columns named "kind.rest", together where kind and unit agree."""
+    run = timeline.runs[0]
+    groups: dict[tuple[str, str], list[tuple[str, str]]] = defaultdict(list)
+    for name, column in columns.items():
+        if run.has_values(column):
+            kind, _, rest = name.partition(".")
+            groups[kind.replace("_", " ").capitalize(), run.unit(column)].append((rest, column))
+    pieces = [
+        (kind, unit, members[start : start + MAX_LINES])
+        for (kind, unit), members in groups.items()
+        for start in range(0, len(members), MAX_LINES)
+    ]
+
+    def draw(piece: tuple[str, str, list[tuple[str, str]]]) -> Chart:
+        kind, unit, members = piece
+        traces = [
+            timeline.line(run, column, name, charts.colour(index), held=True, width=1.4)
+            for index, (name, column) in enumerate(members)
+        ]
+        return timeline.chart(kind, "Value", unit, traces, layout={"showlegend": True})
+
+    return _section(title, pieces, draw)
