@@ -1,8 +1,10 @@
 """The controller's model of the plant: CasADi functions, and what their entries mean."""
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import casadi as ca
 
@@ -60,7 +62,8 @@ class Model:
     """dx/dt = dynamics(x, u, d, p) and y = measure(x, u, d, p), with time in seconds.
 
     x, u, d, p and y are columns ordered as `states`, `inputs`, `disturbances`, `parameters` and
-    `outputs`.
+    `outputs`. A function may leave out the arguments that it does not use, as in dynamics(x, u)
+    or measure(x); the model then holds it with all four.
     """
 
     dynamics: ca.Function
@@ -70,3 +73,91 @@ class Model:
     outputs: Sequence[Output]
     disturbances: Sequence[Condition] = ()
     parameters: Sequence[Condition] = ()
+
+    def __post_init__(self) -> None:
+        for kind, entries in (
+            ("state", self.states),
+            ("input", self.inputs),
+            ("output", self.outputs),
+        ):
+            _check_entries(kind, entries)
+        if all(state.algebraic for state in self.states):
+            raise SettingError("the model needs at least one state that is not algebraic")
+        for entry in self.inputs:
+            _check_input(entry)
+        arguments = {"x": len(self.states), **self.argument_sizes}
+        for name, size in (("dynamics", len(self.states)), ("measure", len(self.outputs))):
+            function = with_all_arguments(getattr(self, name), name, arguments, size)
+            object.__setattr__(self, name, function)
+
+    @property
+    def argument_sizes(self) -> dict[str, int]:
+        """The lengths of u, d and p."""
+        return {"u": len(self.inputs), "d": len(self.disturbances), "p": len(self.parameters)}
+
+
+def with_all_arguments(
+    function: ca.Function, name: str, arguments: Mapping[str, int], size: int
+) -> ca.Function:
+    """Return `function` with every one of `arguments`, giving a dense column of `size` values."""
+    if not isinstance(function, ca.Function):
+        raise SettingError(f"{name} must be a casadi.Function, not {type(function).__name__}")
+    if function.n_out() != 1 or function.numel_out(0) != size or min(function.size_out(0)) > 1:
+        shapes = [function.size_out(index) for index in range(function.n_out())]
+        raise SettingError(f"{name} must return one vector of {size} values, not shapes {shapes}")
+    kind = ca.SX if function.is_a("SXFunction") else ca.MX
+    symbols = {key: kind.sym(key, length) for key, length in arguments.items()}
+    value = function(*(symbols[key] for key in _arguments_taken(function, name, arguments)))
+    complete = ca.Function(name, list(symbols.values()), [ca.densify(ca.vec(value))])
+    try:
+        return complete.expand()
+    except RuntimeError:  # an interpolant or a nested solver has no scalar form
+        return complete
+
+
+def _arguments_taken(
+    function: ca.Function, name: str, arguments: Mapping[str, int]
+) -> Sequence[str]:
+    """Tell from their lengths, and then from their names, which arguments a function takes."""
+    lengths = [function.numel_in(index) for index in range(function.n_in())]
+    vectors = all(min(function.size_in(index)) <= 1 for index in range(function.n_in()))
+    first = next(iter(arguments))
+    fitting = [
+        keys
+        for keys in combinations(arguments, len(lengths))
+        if vectors and first in keys and [arguments[key] for key in keys] == lengths
+    ]
+    if tuple(function.name_in()) in fitting:
+        return tuple(function.name_in())
+    signature = ", ".join(f"{key}[{length}]" for key, length in arguments.items())
+    if not fitting:
+        shapes = [function.size_in(index) for index in range(function.n_in())]
+        raise SettingError(
+            f"{name} must take the vectors ({signature}), less any that it does not use, "
+            f"but it takes shapes {shapes}"
+        )
+    if sum("u" in keys for keys in fitting) > 1 and all(lengths):
+        raise SettingError(
+            f"cannot tell which of ({signature}) {name} takes; give it all four, or name them"
+        )
+    return fitting[0]
+
+
+def _check_entries(kind: str, entries: Sequence[State | Input | Output]) -> None:
+    if not entries:
+        raise SettingError(f"the model needs at least one {kind}")
+    name, count = Counter(entry.name for entry in entries).most_common(1)[0]
+    if count > 1:
+        raise SettingError(f"{count} {kind}s are named {name}; give each its own name")
+    for entry in entries:
+        if not entry.min <= entry.max:
+            raise SettingError(f"{kind} {entry.name}: min {entry.min} is above max {entry.max}")
+
+
+def _check_input(entry: Input) -> None:
+    if not 0 < entry.max - entry.min < math.inf:
+        raise SettingError(f"input {entry.name} needs a finite min below a finite max")
+    if not math.isfinite(entry.start):
+        raise SettingError(f"input {entry.name} needs a finite start")
+    if not entry.max_move > 0:
+        raise SettingError(f"input {entry.name}: max_move must be above 0, not {entry.max_move}")

@@ -74,6 +74,7 @@ class Modifiers:
     # An offset counts once. True: the offsets above are measured from the nominal model, so the
     # optimiser leaves out the observer's drift and output error.
     replaces_observer_offset: bool = False
+    state: Array | None = None  # the optimiser predicts from here; the observer's state if None
 
     trust_min: Array | None = None  # every planned input stays in this box, where limits allow
     trust_max: Array | None = None

@@ -1,0 +1,1 @@
+"""Integration, steady states and a small NLP solver, with no knowledge of control."""

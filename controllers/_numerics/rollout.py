@@ -1,0 +1,150 @@
+"""Integrate the model over a run of intervals, with the sensitivities that a solver needs."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from controllers._numerics.call import Call, SolverError, by_rows
+from controllers._numerics.kernels import STAGES, Kernels
+from controllers._numerics.newton import CONVERGED, Newton
+from controllers._protocols import Array
+
+# When Newton's method does not converge, each step is cut into this many and tried again.
+_REFINEMENTS = (1, 4, 16)
+
+
+class Trajectory(NamedTuple):
+    """Values at the start and at the end of each interval, and their tangents."""
+
+    states: Array  # (instants, states)
+    outputs: Array  # (instants, outputs)
+    state_tangents: Array  # (instants, states, directions)
+    output_tangents: Array  # (instants, outputs, directions)
+
+
+@dataclass(frozen=True)
+class Seeds:
+    """The directions in which to differentiate, one a column."""
+
+    state: Array  # (states, directions)
+    inputs: Array  # (instants, inputs, directions)
+    drift: Array  # (states, directions)
+
+
+def graded_steps(start: float, end: float, density: float) -> Array:
+    """Split an interval, in samples since the inputs last changed, into shares that sum to 1.
+
+    Fast modes die out after a change, so steps are even in the square root of time, `density` of
+    them in the first sample.
+    """
+    first, last = math.sqrt(start), math.sqrt(end)
+    count = max(1, math.ceil(density * (last - first) - 1e-9))
+    return np.diff(np.linspace(first, last, count + 1) ** 2) / (end - start)
+
+
+class Integrator:
+    """Radau steps and outputs of one model, as pieces of a CasADi graph."""
+
+    def __init__(self, kernels: Kernels, scale: Array, weight: Array, has_algebraics: bool) -> None:
+        self.kernels = kernels
+        self._scale, self._weight = ca.DM(scale), ca.DM(weight)
+        self.has_algebraics = has_algebraics
+        self._newton = Newton(kernels.collocation, residual_tolerance=1e-9)
+        self.step = cache(self._build_step)
+
+    def no_seeds(self, instants: int) -> Seeds:
+        """Return the seeds of a rollout without tangents."""
+        states, inputs = (self.kernels.dynamics.numel_in(index) for index in (0, 1))
+        return Seeds(np.zeros((states, 0)), np.zeros((instants, inputs, 0)), np.zeros((states, 0)))
+
+    def _build_step(self, directions: int) -> ca.Function:
+        """Return (x, dx, u, c, w, h, [du; dw]) -> x, dx, error."""
+        _, state, inputs, conditions, drift, length, _, _ = self.kernels.collocation.mx_in()
+        size = state.numel()
+        tangents = ca.MX.sym("dx", size, directions)
+        other_tangents = ca.MX.sym("du_dw", inputs.numel() + size, directions)
+        stages, stage_tangents, error = self._newton.solve(
+            ca.repmat(state / self._scale, STAGES),
+            [state, inputs, conditions, drift, length, self._scale, self._weight],
+            ca.vertcat(tangents, other_tangents),
+        )
+        last = slice((STAGES - 1) * size, None)
+        return ca.Function(
+            "step",
+            [state, tangents, inputs, conditions, drift, length, other_tangents],
+            [self._scale * stages[last], ca.diag(self._scale) @ stage_tangents[last, :], error],
+        )
+
+
+class Rollout:
+    """The model over intervals with held inputs; `grid` has each interval's shares of steps."""
+
+    def __init__(
+        self, integrator: Integrator, grid: Sequence[Array], seeds: Seeds | None = None
+    ) -> None:
+        self._integrator = integrator
+        self._grid = grid
+        self._seeds = seeds or integrator.no_seeds(len(grid) + 1)
+        self._call = cache(self._build)
+
+    def __call__(
+        self, state: Array, inputs: Array, conditions: Array, drift: Array, durations: Array
+    ) -> Trajectory:
+        """Integrate from `state`. `inputs` and `conditions` have a row for each instant.
+
+        An instant's inputs are those of the interval that ends there; its conditions hold over
+        the interval that starts there.
+        """
+        for refinement in _REFINEMENTS:
+            states, outputs, state_tangents, output_tangents, error = self._call(refinement)(
+                state, inputs.ravel(), conditions.ravel(), drift, durations
+            )
+            if error[0] <= CONVERGED:
+                break
+        else:
+            raise SolverError("the model cannot be integrated from this state with these inputs")
+        if not math.isfinite(outputs.sum() + output_tangents.sum()):
+            raise SolverError("the model's outputs or their derivatives are not finite")
+        states, outputs = states.reshape(len(inputs), -1), outputs.reshape(len(inputs), -1)
+        directions = self._seeds.state.shape[1]
+        return Trajectory(
+            states,
+            outputs,
+            state_tangents.reshape(*states.shape, directions),
+            output_tangents.reshape(*outputs.shape, directions),
+        )
+
+    def _build(self, refinement: int) -> Call:
+        integrator, seeds, instants = self._integrator, self._seeds, len(self._grid) + 1
+        measure, step = integrator.kernels.measure, integrator.step(seeds.state.shape[1])
+        start, drift = (ca.MX.sym(name, measure.numel_in(0)) for name in "xw")
+        all_inputs = ca.MX.sym("u", measure.numel_in(1), instants)
+        all_conditions = ca.MX.sym("c", measure.numel_in(2), instants)
+        durations = ca.MX.sym("durations", instants - 1)
+
+        state, tangents, error = start, ca.MX(ca.DM(seeds.state)), ca.MX(0)
+        results = []
+        for instant in range(instants):
+            inputs, conditions = all_inputs[:, instant], all_conditions[:, instant]
+            steps = []
+            if instant:
+                duration, held = durations[instant - 1], all_conditions[:, instant - 1]
+                shares = np.repeat(self._grid[instant - 1] / refinement, refinement)
+                steps = [(held, share * duration) for share in shares.tolist()]
+            if integrator.has_algebraics:
+                steps.append((conditions, 0.0))  # solves them for this instant's conditions
+            other = ca.MX(ca.DM(np.vstack([seeds.inputs[instant], seeds.drift])))
+            for held, length in steps:
+                state, tangents, missed = step(state, tangents, inputs, held, drift, length, other)
+                error += missed
+            outputs, by_state, by_input = measure(state, inputs, conditions)
+            output_tangents = by_state @ tangents + by_input @ ca.DM(seeds.inputs[instant])
+            results.append((state, outputs, by_rows(tangents), by_rows(output_tangents)))
+        columns = [ca.vertcat(*column) for column in zip(*results, strict=True)]
+        arguments = [start, all_inputs, all_conditions, drift, durations]
+        return Call(ca.Function("rollout", arguments, [*columns, error]))

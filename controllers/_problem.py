@@ -1,0 +1,224 @@
+"""The control problem that a controller's three parts share: model, cost, horizons and scales."""
+
+import math
+from collections.abc import Sequence
+
+import casadi as ca
+import numpy as np
+
+from controllers._model import Model, SettingError, with_all_arguments
+from controllers._numerics.call import Call, SolverError, by_rows
+from controllers._numerics.kernels import Compiler, build_kernels
+from controllers._numerics.prediction import Prediction, choose_density
+from controllers._numerics.rollout import Integrator, Rollout, graded_steps
+from controllers._numerics.steady import Equilibria, Linearisation, SteadyState
+from controllers._numerics.survey import spans, survey_model
+from controllers._protocols import Array, Limits
+
+__all__ = ["Problem", "SolverError", "SteadyState"]
+
+LONGEST_HORIZON = 10_000  # samples
+_DEFAULT_MOVES = 3
+_HORIZON_IN_TIME_CONSTANTS = 8  # the end of the horizon is then within 0.03 % of steady state
+
+
+class Problem:
+    """A model and the cost(y, u, d, p) to minimise, with fast numerics on NumPy arrays.
+
+    Horizons are in samples and `sample_time` in seconds. `compile` turns CasADi functions into
+    machine code; without it they are interpreted. A method that fails raises `SolverError`.
+
+    `state_scale`, `output_scale` and `cost_scale` are how far each steady-state value ranges
+    over the input box. `nominal_inputs` are the box's centre, `nominal_state` is the steady state
+    there, and `time_constant` belongs to its slowest mode.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        cost: ca.Function,
+        sample_time: float,
+        prediction_horizon: int | None = None,
+        control_horizon: int | None = None,
+        compile: Compiler | None = None,
+    ) -> None:
+        _check_timing(sample_time, prediction_horizon, control_horizon)
+        self.model = model
+        arguments = {"y": len(model.outputs), **model.argument_sizes}
+        self.cost = with_all_arguments(cost, "cost", arguments, 1)
+        self.sample_time = float(sample_time)
+        self.limits = _initial_limits(model)
+        self.input_range = self.limits.input_max - self.limits.input_min
+        self.start_inputs = np.array([entry.start for entry in model.inputs], dtype=float)
+        self.start_disturbances = np.array([entry.start for entry in model.disturbances], float)
+        self.start_parameters = np.array([entry.start for entry in model.parameters], dtype=float)
+        self._conditions = np.concatenate([self.start_disturbances, self.start_parameters])
+
+        kernels = build_kernels(model, self.cost, compile)
+        symbols = kernels.cost.mx_in()
+        terms = [by_rows(term) for term in kernels.cost(*symbols)]
+        self._cost_terms = Call(ca.Function("cost_terms", symbols, terms))
+        self._equilibria = Equilibria(model, kernels)
+        self.differential = self._equilibria.differential
+
+        self._survey = survey = survey_model(model, self._equilibria, self._conditions)
+        self.start_state, self.state_scale = survey.start, survey.state_scale
+        self.nominal_inputs, self.nominal_state = survey.inputs, survey.state
+        self.has_steady_state = bool(survey.steady)
+        self._no_drift = np.zeros_like(survey.state)
+        self.integrator = Integrator(
+            kernels, survey.state_scale, survey.equation_weight, not self.differential.all()
+        )
+        self._instant = Rollout(self.integrator, [])
+        try:
+            self.output_scale, self.cost_scale = self._output_and_cost_scales()
+            self.time_constant = self._dominant_time_constant()
+        except SolverError as error:
+            raise SettingError(f"{error}; check the model's start values and limits") from None
+
+        self.control_horizon = control_horizon or min(
+            _DEFAULT_MOVES, prediction_horizon or _DEFAULT_MOVES
+        )
+        settling = math.ceil(_HORIZON_IN_TIME_CONSTANTS * self.time_constant / sample_time)
+        self.prediction_horizon = prediction_horizon or min(
+            self.control_horizon + settling, LONGEST_HORIZON
+        )
+        density, self.integration_error = self._choose_density(1, [1])
+        self.substeps = graded_steps(0, 1, density)
+        self._one_sample = Rollout(self.integrator, [self.substeps])
+
+    def advance(
+        self,
+        state: Array,
+        inputs: Array,
+        disturbances: Array,
+        parameters: Array,
+        drift: Array | None = None,
+    ) -> Array:
+        """Return the state one sample later."""
+        conditions = np.concatenate([disturbances, parameters])
+        trajectory = self._one_sample(
+            state,
+            np.array([inputs, inputs]),
+            np.array([conditions, conditions]),
+            self._no_drift if drift is None else drift,
+            np.array([self.sample_time]),
+        )
+        following: Array = trajectory.states[1]
+        return following
+
+    def outputs(self, state: Array, inputs: Array, disturbances: Array, parameters: Array) -> Array:
+        """Return the outputs. The algebraic part of `state` is only a guess."""
+        conditions = np.concatenate([disturbances, parameters])
+        trajectory = self._instant(
+            state, np.array([inputs]), conditions[None], self._no_drift, np.empty(0)
+        )
+        outputs: Array = trajectory.outputs[0]
+        return outputs
+
+    def steady_state(
+        self,
+        inputs: Array,
+        disturbances: Array,
+        parameters: Array,
+        drift: Array | None = None,
+        guess: Array | None = None,
+    ) -> SteadyState:
+        """Return the steady state, its outputs, and dy/du by the implicit function theorem."""
+        return self._equilibria.solve(
+            self.nominal_state if guess is None else guess,
+            inputs,
+            np.concatenate([disturbances, parameters]),
+            self._no_drift if drift is None else drift,
+            self.state_scale,
+        )
+
+    def cost_terms(
+        self, outputs: Array, inputs: Array, disturbances: Array, parameters: Array
+    ) -> tuple[float, Array, Array]:
+        """Return J, dJ/dy and dJ/du."""
+        conditions = np.concatenate([disturbances, parameters])
+        value, by_output, by_input = self._cost_terms(outputs, inputs, conditions)
+        if not math.isfinite(value[0] + by_output.sum() + by_input.sum()):
+            raise SolverError(f"the cost is not finite at the outputs {outputs}")
+        return float(value[0]), by_output, by_input
+
+    def linearise(
+        self, state: Array, inputs: Array, disturbances: Array, parameters: Array
+    ) -> Linearisation:
+        """Return the continuous-time A, B, C and D, in the states that are `differential`."""
+        conditions = np.concatenate([disturbances, parameters])
+        return self._equilibria.linearise(state, inputs, conditions)
+
+    def prediction(self, moves: int, instants: Sequence[int]) -> Prediction:
+        """Build a predictor of a plan of `moves`, accurate at the increasing sample `instants`."""
+        density, _ = self._choose_density(moves, instants)
+        return Prediction(self.integrator, self.sample_time, moves, instants, density)
+
+    def _choose_density(self, moves: int, instants: Sequence[int]) -> tuple[float, float]:
+        survey = self._survey
+        jumps = [(survey.state, inputs) for inputs in survey.probes[1:]]
+        jumps.append((survey.start, self.start_inputs))
+        return choose_density(
+            self.integrator,
+            self.sample_time,
+            moves,
+            instants,
+            jumps,
+            self._conditions,
+            self.state_scale,
+        )
+
+    def _output_and_cost_scales(self) -> tuple[Array, float]:
+        conditions = (self.start_disturbances, self.start_parameters)
+        points = [(inputs, found.outputs) for inputs, found in self._survey.steady] or [
+            (inputs, self.outputs(self.nominal_state, inputs, *conditions))
+            for inputs in self._survey.probes
+        ]
+        output_scale = spans(self.model.outputs, np.array([outputs for _, outputs in points]))
+        costs = np.array(
+            [self._cost_terms(outputs, inputs, self._conditions)[0] for inputs, outputs in points]
+        )
+        _, by_output, _ = self.cost_terms(points[0][1], points[0][0], *conditions)
+        span = np.ptp(costs[np.isfinite(costs)])
+        return output_scale, float(span or np.abs(by_output) @ output_scale or 1.0)
+
+    def _dominant_time_constant(self) -> float:
+        system = self._equilibria.linearise(
+            self.nominal_state, self.nominal_inputs, self._conditions
+        )
+        rates = np.abs(np.linalg.eigvals(system.A).real)
+        # An integrating or conserved quantity has no time constant.
+        rates = rates[rates * self.sample_time > 1e-9]
+        return float(1 / rates.min()) if rates.size else self.sample_time
+
+
+def _check_timing(
+    sample_time: float, prediction_horizon: int | None, control_horizon: int | None
+) -> None:
+    if not 0 < sample_time < math.inf:
+        raise SettingError(f"sample_time must be above 0, not {sample_time}")
+    horizons = {"prediction_horizon": prediction_horizon, "control_horizon": control_horizon}
+    for name, samples in horizons.items():
+        if samples is not None and not (
+            isinstance(samples, int | np.integer) and 1 <= samples <= LONGEST_HORIZON
+        ):
+            raise SettingError(
+                f"{name} must be a whole number of samples from 1 to {LONGEST_HORIZON}, "
+                f"not {samples}"
+            )
+    if prediction_horizon and control_horizon and control_horizon > prediction_horizon:
+        raise SettingError(
+            f"control_horizon ({control_horizon}) must not exceed "
+            f"prediction_horizon ({prediction_horizon})"
+        )
+
+
+def _initial_limits(model: Model) -> Limits:
+    return Limits(
+        input_min=np.array([entry.min for entry in model.inputs], dtype=float),
+        input_max=np.array([entry.max for entry in model.inputs], dtype=float),
+        max_move=np.array([entry.max_move for entry in model.inputs], dtype=float),
+        output_min=np.array([entry.min for entry in model.outputs], dtype=float),
+        output_max=np.array([entry.max for entry in model.outputs], dtype=float),
+    )
