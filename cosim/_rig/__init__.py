@@ -1,0 +1,1 @@
+"""Commands on a live rig, and the virtual rig that stands in for one."""
