@@ -1,0 +1,185 @@
+"""A component of a study, and the check of its settings against its FMU."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Literal
+
+from cosim._master.binary import runnable_folder
+from cosim._master.description import FmuInfo, InterfaceName, describe
+from cosim._master.variables import Value, VariableInfo, checked_value, find
+from fmus._errors import InputError, suggest
+
+Assignments = Mapping[VariableInfo, Value]
+
+
+@dataclass(frozen=True)
+class Component:
+    """One FMU and its settings. An array takes a list, or its elements one by one as `x[1]`."""
+
+    fmu: Path
+    parameters: Mapping[str, object] = field(default_factory=dict)
+    start: Mapping[str, object] = field(default_factory=dict)
+    step: float | None = None  # a whole multiple or fraction of the master's step
+    importer: Literal["fmpy", "pyfmi"] = "fmpy"
+    record: Sequence[str] = ()  # variables to record besides the inputs and outputs
+    interface: InterfaceName | None = None  # None: Co-Simulation if the FMU has it
+
+
+@dataclass(frozen=True)
+class Member:
+    """A component that passed its checks, with all that is needed to instantiate it."""
+
+    name: str
+    info: FmuInfo
+    importer: str
+    interface: InterfaceName
+    folder: Path  # the unpacked FMU, with a binary for this platform
+    parameters: Assignments
+    start: Assignments
+    recorded: Sequence[str]
+
+    @property
+    def label(self) -> str:
+        """How messages name it."""
+        return f"'{self.name}' ({self.info.path.name})"
+
+    @property
+    def can_restore(self) -> bool:
+        return self.info.interfaces[self.interface].can_restore and not self.info.is_hardware
+
+    @property
+    def responds_at_once(self) -> bool:
+        """Whether its outputs are known to follow its inputs with no step in between."""
+        return self.interface == "model-exchange" or not self.info.is_foreign
+
+
+def check_component(name: str, component: Component) -> Member:
+    """Check a component against its FMU; a source-only FMU is compiled here."""
+    key = f"components.{name}"
+    try:
+        info = describe(component.fmu)
+        interface = _choose_interface(info, component.interface)
+        folder = runnable_folder(info, info.interfaces[interface].identifier)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+    if component.importer == "pyfmi":
+        _check_pyfmi(info, interface, f"{key}.importer")
+    # A rig starts from where it is.
+    start = {} if info.is_hardware else component.start
+    return Member(
+        name=name,
+        info=info,
+        importer=component.importer,
+        interface=interface,
+        folder=folder,
+        parameters=_assignments(info, component.parameters, key, "parameters"),
+        start=_assignments(info, start, key, "start"),
+        recorded=_recorded(info, component.record, f"{key}.record"),
+    )
+
+
+def _choose_interface(info: FmuInfo, wanted: InterfaceName | None) -> InterfaceName:
+    if not info.interfaces or info.has_input_clocks:
+        raise InputError(
+            f"{info.path} needs Scheduled Execution or input clocks, which plantloop does not "
+            "drive. Export it for Co-Simulation or Model Exchange, without clocks."
+        )
+    offered = next(iter(info.interfaces))
+    if wanted is not None and wanted not in info.interfaces:
+        raise InputError(f'{info.path} has no {wanted} interface. Set interface = "{offered}".')
+    return wanted or offered
+
+
+def _check_pyfmi(info: FmuInfo, interface: InterfaceName, key: str) -> None:
+    if (info.fmi_version, interface) != (2, "co-simulation") or info.is_hardware:
+        raise InputError(
+            f"{key}: PyFMI steps only simulated FMI 2 Co-Simulation FMUs here. "
+            f'Use importer = "fmpy" for {info.path.name}.'
+        )
+    if find_spec("pyfmi") is None:
+        raise InputError(
+            f"{key}: PyFMI is not installed. "
+            'Install it with `conda install -c conda-forge pyfmi`, or use importer = "fmpy".'
+        )
+
+
+def _assignments(
+    info: FmuInfo, values: Mapping[str, object], component_key: str, table: str
+) -> Assignments:
+    allowed = {
+        name: variable
+        for name, variable in info.variables.items()
+        if _table_of(variable, info) == table
+    }
+    assignments = {}
+    for name, value in values.items():
+        key = f"{component_key}.{table}.{name}"
+        if name in info.variables and name not in allowed:
+            raise InputError(f"{key}: {_why_not_settable(info.variables[name], info, allowed)}")
+        variables = list(find(allowed, name, key).values())
+        numbers = list(_flatten(value))
+        if len(numbers) != len(variables):
+            raise InputError(f"{key}: give {len(variables)} value(s), not {len(numbers)}.")
+        for variable, number in zip(variables, numbers, strict=True):
+            assignments[variable] = checked_value(variable, number, key)
+    return assignments
+
+
+def _table_of(variable: VariableInfo, info: FmuInfo) -> str | None:
+    """Return the table of a component in which this variable can be set."""
+    if variable.causality == "parameter":
+        return "parameters"
+    if variable.causality == "structuralParameter" or variable.variability == "constant":
+        return None
+    has_start = variable.causality == "input" or variable.initial in ("exact", "approx")
+    return "start" if has_start or (variable.is_state and not info.is_foreign) else None
+
+
+def _why_not_settable(
+    variable: VariableInfo, info: FmuInfo, allowed: Mapping[str, VariableInfo]
+) -> str:
+    if table := _table_of(variable, info):
+        return f"'{variable.name}' belongs in the component's `{table}`. Move it there."
+    if variable.causality == "structuralParameter":
+        return f"'{variable.name}' sets the FMU's structure. Export the FMU with this value."
+    return f"the FMU computes '{variable.name}' itself. {suggest(variable.name, allowed)}"
+
+
+def _flatten(value: object) -> Iterator[object]:
+    if isinstance(value, list | tuple):
+        for item in value:
+            yield from _flatten(item)
+    else:
+        yield value
+
+
+def _recorded(info: FmuInfo, extras: Sequence[str], key: str) -> list[str]:
+    numeric = {name: each for name, each in info.variables.items() if each.type != "string"}
+    names = [
+        name
+        for causality in ("input", "output")
+        for name, variable in numeric.items()
+        if variable.causality == causality
+    ]
+    for extra in extras:
+        if extra in info.variables and extra not in numeric:
+            raise InputError(f"{key}: '{extra}' is text, and only numbers are recorded. Remove it.")
+        names += find(numeric, extra, key)
+    return list(dict.fromkeys(names))
+
+
+def step_ratio(name: str, own_step: float | None, step: float) -> tuple[int, int]:
+    """Return a component's step as a fraction of the master's: (n, 1) or (1, n)."""
+    if own_step is None:
+        return 1, 1
+    if 0 < own_step < math.inf:
+        ratio = max(own_step / step, step / own_step)
+        if ratio < math.inf and math.isclose(ratio, round(ratio), rel_tol=1e-9):
+            return (round(ratio), 1) if own_step > step else (1, round(ratio))
+    raise InputError(
+        f"components.{name}.step: {own_step:g} s neither divides the study's step of {step:g} s "
+        "nor is a multiple of it. Change one of the two."
+    )

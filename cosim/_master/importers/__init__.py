@@ -1,0 +1,1 @@
+"""The ways to run one FMU, all behind `Instance`."""

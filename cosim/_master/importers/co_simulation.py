@@ -1,0 +1,40 @@
+"""A Co-Simulation FMU, which brings its own solver."""
+
+import ctypes
+
+from fmpy import fmi2
+from fmpy.fmi1 import FMICallException
+
+from cosim._master.component import Member
+from cosim._master.importers.instance import DISCARD, WARNING
+from cosim._master.importers.native import NativeInstance
+
+
+class CoSimulation(NativeInstance):
+    def __init__(self, member: Member) -> None:
+        super().__init__(member)
+        self._start, self._size = ctypes.c_double(), ctypes.c_double()
+        self._wants_to_end = ctypes.c_bool()
+        will_never_restore = ctypes.c_int(not member.can_restore)
+        arguments: list[object] = [self._start, self._size, will_never_restore]
+        if self._version == 3:
+            # Events and early return were declined at instantiation, so their results go unread.
+            results = (ctypes.c_bool(), self._wants_to_end, ctypes.c_bool(), ctypes.c_double())
+            arguments += map(ctypes.pointer, results)
+        self._do_step = self._bind("DoStep", *arguments)
+
+    def advance(self, end: float) -> None:
+        self._start.value = self.time
+        self._size.value = end - self.time
+        status = self._do_step()
+        if status > WARNING or self._wants_to_end:
+            if self._wants_to_end or (status == DISCARD and self._has_ended()):
+                raise self.failure(f"it discarded the step to {end:.10g} s and ended the run.")
+            raise self.refusal(f"the step to {end:.10g} s", status)
+        self.time = end
+
+    def _has_ended(self) -> bool:
+        try:
+            return self._version == 2 and self._fmu.getBooleanStatus(fmi2.fmi2Terminated)
+        except FMICallException:  # an FMU need not answer
+            return False

@@ -1,0 +1,91 @@
+"""An FMI 2 Co-Simulation FMU stepped by PyFMI."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from cosim._master.component import Member
+from cosim._master.importers.instance import (
+    WARNING,
+    Instance,
+    Read,
+    Write,
+    grouped_reader,
+    grouped_writer,
+)
+from cosim._master.variables import VariableInfo
+
+_TO_FMI = {"real": float, "integer": round, "boolean": bool, "string": str}
+
+
+class ThroughPyFMI(Instance):
+    def __init__(self, member: Member) -> None:
+        super().__init__(member)
+        self._saved: dict[int, tuple[float, Any]] = {}
+        try:
+            from pyfmi import load_fmu
+
+            # Without a stream to write to, PyFMI leaves a log file in the working folder.
+            self._model = load_fmu(
+                str(member.folder), log_file_name=self, kind="CS", allow_unzipped_fmu=True
+            )
+        except Exception as error:
+            raise self.failure(f"PyFMI cannot load it ({error}).") from None
+
+    def write(self, line: str) -> None:
+        """Take a line of PyFMI's log."""
+        self.note(line)
+
+    def reader(self, variables: Sequence[VariableInfo]) -> Read:
+        return grouped_reader(variables, lambda variable: variable.type, self._typed_reader)
+
+    def writer(self, variables: Sequence[VariableInfo]) -> Write:
+        return grouped_writer(variables, lambda variable: variable.type, self._typed_writer)
+
+    def enter_initialisation(self, start: float) -> None:
+        self.time = start
+        self._call(self._model.setup_experiment, tolerance_defined=False, start_time=start)
+        self._call(self._model.enter_initialization_mode)
+
+    def exit_initialisation(self) -> None:
+        self._call(self._model.exit_initialization_mode)
+
+    def advance(self, end: float) -> None:
+        # `new_step` is FMI's promise never to restore an earlier state. A failure does not raise.
+        status = self._model.do_step(self.time, end - self.time, not self.member.can_restore)
+        if status > WARNING:
+            raise self.refusal(f"the step to {end:.10g} s", status)
+        self.time = end
+
+    def save(self, slot: int) -> None:
+        if slot in self._saved:
+            self._call(self._model.free_fmu_state, self._saved.pop(slot)[1])
+        self._saved[slot] = self.time, self._call(self._model.get_fmu_state)
+
+    def restore(self, slot: int) -> None:
+        self.time, state = self._saved[slot]
+        self._call(self._model.set_fmu_state, state)
+
+    def close(self) -> None:
+        del self._model  # PyFMI terminates and frees it then; doing so here would free it twice
+
+    def _typed_reader(self, kind: str, variables: list[VariableInfo]) -> Read:
+        references = [variable.address.reference for variable in variables]
+        convert = str if kind == "string" else float
+        return lambda: [*map(convert, self._call(getattr(self._model, f"get_{kind}"), references))]
+
+    def _typed_writer(self, kind: str, variables: list[VariableInfo]) -> Write:
+        references = [variable.address.reference for variable in variables]
+
+        def write(values: Sequence[Any]) -> None:
+            put = getattr(self._model, f"set_{kind}")
+            self._call(put, references, [*map(_TO_FMI[kind], values)])
+
+        return write
+
+    def _call(self, function: Callable[..., Any], *arguments: object, **keywords: object) -> Any:
+        from pyfmi.fmi import FMUException
+
+        try:
+            return function(*arguments, **keywords)
+        except FMUException as error:
+            raise self.failure(str(error)) from None
