@@ -19,7 +19,7 @@ __all__ = ["Problem", "SolverError", "SteadyState"]
 
 LONGEST_HORIZON = 10_000  # samples
 _DEFAULT_MOVES = 3
-_HORIZON_IN_TIME_CONSTANTS = 8  # the end of the horizon is then within 0.03 % of steady state
+_HORIZON_IN_TIME_CONSTANTS = 12  # steps grow along the hold, so a long horizon costs little
 
 
 class Problem:

@@ -1,0 +1,28 @@
+"""Checks of a part's settings, whose messages start with the setting's name."""
+
+import math
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+from controllers._model import SettingError
+
+
+def check_positive(setting: str, value: float) -> None:
+    """Refuse anything but a finite number above 0."""
+    if not 0 < value < math.inf:
+        raise SettingError(f"{setting} must be a finite number above 0, not {value}")
+
+
+def check_not_negative(setting: str, value: float) -> None:
+    """Refuse anything but a finite number from 0 up."""
+    if not 0 <= value < math.inf:
+        raise SettingError(f"{setting} must be a finite number from 0 up, not {value}")
+
+
+def check_names(setting: str, given: Iterable[str], kind: str, known: Sequence[str]) -> None:
+    """Refuse a name that is not among `known`, and offer the nearest."""
+    for name in given:
+        if name not in known:
+            nearest = get_close_matches(name, known, n=1)
+            remedy = f"did you mean {nearest[0]}?" if nearest else f"use {', '.join(known)}"
+            raise SettingError(f"{setting}: the model has no {kind} {name}; {remedy}")
