@@ -53,6 +53,10 @@ class Recording:
         phases = self.summary.get("phases") or []
         return [phase for phase in phases if phase["start"] <= self.end_time]
 
+    def limits(self, variable: str) -> list[tuple[float | None, float | None]]:
+        """Return a variable's lower and upper limit in each phase."""
+        return [(phase.get("limits") or {}).get(variable) or (None, None) for phase in self.phases]
+
     def loop(self, role: str) -> dict[str, str]:
         """Map the controller's "inputs", "disturbances" or "measurements" to their columns."""
         columns = (self.summary.get("loop") or {}).get(role) or {}

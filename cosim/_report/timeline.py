@@ -64,11 +64,7 @@ class Timeline:
 
     def limits(self, variable: str) -> list[Trace]:
         """Draw a variable's lower and upper limit, under one entry in the legend."""
-        pairs = [
-            (phase.get("limits") or {}).get(variable) or (None, None)
-            for phase in self.longest.phases
-        ]
-        sides = zip(*pairs, strict=True)
+        sides = zip(*self.longest.limits(variable), strict=True)
         traces = [trace for side in sides for trace in self.scheduled("limit", side, charts.RED)]
         return [
             {**trace, "legendgroup": "limit", "showlegend": index == 0}

@@ -50,11 +50,12 @@ function zoomTogether(source, change) {
   }
 }
 
-async function draw(figures) {
+async function draw(figures, needsRedrawing = () => true) {
   for (const [index, box] of boxes().entries()) {
     const figure = figures[index];
     const overTime = figure.layout.meta?.timeRange;
     const isNew = !box.layout;
+    if (!isNew && !needsRedrawing(box)) continue;
     if (overTime) figure.layout.xaxis.range = timeRange(figure);
     // A constant uirevision keeps the reader's zoom and hidden traces through a redraw.
     await Plotly.react(box, figure.data, { ...figure.layout, template: THEME, uirevision: 1 }, CONFIG);
