@@ -30,6 +30,9 @@ class Platform:
     zig_target: str
     library_suffix: str
 
+    def folder(self, fmi: int) -> str:
+        return self.fmi2_name if fmi == 2 else self.name
+
 
 PLATFORMS = (
     Platform("x86_64-linux", "linux64", "x86_64-linux-gnu.2.17", ".so"),
@@ -83,8 +86,8 @@ def compile_library(
 def cached_object(source: Path, *, include_dirs: Sequence[Path], platform: Platform) -> Path:
     """Compile `source` once for each content of its folder; return the object file."""
     contents = (path.read_bytes() for path in sorted(source.parent.glob("*.[ch]")))
-    key = digest(source.name, platform.name, *compiler_command(platform), *_FLAGS, *contents)
     command = [*_command(platform, include_dirs, (), 2), "-c", str(source), "-o"]
+    key = digest(platform.name, *command, *contents)
     name = source.with_suffix(".o").name
     return cached_folder("objects", key, lambda folder: _run([*command, str(folder / name)])) / name
 

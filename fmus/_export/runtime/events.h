@@ -1,0 +1,29 @@
+/* What happens at an event, and how to tell that one has been passed. */
+#ifndef EVENTS_H
+#define EVENTS_H
+
+#include "instance.h"
+
+size_t events_watched_count(void);
+
+/* Fill `watched` with the event indicators, then a sign for each assertion; all are finite. */
+void events_watch(Instance *instance, const double *point, double *watched);
+
+/* Whether a watched value has left the sign that it had after the last event. Zero counts as a
+ * sign of its own, so that both x > 0 and x >= 0 switch on time. */
+bool events_has_crossed(const Instance *instance, size_t index, double value);
+bool events_any_crossed(const Instance *instance, const double *watched);
+
+/* An indicator as importers want it: never zero, and changing sign when it has crossed. */
+double events_indicator(const Instance *instance, size_t index, double value);
+
+/* Whether the next time event is at `time`, but for rounding. */
+bool events_is_scheduled_at(const Instance *instance, double time);
+
+/* Fail if an assertion is violated at `point`; warn of those that only warn, once each time. */
+bool events_check_assertions(Instance *instance, const double *point);
+
+/* Update the discrete variables until they settle, and schedule the next time event. */
+bool events_handle(Instance *instance);
+
+#endif

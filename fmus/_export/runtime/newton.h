@@ -1,0 +1,12 @@
+/* Nonlinear equations, by Newton's method with Deuflhard's affine-invariant damping. */
+#ifndef NEWTON_H
+#define NEWTON_H
+
+#include "model.h"
+#include "workspace.h"
+
+/* Solve for the system's unknowns in `point`, starting from their values there and, if that
+ * fails, from others around them. After a failure they are as they were. */
+bool newton_solve(Workspace *workspace, const System *system, double *point);
+
+#endif
