@@ -1,0 +1,1 @@
+"""Modifier estimators: they learn how the plant differs from the model."""

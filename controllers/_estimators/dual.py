@@ -1,0 +1,93 @@
+"""Dual modifier adaptation (Marchetti, Chachuat and Bonvin, 2010)."""
+
+from collections import deque
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from controllers._estimators.checks import check_fractions, check_positive
+from controllers._estimators.excitation import excitation_margin, nearest_exciting_point
+from controllers._estimators.first_steps import FirstSteps
+from controllers._estimators.modifier_filter import ModifierFilter
+from controllers._estimators.periodic import PeriodicEstimator, whole_period
+from controllers._estimators.quantities import Reading
+from controllers._optimisers.rto import SteadyStateRTO
+from controllers._problem import Problem
+from controllers._protocols import Array, Estimate, Modifiers, Sample
+
+
+@dataclass(frozen=True)
+class DualSettings:
+    """The period and the inverse condition number are those of Rodríguez-Blanco et al."""
+
+    period: float | None = None
+    """Seconds between updates, enough to reach steady state. By default 11 time constants."""
+
+    inverse_condition: float = 0.01
+    """a, the least σ_min/σ_max of the differences between the next point and the last ones."""
+
+    min_move: float = 0.005
+    """The least σ_min, as a share of the ranges. Raise it when the measurements are noisy."""
+
+    filter_gain: float = 0.5
+    """K, the share of each new estimate that enters the modifiers."""
+
+    first_step: float = 0.05
+    """The step that each input takes at the start, as a share of its range."""
+
+    def __post_init__(self) -> None:
+        check_positive(self, "period")
+        check_fractions(self, "inverse_condition", "min_move", "filter_gain", "first_step")
+
+
+class Dual(PeriodicEstimator):
+    """∇z solves S·∇zᵀ = Δz, whose rows are the differences to the last nᵤ steady states.
+
+    Where the modified optimum would leave the next S ill conditioned, the nearest point that does
+    not is applied in its place.
+    """
+
+    def __init__(self, problem: Problem, settings: DualSettings | None = None) -> None:
+        settings = settings or DualSettings()
+        period = whole_period(problem, settings.period, time_constants=11)
+        super().__init__(problem, period)
+        self.settings = replace(settings, period=period)
+        self._first_steps = FirstSteps(settings.first_step * problem.input_range)
+        self._filter = ModifierFilter(problem, "cost", settings.filter_gain, own_offset=True)
+        self._look_ahead = SteadyStateRTO(problem)
+        self._past: deque[Reading] = deque(maxlen=len(problem.model.inputs))
+
+    def _update(self, sample: Sample, estimate: Estimate, reading: Reading) -> Modifiers:
+        self._filter.update_offset(reading.residual)
+        step = self._first_steps.next(sample)
+        if step is None:
+            self._filter.update_gradient(self._plant_minus_model(sample, reading))
+        self._past.appendleft(reading)
+        if step is not None:
+            return Modifiers(forced_inputs=step)
+        modifiers = self._filter.modifiers(sample.inputs)
+        return replace(modifiers, forced_inputs=self._detour(sample, estimate, modifiers))
+
+    def _plant_minus_model(self, sample: Sample, reading: Reading) -> Array:
+        model = self._quantities.tangent(sample)
+        moves = np.array([past.inputs - reading.inputs for past in self._past])
+        changes = np.array([self._restated(past, sample) for past in self._past])
+        changes -= model.value + reading.residual
+        # Along a direction in which the inputs did not move, the model's gradient stands.
+        inverse = np.linalg.pinv(moves, rtol=self.settings.inverse_condition / 10)
+        return (inverse @ (changes - moves @ model.gradient.T)).T
+
+    def _restated(self, past: Reading, sample: Sample) -> Array:
+        """A past steady state's z, brought by the model to the present disturbances and prices."""
+        then = replace(sample, inputs=past.inputs * self._problem.input_range)
+        return self._quantities.tangent(then).value + past.residual
+
+    def _detour(self, sample: Sample, estimate: Estimate, modifiers: Modifiers) -> Array | None:
+        span, limits = self._problem.input_range, sample.limits
+        wanted = self._look_ahead.step(sample, estimate, modifiers).inputs / span
+        past = np.array([reading.inputs for reading in self._past])
+        bounds = self.settings.inverse_condition, self.settings.min_move
+        if excitation_margin(wanted, past, *bounds) >= 0:
+            return None
+        box = limits.input_min / span, limits.input_max / span
+        return nearest_exciting_point(wanted, past, box, *bounds) * span

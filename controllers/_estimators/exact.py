@@ -1,0 +1,46 @@
+"""Modifiers from the plant's true gradients: a yardstick, for simulation only."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from controllers._estimators.checks import check_fractions
+from controllers._estimators.modifier_filter import ModifierFilter
+from controllers._estimators.quantities import Quantities
+from controllers._problem import Problem
+from controllers._protocols import Array, Estimate, Modifiers, Sample
+
+
+@dataclass(frozen=True)
+class ExactSettings:
+    """The default is that of Vaccari et al. (2020)."""
+
+    filter_gain: float = 0.5
+    """σ, the share of each new estimate that enters the modifiers."""
+
+    def __post_init__(self) -> None:
+        check_fractions(self, "filter_gain")
+
+
+class Exact:
+    """Λ ← (1 − σ)·Λ + σ·(plant gain − model gain) at every sample; the offset is the observer's.
+
+    `plant` gives the plant's steady-state outputs, and their gain dy/du, for given inputs.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: ExactSettings,
+        plant: Callable[[Array], tuple[Array, Array]],
+    ) -> None:
+        self.settings = settings
+        self._plant = plant
+        self._quantities = Quantities(problem)
+        self._filter = ModifierFilter(problem, "output", settings.filter_gain, own_offset=False)
+
+    def step(self, sample: Sample, estimate: Estimate) -> Modifiers:
+        outputs, gain = self._plant(sample.inputs)
+        plant = self._quantities.tangent_from(sample, outputs, gain)
+        model = self._quantities.tangent(sample, estimate)
+        self._filter.update_gradient(plant.gradient - model.gradient)
+        return self._filter.modifiers()

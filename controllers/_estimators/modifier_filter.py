@@ -1,0 +1,59 @@
+"""From estimates of plant − model to filtered modifiers, in cost or output form."""
+
+from typing import Literal
+
+import numpy as np
+
+from controllers._estimators.quantities import COST, OUTPUTS
+from controllers._problem import Problem
+from controllers._protocols import Array, Modifiers
+
+Form = Literal["cost", "output"]
+
+
+class ModifierFilter:
+    """new = (1 − K)·old + K·estimate, from zero, for the gradient and the offset of each z.
+
+    Estimates are scaled as in `quantities`. An entry that is NaN leaves its modifier as it was.
+
+    An offset counts once. With `own_offset` the modifiers correct the nominal model and carry ε;
+    without, they correct the model with the observer's disturbances, which already hold it.
+    """
+
+    def __init__(self, problem: Problem, form: Form, gain: float, *, own_offset: bool) -> None:
+        self._problem = problem
+        self._form = form
+        self._gain = gain
+        self._own_offset = own_offset
+        self._offset: Array = np.zeros(1 + len(problem.model.outputs))
+        self._gradient: Array = np.zeros((self._offset.size, len(problem.model.inputs)))
+
+    def update_gradient(self, plant_minus_model: Array) -> None:
+        self._gradient = self._blend(self._gradient, plant_minus_model)
+
+    def update_offset(self, plant_minus_model: Array) -> None:
+        self._offset = self._blend(self._offset, plant_minus_model)
+
+    def modifiers(self, anchor: Array | None = None) -> Modifiers:
+        """In the model's units: λ, γ and ε in cost form, Λ and ε in output form."""
+        problem = self._problem
+        per_input = self._gradient / problem.input_range
+        gradient = per_input[OUTPUTS] * problem.output_scale[:, None]
+        offset = self._offset[OUTPUTS] * problem.output_scale if self._own_offset else None
+        if self._form == "output":
+            return Modifiers(
+                anchor,
+                output_offset=offset,
+                output_gradient=gradient,
+                replaces_observer_offset=self._own_offset,
+            )
+        return Modifiers(
+            anchor,
+            cost_gradient=per_input[COST] * problem.cost_scale,
+            limit_offset=offset,
+            limit_gradient=gradient,
+            replaces_observer_offset=self._own_offset,
+        )
+
+    def _blend(self, old: Array, estimate: Array) -> Array:
+        return np.where(np.isnan(estimate), old, (1 - self._gain) * old + self._gain * estimate)

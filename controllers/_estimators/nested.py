@@ -1,0 +1,86 @@
+"""Nested modifier adaptation (Navia, Briceño, Gutiérrez and de Prada, 2015)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from controllers._estimators.checks import check_fractions, check_positive
+from controllers._estimators.first_steps import inward
+from controllers._estimators.modifier_filter import ModifierFilter
+from controllers._estimators.nelder_mead import Search, nelder_mead
+from controllers._estimators.periodic import PeriodicEstimator, whole_period
+from controllers._estimators.quantities import COST, OUTPUTS, Reading
+from controllers._problem import Problem
+from controllers._protocols import Array, Estimate, Modifiers, Sample
+
+
+@dataclass(frozen=True)
+class NestedSettings:
+    """The period is that of `dual`."""
+
+    period: float | None = None
+    """Seconds between updates, enough to reach steady state. By default 11 time constants."""
+
+    first_step: float = 0.2
+    """About how far the first simplex moves each input, as a share of its range."""
+
+    violation_weight: float = 10.0
+    """What a measured excess over a limit adds to the cost, both scaled."""
+
+    restart_change: float = 0.02
+    """The search starts anew when a disturbance or a price has changed by this share."""
+
+    def __post_init__(self) -> None:
+        check_positive(self, "period", "violation_weight", "restart_change")
+        check_fractions(self, "first_step")
+
+
+class Nested(PeriodicEstimator):
+    """Nelder-Mead over λ, on the measured steady-state cost. No gradient is estimated.
+
+    Limits are corrected by the measured ε. They need no γ, since λ alone can place the modified
+    optimum anywhere along them.
+    """
+
+    def __init__(self, problem: Problem, settings: NestedSettings | None = None) -> None:
+        settings = settings or NestedSettings()
+        period = whole_period(problem, settings.period, time_constants=11)
+        super().__init__(problem, period)
+        self.settings = replace(settings, period=period)
+        self._filter = ModifierFilter(problem, "cost", gain=1.0, own_offset=True)
+        self._trial = np.zeros((1 + len(problem.model.outputs), len(problem.model.inputs)))
+        self._search: Search | None = None
+        self._conditions = np.empty(0)
+
+    def _update(self, sample: Sample, estimate: Estimate, reading: Reading) -> Modifiers:
+        if self._search is None or self._is_stale(reading):
+            self._search = nelder_mead(self._first_simplex(sample))
+            self._conditions = reading.conditions
+            next(self._search)  # the first vertex is the λ that has just been tried
+        self._trial[COST] = self._search.send(self._merit(sample, reading))
+        self._filter.update_gradient(self._trial)
+        self._filter.update_offset(reading.residual)
+        return self._filter.modifiers(sample.inputs)
+
+    def _is_stale(self, reading: Reading) -> bool:
+        change = np.abs(reading.conditions - self._conditions)
+        return bool((change > self.settings.restart_change).any())
+
+    def _first_simplex(self, sample: Sample) -> Array:
+        """The present λ, then for each input the λ that cancels the model's slope a step away."""
+        steps = self.settings.first_step * self._problem.input_range * inward(sample.inputs, sample)
+        vertices = np.tile(self._trial[COST], (1 + steps.size, 1))
+        for index, step in enumerate(np.diag(steps)):
+            slope = self._quantities.tangent(replace(sample, inputs=sample.inputs + step)).gradient
+            vertices[1 + index, index] = -slope[COST, index]
+        return vertices
+
+    def _merit(self, sample: Sample, reading: Reading) -> float:
+        scale, limits = self._problem.output_scale, sample.limits
+        outputs = reading.plant[OUTPUTS]
+        excess = np.maximum(
+            outputs - limits.output_max / scale, limits.output_min / scale - outputs
+        )
+        return float(
+            reading.plant[COST] + self.settings.violation_weight * np.fmax(excess, 0).sum()
+        )

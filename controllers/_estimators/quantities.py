@@ -1,0 +1,103 @@
+"""The adapted quantities z = (cost, outputs), in the scaled variables that estimators work in.
+
+Inputs are divided by their ranges, the cost and each output by its scale. A gradient has one row
+for each quantity and one column for each input. NaN marks what was not measured.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers._problem import Problem
+from controllers._protocols import Array, Estimate, Sample
+
+COST = 0
+OUTPUTS = slice(1, None)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One sample, scaled."""
+
+    inputs: Array
+    conditions: Array  # the measured disturbances, then the parameters
+    plant: Array  # z as measured
+    model: Array  # z as the model has it
+
+    @property
+    def residual(self) -> Array:
+        return self.plant - self.model
+
+
+@dataclass(frozen=True)
+class Tangent:
+    """The model's steady-state z, and its gradient."""
+
+    value: Array
+    gradient: Array
+
+
+class Quantities:
+    """Computes z for the plant and for the model."""
+
+    def __init__(self, problem: Problem) -> None:
+        model = problem.model
+        conditions = [*model.disturbances, *model.parameters]
+        self._problem = problem
+        self._measured = np.array([output.measured for output in model.outputs], dtype=bool)
+        self._in_cost = np.isin(
+            range(len(model.outputs)), problem.cost.jac_sparsity(0, 0).get_col()
+        )
+        self._scale = np.append(problem.cost_scale, problem.output_scale)
+        self._condition_scale = np.array([abs(c.nominal or c.start or 1.0) for c in conditions])
+
+    def read(self, sample: Sample, predicted: Array) -> Reading:
+        """Scale a sample, beside the outputs that the model `predicted` for it."""
+        unread = np.isnan(sample.outputs)
+        plant = self._values(np.where(unread, predicted, sample.outputs), sample)
+        plant[OUTPUTS][unread] = np.nan
+        # In the cost the model stands in for an output without a sensor, not for a lost reading.
+        if (unread & self._measured & self._in_cost).any():
+            plant[COST] = np.nan
+        conditions = np.append(sample.disturbances, sample.parameters)
+        return Reading(
+            inputs=sample.inputs / self._problem.input_range,
+            conditions=conditions / self._condition_scale,
+            plant=plant,
+            model=self._values(predicted, sample),
+        )
+
+    def is_complete(self, sample: Sample, reading: Reading) -> bool:
+        """Whether the cost, and every limited output that has a sensor, were read."""
+        limited = np.isfinite(sample.limits.output_min) | np.isfinite(sample.limits.output_max)
+        needed = np.append(True, limited & self._measured)
+        return not np.isnan(reading.plant[needed]).any()
+
+    def tangent(self, sample: Sample, estimate: Estimate | None = None) -> Tangent:
+        """At the sample's inputs: of the nominal model, or with the `estimate`'s disturbances."""
+        problem, now = self._problem, (sample.inputs, sample.disturbances, sample.parameters)
+        if estimate is None:
+            steady = problem.steady_state(*now)
+            outputs = steady.outputs
+        else:
+            steady = problem.steady_state(*now, drift=estimate.drift, guess=estimate.state)
+            outputs = steady.outputs + estimate.output_error
+        return self.tangent_from(sample, outputs, steady.gain)
+
+    def tangent_from(self, sample: Sample, outputs: Array, gain: Array) -> Tangent:
+        """From steady-state outputs and their gain dy/du, by the chain rule."""
+        cost, by_outputs, by_inputs = self._problem.cost_terms(
+            outputs, sample.inputs, sample.disturbances, sample.parameters
+        )
+        gradient = np.vstack([by_outputs @ gain + by_inputs, gain])
+        return Tangent(
+            np.append(cost, outputs) / self._scale,
+            gradient * self._problem.input_range / self._scale[:, None],
+        )
+
+    def _values(self, outputs: Array, sample: Sample) -> Array:
+        cost, _, _ = self._problem.cost_terms(
+            outputs, sample.inputs, sample.disturbances, sample.parameters
+        )
+        values: Array = np.append(cost, outputs) / self._scale
+        return values

@@ -1,0 +1,94 @@
+"""Gradients from transients by recursive least squares (Rodríguez-Blanco, Sarabia, de Prada)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from controllers._estimators.checks import check_fractions, check_positive
+from controllers._estimators.first_steps import FirstSteps
+from controllers._estimators.least_squares import RecursiveLeastSquares
+from controllers._estimators.modifier_filter import ModifierFilter
+from controllers._estimators.periodic import PeriodicEstimator, whole_period
+from controllers._estimators.quantities import Reading
+from controllers._problem import Problem
+from controllers._protocols import Array, Estimate, Modifiers, Sample
+
+
+@dataclass(frozen=True)
+class RLSSettings:
+    """The period and the forgetting factor are the published ones; the paper gives no others."""
+
+    period: float | None = None
+    """Seconds between updates. By default 1.8 time constants."""
+
+    forgetting: float = 0.5
+    """α, the weight that the past keeps at each update."""
+
+    prior_move: float = 0.01
+    """The first estimate, the model's gradient, counts as one move of this share of the ranges."""
+
+    filter_gain: float = 0.5
+    """K, the share of each new estimate that enters the modifiers."""
+
+    first_step: float = 0.05
+    """The step that each input takes at the start, as a share of its range."""
+
+    max_step: float = 0.1
+    """The largest move from one update to the next, as a share of each range."""
+
+    def __post_init__(self) -> None:
+        check_positive(self, "period")
+        check_fractions(self, "forgetting", "prior_move", "filter_gain", "first_step", "max_step")
+
+
+class RLS(PeriodicEstimator):
+    """Δz = θᵀΔu over each period, where θ is the plant's gradient.
+
+    Changes of the measured disturbances and prices have coefficients of their own.
+    """
+
+    def __init__(self, problem: Problem, settings: RLSSettings | None = None) -> None:
+        settings = settings or RLSSettings()
+        period = whole_period(problem, settings.period, time_constants=1.8)
+        super().__init__(problem, period)
+        self.settings = replace(settings, period=period)
+        self._first_steps = FirstSteps(settings.first_step * problem.input_range)
+        self._filter = ModifierFilter(problem, "cost", settings.filter_gain, own_offset=True)
+        self._fit: RecursiveLeastSquares | None = None
+        self._last: Reading | None = None
+        self._last_move = np.zeros(len(problem.model.inputs))
+
+    def _move_terms(self, move: Array, last_move: Array) -> Array:
+        """The regressor's terms in the moves. The first are `move` itself."""
+        return move
+
+    def _update(self, sample: Sample, estimate: Estimate, reading: Reading) -> Modifiers:
+        model = self._quantities.tangent(sample).gradient
+        plant = self._plant_gradient(reading, first_guess=model)
+        self._filter.update_offset(reading.residual)
+        step = self._first_steps.next(sample)
+        if step is not None:
+            return Modifiers(forced_inputs=step)
+        plant[np.isnan(reading.plant)] = np.nan
+        self._filter.update_gradient(plant - model)
+        reach = self.settings.max_step * self._problem.input_range
+        return replace(
+            self._filter.modifiers(sample.inputs),
+            trust_min=sample.inputs - reach,
+            trust_max=sample.inputs + reach,
+        )
+
+    def _plant_gradient(self, reading: Reading, first_guess: Array) -> Array:
+        last = self._last or reading
+        move = reading.inputs - last.inputs
+        regressor = np.append(
+            self._move_terms(move, self._last_move), reading.conditions - last.conditions
+        )
+        if self._fit is None:
+            start = np.pad(first_guess, [(0, 0), (0, regressor.size - move.size)])
+            self._fit = RecursiveLeastSquares(
+                start, self.settings.forgetting, self.settings.prior_move**2
+            )
+        self._fit.learn(regressor, reading.plant - last.plant)
+        self._last, self._last_move = reading, move
+        return self._fit.coefficients[:, : move.size].copy()

@@ -1,0 +1,131 @@
+"""Transient modifier adaptation (Oliveira-Silva, de Prada, Montes and Navia, 2023)."""
+
+import random
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from controllers._estimators.checks import check_choice, check_fractions, check_positive
+from controllers._estimators.modifier_filter import Form, ModifierFilter
+from controllers._estimators.quantities import Quantities, Reading
+from controllers._estimators.transient_fit import TransientFit
+from controllers._model import SettingError
+from controllers._observers.open_loop import OpenLoopModel
+from controllers._problem import Problem
+from controllers._protocols import Array, Estimate, Modifiers, Sample
+
+_PROBE_HOLD = 0.6  # time constants
+
+
+@dataclass(frozen=True)
+class TMASettings:
+    """The defaults are the published form."""
+
+    form: Form = "cost"
+    """Modify the cost and the limits ("cost"), or the outputs ("output")."""
+
+    step_size: float = 0.5
+    """μ, the gain of the normalised least-mean-squares update, between 0 and 2."""
+
+    regularisation: float = 1e-4
+    """ρ. Moves well under √ρ of an input's range teach next to nothing."""
+
+    filter_gain: float = 1.0
+    """K, the share of each new estimate that enters the modifiers."""
+
+    time_term: bool = True
+    """Whether the regressor holds Nordsieck's estimate of the free response."""
+
+    time_order: int = 1
+    """How many time derivatives that estimate has: 1, 2 or 3."""
+
+    delay: float = 0.0
+    """The plant's dead time in seconds, rounded to whole samples."""
+
+    initial_gradient: Literal["model", "zero"] = "model"
+    """The plant's gradient before anything is learnt: the model's own, or zero."""
+
+    static_gain: bool = False
+    """Read the gradient as (θ₁ + θ₂)/(1 − D), not as the response after one sample."""
+
+    signal: Literal["measurement", "residual"] = "measurement"
+    """Fit the measurements, or measurement − open-loop model output."""
+
+    probe: float = 0.0
+    """The size of a pattern of signs added to the inputs, as a share of each range."""
+
+    def __post_init__(self) -> None:
+        check_choice(self, "form", "cost", "output")
+        check_choice(self, "time_order", 1, 2, 3)
+        check_choice(self, "initial_gradient", "model", "zero")
+        check_choice(self, "signal", "measurement", "residual")
+        check_positive(self, "regularisation")
+        check_fractions(self, "filter_gain")
+        if not 0 < self.step_size < 2:
+            raise SettingError(f"step_size must lie between 0 and 2, not {self.step_size}")
+        if not 0 <= self.delay < np.inf:
+            raise SettingError(f"delay must be zero or a positive time, not {self.delay}")
+        if not 0 <= self.probe < 0.5:
+            raise SettingError(f"probe must be at least 0 and under 0.5, not {self.probe}")
+
+
+class TMA:
+    """Estimates the plant's gradients at every sample, from transient measurements."""
+
+    def __init__(self, problem: Problem, settings: TMASettings | None = None) -> None:
+        self.settings = settings = settings or TMASettings()
+        self._problem = problem
+        self._quantities = Quantities(problem)
+        self._fits_residual = settings.signal == "residual"
+        self._open_loop = OpenLoopModel(problem)
+        self._filter = ModifierFilter(
+            problem, settings.form, settings.filter_gain, own_offset=self._fits_residual
+        )
+        self._fit: TransientFit | None = None
+        self._probe_hold = max(1, round(_PROBE_HOLD * problem.time_constant / problem.sample_time))
+
+    def step(self, sample: Sample, estimate: Estimate) -> Modifiers:
+        reading = self._quantities.read(sample, self._predict(sample, estimate))
+        if self._fits_residual:
+            gradient = self._identify(sample, reading, reading.residual, known=0.0)
+            self._filter.update_offset(reading.residual)
+        else:
+            model = self._quantities.tangent(sample, estimate).gradient
+            gradient = self._identify(sample, reading, reading.plant, known=model) - model
+        gradient[np.isnan(reading.plant)] = np.nan
+        self._filter.update_gradient(gradient)
+        return replace(self._filter.modifiers(), probe=self._probe(sample))
+
+    def _predict(self, sample: Sample, estimate: Estimate) -> Array:
+        if self._fits_residual:
+            return self._open_loop.step(sample)[1]
+        return self._problem.outputs(
+            estimate.state, sample.inputs, sample.disturbances, sample.parameters
+        )
+
+    def _identify(
+        self, sample: Sample, reading: Reading, signal: Array, known: Array | float
+    ) -> Array:
+        settings = self.settings
+        if self._fit is None:
+            start = np.zeros((signal.size, reading.inputs.size))
+            if settings.initial_gradient == "model":
+                start += known
+            self._fit = TransientFit(
+                start,
+                reading.conditions.size,
+                step_size=settings.step_size,
+                regularisation=settings.regularisation,
+                time_order=settings.time_order if settings.time_term else 0,
+                delay=round(settings.delay / self._problem.sample_time),
+            )
+        self._fit.learn(reading.inputs, reading.conditions, signal)
+        return self._fit.static_gradient() if settings.static_gain else self._fit.dynamic_gradient()
+
+    def _probe(self, sample: Sample) -> Array | None:
+        if not self.settings.probe:
+            return None
+        pattern = random.Random(round(sample.time / self._problem.sample_time) // self._probe_hold)
+        signs = np.sign([pattern.random() - 0.5 for _ in sample.inputs])
+        return self.settings.probe * self._problem.input_range * signs
