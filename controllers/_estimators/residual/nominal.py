@@ -1,0 +1,84 @@
+"""The controller's model, run open loop on the inputs that the plant really had."""
+
+import numpy as np
+
+from controllers._model import SettingError
+from controllers._problem import Problem, SolverError
+from controllers._protocols import Array, Sample
+
+_NUDGE = 1e-3
+
+
+class NominalRun:
+    """The model's `state`, from a start at rest."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.state = self._rest = problem.nominal_state
+        conditions = problem.start_disturbances, problem.start_parameters
+        if not problem.has_steady_state:
+            raise SettingError(
+                "residual needs a model that comes to rest at constant inputs, and this one does "
+                "not; remove its integrating states, or close a loop around them in the model"
+            )
+        system = problem.linearise(self.state, problem.nominal_inputs, *conditions)
+        if np.linalg.eigvals(system.A).real.max(initial=0) * problem.time_constant > 1e-6:
+            raise SettingError(
+                "residual runs the model open loop, but the model is unstable in the middle of "
+                "the input limits; include the stabilising loop in the model, or narrow the limits"
+            )
+
+    def settle(self, sample: Sample) -> None:
+        """Put the model at rest."""
+        self.steady(sample.inputs, sample)
+        self.state = self._rest
+
+    def advance(self, previous: Sample, sample: Sample, samples: int) -> None:
+        """Run on from the previous sample to this one."""
+        try:
+            for _ in range(samples):
+                self.state = self._problem.advance(
+                    self.state, sample.inputs, previous.disturbances, previous.parameters
+                )
+        except SolverError:
+            # Otherwise every later sample would fail from the same state.
+            self.settle(sample)
+
+    def residuals(self, sample: Sample) -> Array:
+        """Measurement − model output, with NaN where there is no reading."""
+        return sample.outputs - self._problem.outputs(
+            self.state, sample.inputs, sample.disturbances, sample.parameters
+        )
+
+    def steady(self, inputs: Array, sample: Sample) -> tuple[Array, Array]:
+        """The steady outputs and their gain, under the sample's disturbances."""
+        steady = self._problem.steady_state(
+            inputs, sample.disturbances, sample.parameters, guess=self._rest
+        )
+        self._rest = steady.state
+        return steady.outputs, steady.gain
+
+    def transient(self, inputs: Array, sample: Sample) -> Array:
+        """The state's distance from rest at these inputs."""
+        self.steady(inputs, sample)
+        return self.state - self._rest
+
+
+def disturbance_ranges(problem: Problem) -> Array:
+    """The change in each disturbance that moves some output as far as the inputs can."""
+
+    def settled(disturbances: Array) -> Array:
+        steady = problem.steady_state(
+            problem.nominal_inputs, disturbances, problem.start_parameters
+        )
+        return steady.outputs / problem.output_scale
+
+    start = problem.start_disturbances
+    sizes = np.array([abs(d.nominal or d.start) or 1.0 for d in problem.model.disturbances])
+    effects = [
+        np.abs(settled(start + nudge) - settled(start)).max() / _NUDGE
+        for nudge in np.diag(_NUDGE * sizes)
+    ]
+    # A disturbance that the model ignores may still move the plant.
+    ranges: Array = sizes / np.maximum(effects, 1)
+    return ranges

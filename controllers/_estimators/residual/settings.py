@@ -1,0 +1,70 @@
+"""The tuning of the residual estimator."""
+
+import math
+from dataclasses import dataclass, replace
+
+from controllers._model import SettingError
+from controllers._problem import Problem
+
+_FEWEST_ROWS = 24
+
+
+@dataclass(frozen=True)
+class ResidualSettings:
+    """Distances are shares of each input's range. None means: derive it from the model."""
+
+    time_constant: float | None = None
+    """The plant's dominant time constant in seconds; the model's by default."""
+
+    length_scale: float = 2.0
+    """The distance over which the model's error changes its slope."""
+
+    trust_radius: float = 0.25
+    """How far the optimiser may go from the inputs that the plant has had time to answer."""
+
+    max_probe: float = 0.12
+    """The largest probe. 0 turns probing off."""
+
+    payback_time: float | None = None
+    """Seconds within which a probe must earn its cost back; 100 time constants by default."""
+
+    tolerance: float = 1e-4
+    """Probing stops below this expected loss, as a share of the cost's span over the inputs."""
+
+    backoff: float = 1.0
+    """Standard deviations of a corrected output that are kept between it and its limit."""
+
+    change_threshold: float = 12.0
+    """The log-likelihood ratio at which the plant counts as changed. Higher is slower to wake."""
+
+    memory: int | None = None
+    """Observations kept for each output, which bounds the work; 32 + 16 per input by default."""
+
+    def __post_init__(self) -> None:
+        for name in (
+            "time_constant",
+            "length_scale",
+            "trust_radius",
+            "payback_time",
+            "change_threshold",
+        ):
+            value = getattr(self, name)
+            if value is not None and not 0 < value < math.inf:
+                raise SettingError(f"{name} is {value}; give a positive number")
+        for name in ("tolerance", "backoff"):
+            if not 0 <= getattr(self, name) < math.inf:
+                raise SettingError(f"{name} is {getattr(self, name)}; give 0 or a positive number")
+        if not 0 <= self.max_probe <= 0.5:
+            raise SettingError(f"max_probe is {self.max_probe}; give a share of range, 0 to 0.5")
+        if self.memory is not None and self.memory < _FEWEST_ROWS:
+            raise SettingError(f"memory is {self.memory}; give at least {_FEWEST_ROWS}")
+
+    def filled(self, problem: Problem) -> "ResidualSettings":
+        """These settings, with each None derived from the model."""
+        time_constant = self.time_constant or float(problem.time_constant)
+        return replace(
+            self,
+            time_constant=time_constant,
+            payback_time=self.payback_time or 100 * time_constant,
+            memory=self.memory or 32 + 16 * len(problem.model.inputs),
+        )
