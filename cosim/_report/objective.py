@@ -65,18 +65,14 @@ def _path(timeline: Timeline) -> list[Chart]:
     traces += _optima(run, names)
     over = f" over the steady-state {objective_name(run.summary).lower()}" if contours else ""
     x_title, y_title = (axis_title(name, run.unit(inputs[name])) for name in names)
-    axes = (
-        {f"{axis}_axis": {"range": _padded(contours[axis]), "showgrid": False} for axis in "xy"}
-        if contours
-        else {}
-    )
-    return [Chart(f"Path of the inputs{over}", x_title, y_title, traces, "tall", **axes)]
+    x_axis, y_axis = (_over_grid(contours[axis]) if contours else {} for axis in "xy")
+    return [Chart(f"Path of the inputs{over}", x_title, y_title, traces, "tall", x_axis, y_axis)]
 
 
-def _padded(grid: list[float]) -> list[float]:
-    """Leave room for markers on a bound."""
+def _over_grid(grid: list[float]) -> dict[str, object]:
+    """Return an axis that spans the contours, with room for markers on a bound."""
     margin = 0.02 * (grid[-1] - grid[0])
-    return [grid[0] - margin, grid[-1] + margin]
+    return {"range": [grid[0] - margin, grid[-1] + margin], "showgrid": False}
 
 
 def _contours(run: Recording) -> Trace:

@@ -58,7 +58,7 @@ class Recording:
         return [(phase.get("limits") or {}).get(variable) or (None, None) for phase in self.phases]
 
     def loop(self, role: str) -> dict[str, str]:
-        """Map the controller's "inputs", "disturbances" or "measurements" to their columns."""
+        """Map the controller's variables of one role, such as "inputs", to their columns."""
         columns = (self.summary.get("loop") or {}).get(role) or {}
         return {name: column for name, column in columns.items() if column in self}
 

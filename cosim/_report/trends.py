@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
+import numpy as np
+
 from cosim._report import charts
 from cosim._report.charts import Chart
 from cosim._report.page import Section
@@ -28,7 +30,7 @@ def loop_sections(timeline: Timeline) -> list[Section]:
     """Return the inputs, constraints, measurements and disturbances of every run."""
     run = timeline.longest
     inputs = run.loop("inputs")
-    outputs = run.loop("measurements")
+    outputs = run.loop("measurements") | run.loop("constraints")
     estimates = run.named("controller.estimate.")
     outputs |= {name: column for name, column in estimates.items() if name not in outputs}
     limited = [name for name in outputs if timeline.limits(name)]
@@ -87,7 +89,7 @@ def diagnostic_section(timeline: Timeline) -> Section:
 def signal_section(timeline: Timeline, shown: Sequence[str] = ()) -> Section:
     """Return the components' signals that are neither in the loop nor already `shown`."""
     run = timeline.longest
-    roles = ("inputs", "measurements", "disturbances")
+    roles = ("inputs", "measurements", "constraints", "disturbances")
     in_loop = {column for role in roles for column in run.loop(role).values()}
     rest = in_loop.union(shown, run.named("controller.").values())
     columns = {column: column for column in run.columns if column not in rest}
@@ -146,7 +148,7 @@ def _grouped(title: str, timeline: Timeline, columns: Mapping[str, str]) -> Sect
     run = timeline.runs[0]
     groups: dict[tuple[str, str], list[tuple[str, str]]] = defaultdict(list)
     for name, column in columns.items():
-        if run.has_values(column):
+        if np.nan_to_num(run.series(column)[1]).any():  # a method leaves the others at zero
             kind, _, rest = name.partition(".")
             groups[kind.replace("_", " ").capitalize(), run.unit(column)].append((rest, column))
     pieces = [

@@ -1,0 +1,78 @@
+"""`plantloop sweep`: many runs of one study."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fmus._errors import InputError
+
+
+def sweep(
+    study: Annotated[str, typer.Argument(help="A study file, or a bundled study's name.")],
+    grid: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUES", help="Such as a,b,c or range(20) or linspace(75,100,6)."
+        ),
+    ] = None,
+    sample: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=DISTRIBUTION",
+            help="Such as uniform(75,100); also normal, loguniform, triangular and choice.",
+        ),
+    ] = None,
+    samples: Annotated[
+        int | None, typer.Option(help="The number of draws, each with noise of its own.")
+    ] = None,
+    assignments: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Holds in every case.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="Default: a new folder in results/.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="Local processes. Default: one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    timeout: Annotated[float, typer.Option(help="Seconds after which a case is ended.")] = 600,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on where it stopped.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace old results.")] = False,
+) -> None:
+    """Run a study over a grid of values, over random samples, or over both."""
+    from cosim._study.overrides import parse_assignments
+    from cosim._sweep import sweeping
+    from cosim._terminal import say, show_table
+
+    result = sweeping.sweep(
+        study,
+        grid=_by_key("--grid", grid, "controller.method=none,tma"),
+        sample=_by_key("--sample", sample, '"components.plant.start.T=uniform(75,100)"'),
+        samples=samples,
+        set=parse_assignments(assignments or ()),
+        out=out,
+        workers=workers,
+        scheduler=scheduler,
+        timeout=timeout,
+        resume=resume,
+        overwrite=overwrite,
+        progress=True,
+    )
+    for header, rows in result.spreads:
+        show_table(header, rows)
+    say(f"Cases: {', '.join(f'{count} {status}' for status, count in result.counts.items())}")
+    say(f"Table: {result.folder / 'results.csv'}")
+    say(f"Report: {result.report}")
+
+
+def _by_key(option: str, texts: list[str] | None, example: str) -> dict[str, str]:
+    found = {}
+    for text in texts or ():
+        key, equals, values = (part.strip() for part in text.partition("="))
+        if not equals or not key:
+            raise InputError(f"{option} {text}: write a key and its values, such as {example}.")
+        if key in found:
+            raise InputError(f"{option} {key} is given twice. Give all its values at once.")
+        found[key] = values
+    return found

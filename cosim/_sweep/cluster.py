@@ -1,0 +1,127 @@
+"""Workers of an existing Dask cluster. They get the study's files from us, not from a disk."""
+
+import contextlib
+import importlib.metadata
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from concurrent.futures import Future
+from pathlib import Path
+from typing import Any
+
+from cosim._study import Study
+from cosim._study.paths import anchor_paths
+from cosim._sweep.local import Workers
+from cosim._sweep.outcome import Outcome, failure
+from cosim._sweep.runners import RunnerPool
+from cosim._sweep.shipping import Shipment, unpack
+from cosim._terminal import say
+from fmus._errors import InputError, RunError
+
+try:
+    import distributed
+except ImportError:
+    raise InputError(
+        "--scheduler needs Dask. Install plantloop with its `cluster` extra."
+    ) from None
+
+_SECONDS_TO_ANSWER = 15
+_LEAST_BACKLOG = 64  # enough waiting cases for a cluster to see that it should grow
+
+
+class _SweepPlugin(distributed.WorkerPlugin):  # type: ignore[misc]
+    """Holds a sweep's files and child processes on each worker, also one that joins later."""
+
+    def __init__(self, files: dict[str, bytes], timeout: float) -> None:
+        self._files = files
+        self._timeout = timeout
+
+    def setup(self, worker: Any) -> None:
+        folder = tempfile.mkdtemp(prefix="plantloop-", dir=worker.local_directory)
+        self._folder = Path(folder).resolve()
+        unpack(self._files, self._folder)
+        self._pool = RunnerPool(self._timeout, self._folder)
+
+    def teardown(self, worker: Any) -> None:
+        self._pool.close()
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+    def run(self, study: dict[str, Any]) -> Outcome:
+        anchor_paths(study, self._folder)
+        outcome = self._pool.run(study)
+        outcome["message"] = outcome["message"].replace(f"{self._folder}{os.sep}", "")
+        return outcome
+
+
+@contextlib.contextmanager
+def cluster_workers(
+    address: str, shipment: Shipment, name: str, timeout: float
+) -> Iterator[Workers]:
+    """Yield the cluster's workers. A resumed sweep replaces what it left there under `name`."""
+    with _connect(address) as client:
+        _check_versions(client)
+        threads = sum(client.nthreads().values())
+        if not threads:
+            say(f"Waiting for a worker to join {address}.", stderr=True)
+        client.register_plugin(_SweepPlugin(shipment.pack(), timeout), name=name)
+
+        def submit(study: Study) -> Future[Outcome]:
+            if client.status != "running":
+                raise _lost(address)
+            task = client.submit(_run_case, name, shipment.relocate(study), pure=False)
+            answer: Future[Outcome] = Future()
+            task.add_done_callback(lambda done: _pass_on(done, answer, address))
+            return answer
+
+        try:
+            yield Workers(submit, max(2 * threads, _LEAST_BACKLOG))
+        finally:
+            if client.status == "running":
+                with contextlib.suppress(OSError):
+                    client.unregister_worker_plugin(name)
+
+
+def _run_case(name: str, study: dict[str, Any]) -> Outcome:
+    plugin: _SweepPlugin = distributed.get_worker().plugins[name]
+    return plugin.run(study)
+
+
+def _pass_on(task: Any, answer: Future[Outcome], address: str) -> None:
+    """Dask itself runs a lost worker's cases again; it gives up on one that keeps killing them."""
+    try:
+        answer.set_result(task.result())
+    except distributed.KilledWorker:
+        answer.set_result(failure("crashed", "Each Dask worker that took this case died."))
+    except Exception as error:
+        cause = RunError(f"A Dask worker cannot run cases: {error!r}. Mend it, and add --resume.")
+        answer.set_exception(_lost(address) if task.cancelled() else cause)
+    finally:
+        task.release()
+
+
+def _lost(address: str) -> RunError:
+    return RunError(f"Lost the Dask scheduler at {address}. Add --resume to go on from here.")
+
+
+def _connect(address: str) -> Any:
+    try:
+        return distributed.Client(address, timeout=_SECONDS_TO_ANSWER, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"--scheduler {address}: {str(error).rstrip('.')}. "
+            "Give the address that `dask scheduler` prints."
+        ) from None
+
+
+def _check_versions(client: Any) -> None:
+    ours = importlib.metadata.version("plantloop")
+    versions = client.run(importlib.metadata.version, "plantloop", on_error="return")
+    try:
+        versions["the scheduler"] = client.run_on_scheduler(importlib.metadata.version, "plantloop")
+    except ImportError as error:
+        versions["the scheduler"] = error
+    for place, version in versions.items():
+        if version != ours:
+            found = f"plantloop {version}" if isinstance(version, str) else "no plantloop"
+            raise InputError(f"--scheduler: {place} has {found}. Install plantloop {ours} there.")

@@ -1,0 +1,19 @@
+"""What became of one case."""
+
+from typing import Literal, TypedDict
+
+Status = Literal["completed", "refused", "failed", "crashed", "timed out"]
+
+MEASURES = ("final_profit", "optimum", "gap", "settling_time", "violation", "solver_failures")
+FINAL = "final."
+"""Starts the name of a signal's value at the end of a run."""
+
+
+class Outcome(TypedDict):
+    status: Status
+    message: str
+    results: dict[str, float]
+
+
+def failure(status: Status, message: str) -> Outcome:
+    return {"status": status, "message": message, "results": {}}
