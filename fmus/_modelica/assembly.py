@@ -1,0 +1,133 @@
+"""From a flat model to its Equations."""
+
+import math
+from collections.abc import Iterable
+from functools import partial, reduce
+
+import casadi as ca
+
+from fmus._equations import Equations, Variable
+from fmus._modelica.dynamics import Dynamics, sort_equations
+from fmus._modelica.events import between_events, event_pass
+from fmus._modelica.initialisation import solve_initial
+from fmus._modelica.metadata import describe
+from fmus._modelica.scalarise import Residual, scalarise
+from fmus._modelica.scope import ModelScope
+from fmus._modelica.syntax import FlatModel
+from fmus._modelica.values import FALSE, column, names_in, substitute
+
+
+def assemble(model: FlatModel, *, description: str, digest: str, events: bool) -> Equations:
+    """Translate the model, or refuse it with an InputError."""
+    scope = ModelScope(model, events=events)
+    equations, initial_equations = scalarise(scope)
+    dynamics = sort_equations(scope, equations)
+    variables = describe(scope)
+
+    states = [name for name in scope.scalars if name in scope.derivatives]
+    algebraics = list(dynamics.continuous.implicit)
+    inputs = [name for name, variable in variables.items() if variable.causality == "input"]
+    parameters = [name for name in scope.scalars if name in scope.defaults]
+    independent = {*states, *algebraics, *inputs, *parameters}
+    computed = [name for name in scope.scalars if name not in independent]
+
+    def described(names: list[str]) -> tuple[Variable, ...]:
+        return tuple(variables.get(name) or Variable(name) for name in names)  # or a derivative
+
+    vectors = {
+        "t": scope.memory.time,
+        "x": _values(scope, states),
+        "z": column(dynamics.continuous.symbols[name] for name in algebraics),
+        "u": _values(scope, inputs),
+        "p": _values(scope, parameters),
+        "m": scope.memory.stored(),
+    }
+    return Equations(
+        name=model.name,
+        description=description,
+        digest=digest,
+        states=described(states),
+        algebraics=described(algebraics),
+        inputs=described(inputs),
+        parameters=described(parameters),
+        computed=described(computed),
+        assertions=tuple(assertion for assertion, _ in scope.checks),
+        **_running_functions(scope, dynamics, vectors, states, computed),
+        **_initial_functions(scope, equations + initial_equations, vectors),
+    )
+
+
+def _running_functions(
+    scope: ModelScope,
+    dynamics: Dynamics,
+    vectors: dict[str, ca.SX],
+    states: list[str],
+    computed: list[str],
+) -> dict[str, ca.Function]:
+    memory = scope.memory
+    held = partial(between_events, scope, dynamics)
+    new_states, new_memory = event_pass(scope, dynamics, states)
+    outputs = {
+        "dynamics": {
+            "der": held(column(scope.derivatives[name] for name in states)),
+            "residual": held(column(dynamics.continuous.implicit.values())),
+        },
+        "compute": {"values": held(_values(scope, computed))},
+        "check": {"holds": held(column(holds for _, holds in scope.checks))},
+        "indicators": {"indicators": held(column(memory.indicators))},
+        "next_event_time": {"time": held(reduce(ca.fmin, memory.event_times, ca.SX(math.inf)))},
+        "event_update": {"new_x": new_states, "new_m": new_memory},
+    }
+    return {name: _function(name, vectors, results) for name, results in outputs.items()}
+
+
+def _initial_functions(
+    scope: ModelScope, equations: list[Residual], vectors: dict[str, ca.SX]
+) -> dict[str, ca.Function]:
+    states = [symbol.name() for symbol in ca.vertsplit(vectors["x"])] if scope.derivatives else []
+    elements = [*scope.unknowns().values(), *map(scope.scalars.__getitem__, scope.free_parameters)]
+    declared = {element.name: scope.start(element) for element in elements}
+    given = {name: ca.SX.sym(f"start({name})") for name in states}
+    # A start value may read a parameter that only the initial equations determine.
+    guesses = {name: declared[name] for name in scope.free_parameters}
+    dependent = {name for name in states if guesses.keys() & set(names_in(declared[name]))}
+    starts = declared | {name: given[name] for name in states if name not in dependent}
+    solution = solve_initial(scope, equations, starts)
+
+    known = {
+        "t": vectors["t"],
+        "x_start": column(given.values()),
+        "u": vectors["u"],
+        "p": vectors["p"],
+    }
+    unknown = {"w": column(solution.symbols[name] for name in solution.implicit), **known}
+    slots = column(slot.current for slot in scope.memory.slots.values())
+    values = {"x": vectors["x"], "z": vectors["z"], "m": slots}
+    state_start = substitute(column(declared[name] for name in states), guesses)
+    guess = substitute(column(starts.get(name, FALSE) for name in solution.implicit), guesses)
+    functions = [
+        _function("state_start", {"p": vectors["p"]}, {"x_start": state_start}),
+        _function("initial_guess", known, {"w": guess}),
+        _function("initial_residual", unknown, {"residual": column(solution.implicit.values())}),
+        _function(
+            "initial_values",
+            unknown,
+            {name: solution.resolve(value) for name, value in values.items()},
+        ),
+    ]
+    return {function.name(): function for function in functions}
+
+
+def _values(scope: ModelScope, names: Iterable[str]) -> ca.SX:
+    return column(scope.scalars[name].value for name in names)
+
+
+def _function(name: str, inputs: dict[str, ca.SX], outputs: dict[str, ca.SX]) -> ca.Function:
+    return ca.Function(
+        name,
+        list(inputs.values()),
+        list(outputs.values()),
+        list(inputs),
+        list(outputs),
+        {"cse": True},
+    )

@@ -1,0 +1,94 @@
+"""Sorts the model's equations into derivatives, algebraic loops and rules for discrete variables."""
+
+from dataclasses import dataclass
+
+import casadi as ca
+
+from fmus._errors import InputError
+from fmus._modelica.affine import is_affine, solve_affine
+from fmus._modelica.matching import Matching
+from fmus._modelica.refusal import OPENMODELICA_HINT, listing
+from fmus._modelica.scalarise import Residual
+from fmus._modelica.scope import ModelScope
+from fmus._modelica.solving import Solution
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    continuous: Solution  # takes the discrete variables as known
+    discrete: dict[str, ca.SX]  # the value of each in one pass of an event
+
+
+def sort_equations(scope: ModelScope, equations: list[Residual]) -> Dynamics:
+    """Solve for the derivatives and for every variable that is not a state."""
+    symbols = {rate.name(): rate for rate in scope.derivatives.values()}
+    symbols |= {
+        name: element.value
+        for name, element in scope.unknowns().items()
+        if name not in scope.derivatives
+    }
+    matching = Matching(symbols)
+    surplus = [equation for equation in equations if not matching.add(equation)]
+    if surplus or matching.unmatched():
+        raise InputError(_explain(scope, matching, equations, surplus))
+
+    solution = Solution(symbols, scope.guessed(), scope.memory.slots)
+    discrete = {}
+    for block in matching.blocks():
+        held = [name for name in block if name in scope.memory.slots]
+        if not held:
+            solution.solve(block)
+            continue
+        name, equation = held[0], block[held[0]]
+        if len(block) > 1 or not is_affine(equation.expression, symbols[name]):
+            raise InputError(
+                f"{equation.place}: the discrete variable '{name}' depends on itself, through "
+                f"{listing(block)}. Read pre({name}) somewhere in that loop."
+            )
+        (discrete[name],) = solve_affine(equation.expression, symbols[name])
+    return Dynamics(solution, discrete)
+
+
+def _explain(
+    scope: ModelScope, matching: Matching, equations: list[Residual], surplus: list[Residual]
+) -> str:
+    """Say which variables lack an equation and which equations are too many."""
+    model, missing = scope.model, matching.unmatched()
+    counts = f"{len(equations)} equations for {len(matching.equation_of)} unknowns"
+    if len(surplus) == len(missing):
+        heading = f"{model.name} is singular, although it has {counts}"
+    else:
+        heading = f"{model.name} is unbalanced: it has {counts}"
+    if not surplus:
+        first = scope.scalars[missing[0].removeprefix("der(").removesuffix(")")]
+        return (
+            f"{first.declaration.place}: {heading}. No equation is left for {listing(missing)}. "
+            "Add one, or declare the variable as an input or a parameter."
+        )
+    group = [surplus[0], *matching.rivals(surplus[0])]
+    tied = [name for equation in group for name in equation.names if name in scope.derivatives]
+    if tied and len(surplus) == len(missing) and _has_high_index(scope, matching, equations):
+        return (
+            f"{surplus[0].place}: the built-in compiler does not support a model of high index: "
+            f"this equation constrains {listing(tied)}, whose derivatives the model also uses. "
+            + OPENMODELICA_HINT
+        )
+    contested = [name for equation in group for name in matching.unknowns_in(equation)]
+    if contested:
+        places = listing(equation.place for equation in group[1:])
+        cause = f"This equation and those at {places} all determine {listing(contested)}"
+    else:
+        cause = "This equation has no unknown to determine"
+    lacking = f", while no equation is left for {listing(missing)}" if missing else ""
+    return f"{surplus[0].place}: {heading}. {cause}{lacking}. Remove or correct an equation."
+
+
+def _has_high_index(scope: ModelScope, matching: Matching, equations: list[Residual]) -> bool:
+    """Differentiation would help if the equations match once a state stands for its derivative."""
+    merged = Matching(matching.equation_of)
+    rates = scope.derivatives
+    for equation in equations:
+        mentioned = sum(rates[name] for name in equation.names if name in rates)
+        if not merged.add(Residual(equation.place, ca.vertcat(equation.expression, mentioned))):
+            return False
+    return True

@@ -1,0 +1,78 @@
+"""All that knows rumoca, which parses and flattens Modelica for us."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from fmus._errors import InputError, RunError
+from fmus._modelica.excerpt import Excerpt
+from fmus._modelica.frontend.messages import explain_failure, explain_syntax
+from fmus._modelica.frontend.reader import read_model
+from fmus._modelica.library import ClassTree, Node
+from fmus._modelica.outline import SourceFile
+from fmus._modelica.refusal import OPENMODELICA_HINT
+from fmus._modelica.syntax import FlatModel
+
+MAX_SECONDS = 120
+_SCHEMA_VERSION = 43
+_WRAPPER = "PlantloopTopLevel"
+
+
+def check_syntax(files: Sequence[SourceFile]) -> None:
+    """Raise an InputError for the first syntax error in the files."""
+    _run(files, "", "")
+
+
+def flatten(
+    tree: ClassTree, model: Node, excerpt: Excerpt, modifiers: Mapping[str, float | int | bool]
+) -> FlatModel:
+    """Flatten a model, with some of its parameters modified."""
+    place = model.outline.file.place(model.outline.start)
+    # rumoca only counts an unbalanced model. It lets a partial one through, for us to explain.
+    changes = ", ".join(f"{name} = {json.dumps(value)}" for name, value in modifiers.items())
+    base = f"{model.full_name}({changes})" if changes else model.full_name
+    excerpt.append(f"partial model {_WRAPPER} extends {base}; end {_WRAPPER};", place)
+
+    outcome, *stages = _run(tree.own_files(), excerpt.text, _WRAPPER)
+    if error := json.loads(outcome).get("error"):
+        error = error.replace(_WRAPPER, model.full_name)
+        raise InputError(explain_failure(error, tree, excerpt, place))
+    flat, dae = map(json.loads, stages)
+    if dae["schema_version"] != _SCHEMA_VERSION:
+        raise RunError("This version of rumoca is not supported. Install rumoca==0.10.2.")
+    return read_model(model.full_name, place, flat, dae["storage"], excerpt)
+
+
+def _run(files: Sequence[SourceFile], text: str, model: str) -> list[bytes]:
+    request = {"files": [file.text for file in files], "text": text, "model": model}
+    command = [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))]
+    try:
+        # An empty folder, because rumoca also loads the .mo files that it finds around it.
+        with tempfile.TemporaryDirectory() as folder:
+            done = subprocess.run(
+                command,
+                input=json.dumps(request).encode(),
+                capture_output=True,
+                cwd=folder,
+                timeout=MAX_SECONDS,
+                check=False,
+            )
+    except subprocess.TimeoutExpired:
+        raise InputError(
+            f"{files[0].path}: flattening took more than the limit of {MAX_SECONDS} s. "
+            "Make the model's arrays and loops smaller."
+        ) from None
+    if done.returncode:
+        detail = " ".join(done.stderr.decode(errors="replace").split()[-40:])
+        raise InputError(
+            f"{files[0].path}: the Modelica front end crashed on a construct in this model "
+            f"({detail or f'status {done.returncode}'}). {OPENMODELICA_HINT}"
+        )
+    lines = done.stdout.splitlines()
+    outcome = json.loads(lines[0])
+    if "file" in outcome:
+        raise InputError(explain_syntax(outcome["error"], files[outcome["file"]]))
+    return lines

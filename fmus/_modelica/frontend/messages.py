@@ -1,0 +1,87 @@
+"""rumoca's errors, put into the user's terms: file, line, and the nearest valid name."""
+
+import re
+
+from fmus._errors import suggest
+from fmus._modelica.excerpt import Excerpt
+from fmus._modelica.library import ClassTree, Node
+from fmus._modelica.operators import PARTIAL_FUNCTIONS, TOTAL_FUNCTIONS
+from fmus._modelica.outline import SourceFile, split_name
+from fmus._modelica.refusal import OPENMODELICA_HINT
+from fmus._modelica.syntax import Place
+
+_POSITION = re.compile(r" ?\[source:(\d+):(\d+)\]")
+_UNKNOWN = re.compile(r"(?:unresolved [a-z ]+|base class not found): ['`](.+?)['`](?: |$)")
+_UNKNOWN_MODIFIER = re.compile(r"unknown modifier `(.+?)` for .*?(?:of type|extends|class) `(.+?)`")
+_PREAMBLE = re.compile(r"^.*?(?:failed in \w+|could not be compiled): ")
+_ATTRIBUTES = ("start", "fixed", "min", "max", "nominal", "unit", "displayUnit", "stateSelect")
+_PREDEFINED = (
+    *("Real", "Integer", "Boolean", "String", "time", "der", "pre", "sample", "reinit", "assert"),
+    *filter(str.isalnum, [*TOTAL_FUNCTIONS, *PARTIAL_FUNCTIONS]),
+)
+
+
+def explain_syntax(report: str, file: SourceFile) -> str:
+    """Word the first error of a report; the others follow from it."""
+    cause = re.search(r"× (?:parse error: )?(.*)", report)
+    position = _POSITION.search(report)
+    line, column = (int(position[1]), int(position[2])) if position else (1, 1)
+    lines = file.text.split("\n")
+    text = lines[min(line, len(lines)) - 1]
+    earlier = [(number, row) for number, row in enumerate(lines[: line - 1], 1) if row.strip()]
+    remedy = "Correct it there."
+    if earlier and not text[: column - 1].strip() and ";" not in earlier[-1][1]:
+        remedy = f"Is a ';' missing at the end of line {earlier[-1][0]}?"
+    what = re.sub(r" \(line \d+\)", "", cause[1]) if cause else "not valid Modelica"
+    return f"{Place(file.path, line)}: syntax error: {what} in `{text.strip()[:120]}`. {remedy}"
+
+
+def explain_failure(report: str, tree: ClassTree, excerpt: Excerpt, model_place: Place) -> str:
+    """Word a failure to flatten a model whose syntax is right."""
+    cause = _PREAMBLE.sub("", report.splitlines()[0])
+    position = _POSITION.search(cause)
+    place = excerpt.place(int(position[1])) if position else model_place
+    cause = cause[: position.start()] if position else cause
+    if unknown := _UNKNOWN.search(cause):
+        return _explain_unknown(unknown[1], tree, excerpt, place)
+    if modifier := _UNKNOWN_MODIFIER.search(cause):
+        owner = split_name(modifier[2])[-1]
+        owners = [node for node in excerpt.classes if node.outline.name == owner]
+        valid = _declared(tree, owners) if owners else _ATTRIBUTES
+        return f"{place}: {cause}. {suggest(modifier[1], valid)}"
+    if re.search("unsupported|not supported|ToDae", report):
+        return f"{place}: the built-in compiler cannot translate this: {cause}. {OPENMODELICA_HINT}"
+    return f"{place}: {cause}."
+
+
+def _explain_unknown(name: str, tree: ClassTree, excerpt: Excerpt, place: Place) -> str:
+    parts = split_name(name)
+    user = next((node for node in excerpt.classes if name in node.outline.names), None)
+    if user:
+        place = user.outline.file.place(user.outline.names[name])
+    scope = user or excerpt.classes[0]
+    package, rest = next(tree.look_up(scope, name), (tree.root, parts))
+    if package is tree.root and rest[:1] == ["Modelica"]:
+        return (
+            f"{place}: '{name}' needs the Modelica Standard Library. Put its folder on "
+            "MODELICAPATH, or name it under `libraries` in the study."
+        )
+    if package is not tree.root and rest:
+        valid = tree.member_names(package) + _declared(tree, [package])
+        prefix = ".".join(parts[: -len(rest)])
+        return f"{place}: '{prefix}' has no '{rest[0]}'. {suggest(rest[0], valid)}"
+    visible = [name for node in scope.lineage() for name in tree.member_names(node)]
+    visible += [alias for node in scope.lineage() for alias, _ in node.outline.imports]
+    visible += [*_declared(tree, [scope]), *_PREDEFINED]
+    if len(parts) > 1 and parts[0] in visible:  # a component, so the fault is after the dot
+        visible = [f"{'.'.join(parts[:-1])}.{inner}" for inner in _declared(tree, excerpt.classes)]
+    return f"{place}: unknown name '{name}'. {suggest(name, set(visible) - {name})}"
+
+
+def _declared(tree: ClassTree, classes: list[Node]) -> list[str]:
+    """Return the components of the classes and of their base classes."""
+    family = list(classes)
+    for node in family:
+        bases = [found for base in node.outline.bases for found, _ in tree.look_up(node, base)]
+        family += [base for base in bases if base not in family]
+    return [name for node in family for name in node.outline.components]

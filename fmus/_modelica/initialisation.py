@@ -1,0 +1,80 @@
+"""The initial problem: the equations, the initial equations and as many start values as needed."""
+
+from collections.abc import Iterator, Mapping
+
+import casadi as ca
+
+from fmus._errors import InputError
+from fmus._modelica.matching import Matching
+from fmus._modelica.refusal import listing
+from fmus._modelica.scalarise import Residual
+from fmus._modelica.scope import ModelScope
+from fmus._modelica.solving import Solution
+from fmus._modelica.values import TRUE, substitute
+
+
+def solve_initial(
+    scope: ModelScope, equations: list[Residual], starts: Mapping[str, ca.SX]
+) -> Solution:
+    """Solve for every variable and every slot. `starts` has the start value of each unknown."""
+    memory = scope.memory
+    slots = [*memory.slots.values(), *memory.left_limits.values()]
+    symbols = {
+        symbol.name(): symbol
+        for symbol in (
+            *scope.derivatives.values(),
+            *(element.value for element in scope.unknowns().values()),
+            *(slot.current for slot in memory.slots.values()),
+            *(slot.previous for slot in slots),
+        )
+    }
+    matching = Matching(symbols)
+    at_start = {memory.is_initial.name(): TRUE}
+    required = [*_slot_equations(scope), *equations, *_start_equations(scope, starts, fixed=True)]
+    for equation in required:
+        equation = Residual(equation.place, substitute(equation.expression, at_start))
+        if not equation.expression.is_zero() and not matching.add(equation):
+            rivals = listing(rival.place for rival in matching.rivals(equation))
+            raise InputError(
+                f"{equation.place}: {scope.model.name} has too many initial conditions: this one "
+                f"competes with {rivals or 'values that are already known'}. "
+                "Remove an initial equation or a fixed = true."
+            )
+    for equation in _start_equations(scope, starts, fixed=False):
+        matching.add(equation)
+    if missing := matching.unmatched():
+        raise InputError(
+            f"{scope.model.place}: nothing determines the initial value of {listing(missing)}. "
+            "Add an initial equation."
+        )
+    solution = Solution(symbols, scope.guessed() | scope.free_parameters, memory.slots)
+    for block in matching.blocks():
+        solution.solve(block)
+    return solution
+
+
+def _slot_equations(scope: ModelScope) -> Iterator[Residual]:
+    memory, place = scope.memory, scope.model.place
+    for name, slot in memory.slots.items():
+        if slot.initial is not None:
+            yield Residual(place, slot.current - slot.initial)
+        if slot.initial is not None or name in scope.free_parameters:
+            yield Residual(place, slot.previous - slot.current)
+    for limit in memory.left_limits.values():
+        yield Residual(place, limit.previous - limit.current)
+    for reset in memory.resets:
+        if substitute(reset.is_active, {memory.is_initial.name(): TRUE}).is_one():
+            yield Residual(reset.place, reset.state - reset.value)
+
+
+def _start_equations(
+    scope: ModelScope, starts: Mapping[str, ca.SX], *, fixed: bool
+) -> Iterator[Residual]:
+    """Yield the start values that must hold, or those that may fill gaps, the stated ones first."""
+    elements = [element for element in scope.unknowns().values() if element.is_fixed == fixed]
+    for element in sorted(elements, key=lambda element: scope.start(element).is_zero()):
+        name, place = element.name, element.declaration.place
+        if slot := scope.memory.slots.get(name):
+            yield Residual(place, slot.previous - starts[name])
+        elif fixed or name in scope.derivatives:
+            yield Residual(place, element.value - starts[name])

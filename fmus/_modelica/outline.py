@@ -1,0 +1,223 @@
+"""The classes in a Modelica file and the names that each one uses, found without parsing it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from fmus._errors import InputError
+from fmus._modelica.syntax import Place
+from fmus._text import read_text
+
+MAX_NESTING = 100
+MAX_OPERATORS = 1000  # in one equation or statement, outside the commas of an array
+
+IDENTIFIER = r"(?:[A-Za-z_]\w*|'(?:[^'\\\n]|\\.)+')"
+_TOKEN = re.compile(
+    rf"""//[^\n]*|/\*.*?(?:\*/|\Z)|\d+\.?\d*(?:[eE][+-]?\d+)?
+    |(?P<token>"[^"\\]*(?:\\.[^"\\]*)*"|{IDENTIFIER}(?:\.{IDENTIFIER})*(?:\.\*)?|[-+*/^=;,()\[\]{{}}])
+    """,
+    re.VERBOSE | re.DOTALL,
+)
+_KINDS = {
+    "block",
+    "class",
+    "connector",
+    "function",
+    "model",
+    "operator",
+    "package",
+    "record",
+    "type",
+}
+_PREFIXES = {
+    *("encapsulated", "expandable", "final", "impure", "inner", "operator", "outer", "partial"),
+    *("pure", "redeclare", "replaceable"),
+}
+_KEYWORDS = _PREFIXES | {
+    *("algorithm", "and", "constant", "discrete", "else", "elseif", "elsewhen", "end", "equation"),
+    *("flow", "for", "if", "in", "initial", "input", "loop", "not", "or", "output", "parameter"),
+    *("protected", "public", "stream", "then", "when", "while"),
+}
+_OPERATORS = {"+", "-", "*", "/", "^", "and", "or", "not", "if", "elseif"}
+_DEPTH_CHANGE = {"(": 1, "[": 1, "{": 1, ")": -1, "]": -1, "}": -1}
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    path: Path
+    text: str
+
+    def place(self, offset: int) -> Place:
+        return Place(self.path, self.text.count("\n", 0, offset) + 1)
+
+
+@dataclass(eq=False)
+class ClassOutline:
+    """A class definition, or the whole file that holds some. Offsets are into the file's text."""
+
+    file: SourceFile
+    name: str = ""
+    kind: str = ""
+    prefixes: tuple[str, ...] = ()
+    description: str = ""
+    start: int = 0
+    body: int = 0  # just after the name and the description
+    stop: int = 0
+    members: dict[str, ClassOutline] = field(default_factory=dict)
+    names: dict[str, int] = field(default_factory=dict)  # each dotted name, and its first offset
+    imports: list[tuple[str, str]] = field(default_factory=list)  # alias or "*", and full name
+    bases: list[str] = field(default_factory=list)
+    components: list[str] = field(default_factory=list)
+    within: str = ""
+
+
+def tokens(text: str) -> Iterator[tuple[str, int]]:
+    """Yield the strings, dotted names and punctuation, with their offsets."""
+    return ((match["token"], match.start()) for match in _TOKEN.finditer(text) if match["token"])
+
+
+def split_name(name: str) -> list[str]:
+    return re.findall(IDENTIFIER, name)
+
+
+def read_outline(path: Path) -> ClassOutline:
+    """Outline a file. A syntax error spoils the outline, and is left for the parser to report."""
+    file = SourceFile(path, read_text(path))
+    found = list(tokens(file.text))
+    _check_limits(file, found)
+    return _Outliner(file, found).read()
+
+
+def _check_limits(file: SourceFile, found: list[tuple[str, int]]) -> None:
+    operators = [0]  # counted for each open bracket
+    for token, offset in found:
+        change = _DEPTH_CHANGE.get(token, 0)
+        if change > 0:
+            operators.append(0)
+        elif change < 0 and len(operators) > 1:
+            operators.pop()
+        elif token in (";", ","):
+            operators[-1] = 0
+        elif token in _OPERATORS:
+            operators[-1] += 1
+        else:
+            continue
+        if len(operators) > MAX_NESTING + 1 or sum(operators) > MAX_OPERATORS:
+            raise InputError(
+                f"{file.place(offset)}: this expression is beyond the limit of {MAX_NESTING} "
+                f"nested brackets or {MAX_OPERATORS} operators in a row. Split it into variables."
+            )
+
+
+class _Outliner:
+    def __init__(self, file: SourceFile, found: list[tuple[str, int]]) -> None:
+        self._file = file
+        self._tokens = found
+        self._position = 0
+
+    def read(self) -> ClassOutline:
+        root = ClassOutline(self._file, stop=len(self._file.text))
+        if self._peek() == "within" and self._peek(1) != ";":
+            root.within = self._peek(1)
+        self._read_body(root, nesting=0)
+        return root
+
+    def _peek(self, ahead: int = 0) -> str:
+        position = self._position + ahead
+        return self._tokens[position][0] if position < len(self._tokens) else ""
+
+    def _offset(self) -> int:
+        return self._tokens[self._position][1] if self._peek() else len(self._file.text)
+
+    def _read_body(self, outline: ClassOutline, nesting: int) -> None:
+        if nesting > MAX_NESTING:
+            place = self._file.place(self._offset())
+            raise InputError(f"{place}: classes are nested more than {MAX_NESTING} deep.")
+        while token := self._peek():
+            if token == "end" and self._peek(1) not in ("if", "for", "when", "while"):
+                return
+            if token in ("public", "protected"):
+                self._position += 1
+            elif token == "import":
+                self._read_import(outline)
+            elif member := self._read_class(nesting):
+                outline.members[member.name] = member
+            else:
+                self._read_clause(outline)
+
+    def _read_class(self, nesting: int) -> ClassOutline | None:
+        words: list[str] = []
+        while (word := self._peek(len(words))) in _PREFIXES or word in _KINDS:
+            words.append(word)
+        if not words or words[-1] not in _KINDS:
+            return None
+        member = ClassOutline(self._file, kind=words[-1], prefixes=tuple(words[:-1]))
+        member.start = self._offset()
+        self._position += len(words) + (self._peek(len(words)) == "extends")
+        member.name = self._peek()
+        self._position += 1
+        if self._peek() != "=":
+            while self._peek().startswith('"') or self._peek() == "+":
+                member.description += _unquote(self._peek())
+                self._position += 1
+            member.body = self._offset()
+            self._read_body(member, nesting + 1)
+            self._position += 2
+        member.stop = self._read_clause(member)
+        return member
+
+    def _read_import(self, outline: ClassOutline) -> None:
+        clause = ClassOutline(self._file)
+        self._position += 1
+        is_renaming = self._peek(1) == "="
+        self._read_clause(clause)
+        first, *others = list(clause.names) or [""]
+        if is_renaming:
+            outline.imports.append((first, (others or [first])[0]))
+        elif first.endswith("*"):
+            outline.imports.append(("*", first[:-2]))
+        elif others:
+            outline.imports += [(name, f"{first}.{name}") for name in others]
+        else:
+            outline.imports.append((first.rpartition(".")[2], first))
+
+    def _read_clause(self, outline: ClassOutline) -> int:
+        """Note the names up to the next semicolon, and return the offset after it."""
+        depth, annotation_depth = 0, None
+        while token := self._peek():
+            offset = self._offset()
+            # A section may be empty, so its keyword can stand right before `end`.
+            if depth == 0 and token in ("equation", "algorithm"):
+                self._position += 1
+                return offset
+            self._position += 1
+            depth += _DEPTH_CHANGE.get(token, 0)
+            if token == ";" and depth <= 0:
+                return offset + 1
+            if token == "annotation" and outline.kind != "function":  # those name derivatives
+                annotation_depth = depth
+            elif annotation_depth is not None:
+                annotation_depth = annotation_depth if depth > annotation_depth else None
+            elif _is_name(token):
+                self._note(outline, token, offset, depth)
+        return len(self._file.text)
+
+    def _note(self, outline: ClassOutline, name: str, offset: int, depth: int) -> None:
+        outline.names.setdefault(name, offset)
+        before = self._peek(-2)
+        if before == "extends":
+            outline.bases.append(name)
+        elif depth == 0 and name not in _KEYWORDS:
+            if before in (",", "]") or (_is_name(before) and before not in _KEYWORDS):
+                outline.components.append(name)
+
+
+def _is_name(token: str) -> bool:
+    return token[0].isalpha() or token[0] in "_'"
+
+
+def _unquote(token: str) -> str:
+    return re.sub(r"\\(.)", r"\1", token[1:-1])

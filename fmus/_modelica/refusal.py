@@ -1,0 +1,39 @@
+"""How the translator says no: by name, with the file and line."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from fmus._errors import InputError
+from fmus._modelica.syntax import Place
+
+OPENMODELICA_HINT = (
+    'Rewrite the model without it or, for a plant, set compiler = "openmodelica" in its component.'
+)
+_MOST_NAMES_LISTED = 6
+
+
+class ModelError(Exception):
+    """A fault in the model, raised where its place is not known."""
+
+
+class UnsupportedError(ModelError):
+    """Valid Modelica that we do not translate."""
+
+    def __init__(self, construct: str) -> None:
+        super().__init__(f"the built-in compiler does not support {construct}. {OPENMODELICA_HINT}")
+
+
+@contextmanager
+def located(place: Place) -> Iterator[None]:
+    """Report a fault found inside the block as the user's, at `place`."""
+    try:
+        yield
+    except ModelError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def listing(items: Iterable[object]) -> str:
+    """Join the first few distinct items with commas."""
+    names = list(dict.fromkeys(map(str, items)))
+    hidden = len(names) - _MOST_NAMES_LISTED
+    return ", ".join(names[:_MOST_NAMES_LISTED]) + (f" and {hidden} more" if hidden > 0 else "")

@@ -1,0 +1,63 @@
+"""Reading and replacing the parts of an array that subscripts select."""
+
+from collections.abc import Callable, Sequence
+
+import casadi as ca
+
+from fmus._modelica.refusal import ModelError
+from fmus._modelica.values import Value, broadcast, choose, scalar, stack, vector
+
+Subscripts = Sequence[Value | None]  # None is a colon
+RangeCheck = Callable[[ca.SX], None]  # is given what must hold of a subscript that varies
+
+
+def select(value: Value, subscripts: Subscripts, require: RangeCheck) -> Value:
+    """Return value[subscripts]."""
+    if not subscripts:
+        return value
+    first, rest = _leading(value, subscripts), subscripts[1:]
+    if first.ndim:
+        return stack([select(value, [scalar(index), *rest], require) for index in first])
+    index = first.item()
+    if index.is_constant():
+        return select(value[_position(index, value), ...], rest, require)
+    require((index >= 1) * (index <= len(value)))
+    selected = value[0, ...]
+    for position in range(1, len(value)):
+        selected = choose(index == position + 1, value[position, ...], selected)
+    return select(selected, rest, require)
+
+
+def replace(value: Value, subscripts: Subscripts, part: Value, require: RangeCheck) -> Value:
+    """Return a copy of `value` after value[subscripts] := part."""
+    if not subscripts:
+        return broadcast(part, value.shape)
+    first, rest = _leading(value, subscripts), subscripts[1:]
+    if first.ndim:
+        for position, index in enumerate(first):
+            value = replace(value, [scalar(index), *rest], part[position, ...], require)
+        return value
+    index, result = first.item(), value.copy()
+    if index.is_constant():
+        position = _position(index, value)
+        result[position, ...] = replace(value[position, ...], rest, part, require)
+        return result
+    require((index >= 1) * (index <= len(value)))
+    for position in range(len(value)):
+        row = value[position, ...]
+        result[position, ...] = choose(
+            index == position + 1, replace(row, rest, part, require), row
+        )
+    return result
+
+
+def _leading(value: Value, subscripts: Subscripts) -> Value:
+    if not value.ndim:
+        raise ModelError("there are more subscripts than the array has dimensions.")
+    return vector(range(1, len(value) + 1)) if subscripts[0] is None else subscripts[0]
+
+
+def _position(index: ca.SX, value: Value) -> int:
+    if not 1 <= int(index) <= len(value):
+        raise ModelError(f"the subscript {int(index)} is outside 1:{len(value)}.")
+    return int(index) - 1

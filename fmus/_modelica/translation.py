@@ -1,0 +1,130 @@
+"""The entry point: find a model, and translate it unless the cache has it."""
+
+import math
+import re
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+import casadi as ca
+
+from fmus import _equations
+from fmus._cache import cached_folder, digest
+from fmus._equations import Equations
+from fmus._errors import InputError, suggest
+from fmus._modelica import storage
+from fmus._modelica.excerpt import make_excerpt
+from fmus._modelica.library import ClassTree, Node
+from fmus._modelica.outline import IDENTIFIER, MAX_OPERATORS, split_name
+
+_SIMULATED_KINDS = ("model", "block", "class")
+_FRAMES_PER_OPERATOR = 6
+
+
+def translate(
+    source: Path,
+    model: str,
+    *,
+    libraries: Sequence[Path] = (),
+    modifiers: Mapping[str, float | int | bool] | None = None,
+    events: bool = True,
+) -> Equations:
+    """Translate `model` from a .mo file or a package folder, or raise an InputError.
+
+    `modifiers` set parameters that are not in `Equations.parameters`. Without `events`, relations
+    are evaluated where they stand, there is no memory, and whatever needs one is refused.
+    """
+    changes = dict(sorted((modifiers or {}).items()))
+    _check_modifiers(changes)
+    tree = ClassTree(source, libraries)
+    node = _find_model(tree, source, model)
+    excerpt = make_excerpt(tree, node)
+    key = digest(
+        _translator_digest(),
+        repr((node.full_name, changes, events)),
+        repr([(origin.path.name, origin.line) for origin in excerpt.origins]),
+        excerpt.text,
+        *(file.text for file in tree.own_files()),
+    )
+
+    def fill(folder: Path) -> None:
+        from fmus._modelica.assembly import assemble
+        from fmus._modelica.frontend import flatten
+
+        with _deep_recursion(source):
+            flat = flatten(tree, node, excerpt, changes)
+            description = node.outline.description
+            equations = assemble(flat, description=description, digest=key, events=events)
+        storage.save(equations, folder / "equations.json")
+
+    return storage.load(cached_folder("equations", key, fill) / "equations.json")
+
+
+def _check_modifiers(modifiers: Mapping[str, float | int | bool]) -> None:
+    """Modifiers become Modelica text, so nothing but a name and a number may pass."""
+    for name, value in modifiers.items():
+        if not re.fullmatch(rf"{IDENTIFIER}(\.{IDENTIFIER})*", name):
+            raise InputError(
+                f"'{name}' cannot be set from outside the model. Set the whole array in Modelica."
+            )
+        if not isinstance(value, int | float) or not math.isfinite(value):
+            raise InputError(
+                f"The parameter '{name}' needs a number, true or false, not {value!r}."
+            )
+
+
+def _find_model(tree: ClassTree, source: Path, model: str) -> Node:
+    """Find a model by its full name, or by its name within the source."""
+    parts = split_name(model)
+    scopes = [node.parent for node in tree.offered if node.parent] + [tree.root, *tree.offered]
+    found = [tree.descend(scope, parts) for scope in scopes]
+    node = next((node for node, rest in found if parts and not rest), None)
+    if node and node.outline.kind in _SIMULATED_KINDS and "partial" not in node.outline.prefixes:
+        return node
+
+    from fmus._modelica.frontend import check_syntax
+
+    models = list(
+        _models(tree, [node] if node and node.outline.kind == "package" else tree.offered)
+    )
+    check_syntax(tree.own_files())
+    if not node:
+        raise InputError(f"{source} has no model '{model}'. {suggest(model, models)}")
+    outline = node.outline
+    raise InputError(
+        f"{outline.file.place(outline.start)}: '{model}' is a "
+        f"{' '.join([*outline.prefixes, outline.kind])}, which cannot be simulated. "
+        + suggest("", models)
+    )
+
+
+def _models(tree: ClassTree, nodes: list[Node]) -> Iterator[str]:
+    for node in nodes:
+        if node.outline.kind == "package":
+            yield from _models(tree, tree.members(node))
+        elif node.outline.kind in _SIMULATED_KINDS and "partial" not in node.outline.prefixes:
+            yield node.full_name
+
+
+@cache
+def _translator_digest() -> str:
+    files = [*sorted(Path(__file__).parent.rglob("*.py")), Path(_equations.__file__)]
+    return digest(ca.__version__, *(file.read_bytes() for file in files))
+
+
+@contextmanager
+def _deep_recursion(source: Path) -> Iterator[None]:
+    """A long sum is a deep tree, deeper than Python allows by default."""
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(limit + _FRAMES_PER_OPERATOR * MAX_OPERATORS)
+    try:
+        yield
+    except RecursionError:
+        raise InputError(
+            f"{source}: a function calls itself without end, or until a condition that is not "
+            "known during translation. Use a for-loop instead."
+        ) from None
+    finally:
+        sys.setrecursionlimit(limit)
