@@ -1,1 +1,68 @@
-"""Observers, modifier estimators and optimisers on CasADi models."""
+"""Observers, modifier estimators and optimisers on CasADi models.
+
+The names in `__all__` are the public API; every other module is private.
+"""
+
+from controllers._controller import Controller, Decision, Status
+from controllers._estimators.broyden import BroydenSettings
+from controllers._estimators.dual import DualSettings
+from controllers._estimators.exact import ExactSettings
+from controllers._estimators.nested import NestedSettings
+from controllers._estimators.rels import RELSSettings
+from controllers._estimators.residual import ResidualSettings
+from controllers._estimators.rls import RLSSettings
+from controllers._estimators.tma import TMASettings
+from controllers._methods import make_controller
+from controllers._model import Condition, Input, Model, Output, SettingError, State
+from controllers._observers.mhe import MHESettings
+from controllers._observers.output_bias import OutputBiasSettings
+from controllers._optimisers.empc import EconomicMPCSettings
+from controllers._optimisers.offset_free import OffsetFreeMPCSettings
+from controllers._optimisers.rto import SteadyStateRTOSettings
+from controllers._problem import Problem, SolverError
+from controllers._protocols import (
+    Estimate,
+    Limits,
+    ModifierEstimator,
+    Modifiers,
+    Move,
+    Observer,
+    Optimiser,
+    Sample,
+)
+
+__all__ = [
+    "BroydenSettings",
+    "Condition",
+    "Controller",
+    "Decision",
+    "DualSettings",
+    "EconomicMPCSettings",
+    "Estimate",
+    "ExactSettings",
+    "Input",
+    "Limits",
+    "MHESettings",
+    "Model",
+    "ModifierEstimator",
+    "Modifiers",
+    "Move",
+    "NestedSettings",
+    "Observer",
+    "OffsetFreeMPCSettings",
+    "Optimiser",
+    "Output",
+    "OutputBiasSettings",
+    "Problem",
+    "RELSSettings",
+    "RLSSettings",
+    "ResidualSettings",
+    "Sample",
+    "SettingError",
+    "SolverError",
+    "State",
+    "Status",
+    "SteadyStateRTOSettings",
+    "TMASettings",
+    "make_controller",
+]
