@@ -1,0 +1,221 @@
+"""The `[controller]` section of a study."""
+
+import contextlib
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+
+from controllers._estimators.broyden import BroydenSettings
+from controllers._estimators.dual import DualSettings
+from controllers._estimators.exact import ExactSettings
+from controllers._estimators.nested import NestedSettings
+from controllers._estimators.rels import RELSSettings
+from controllers._estimators.residual import ResidualSettings
+from controllers._estimators.rls import RLSSettings
+from controllers._estimators.tma import TMASettings
+from controllers._methods import DEFAULT_METHOD, METHODS, PARTS
+from controllers._observers.mhe import MHESettings
+from controllers._observers.output_bias import OutputBiasSettings
+from controllers._optimisers.empc import EconomicMPCSettings
+from controllers._optimisers.offset_free import OffsetFreeMPCSettings
+from controllers._optimisers.rto import SteadyStateRTOSettings
+from cosim._study.values import Count, Values
+from fmus._errors import suggest
+from fmus._schema import Number, PositiveSeconds, Seconds, Table, parse_seconds
+
+MAX_HORIZON = 10_000
+Horizon = Annotated[Count, Field(le=MAX_HORIZON)]
+
+
+def _by_variable(table: object, name: str = "") -> object:
+    """Let `tank.level = { from = ... }` name the variable `tank.level` without quotes."""
+    if not isinstance(table, Mapping):
+        return table
+    entries: dict[str, Any] = {}
+    for key, entry in table.items():
+        if (
+            isinstance(entry, Mapping)
+            and entry
+            and all(isinstance(v, dict) for v in entry.values())
+        ):
+            entries |= _by_variable(entry, f"{name}{key}.")  # type: ignore[arg-type]
+        else:
+            entries[name + key] = entry
+    return entries
+
+
+_BY_VARIABLE = BeforeValidator(lambda table: _by_variable(table))
+
+
+class InputSection(Table):
+    """An input that the controller moves."""
+
+    to: str
+    """The component's input that receives it, such as `plant.F_B`."""
+    min: Number | None = None
+    """Default: the `min` attribute in the controller's model."""
+    max: Number | None = None
+    """Default: the `max` attribute in the controller's model."""
+    max_move: Annotated[Number, Field(gt=0)] | None = None
+    """The largest change from one sample to the next."""
+
+    @model_validator(mode="after")
+    def _check_bounds(self) -> Self:
+        refuse_crossed(self.min, self.max)
+        return self
+
+
+class ReadingSection(Table):
+    """A measurement or a measured disturbance."""
+
+    source: str = Field(alias="from")
+    """The component's variable that is read, such as `plant.c_P`."""
+    noise: Annotated[Number, Field(ge=0)] | None = None
+    """The noise's standard deviation. Added in simulation; on a live rig it only informs."""
+
+
+class ConstraintSection(Table):
+    """Limits on a variable of the controller's model."""
+
+    min: Number | None = None
+    max: Number | None = None
+    source: str | None = Field(default=None, alias="from")
+    """For a variable that is not measured: where scoring finds its true value."""
+
+    @model_validator(mode="after")
+    def _check_bounds(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("give `min`, `max` or both.")
+        refuse_crossed(self.min, self.max)
+        return self
+
+
+def refuse_crossed(low: float | None, high: float | None) -> None:
+    if (-math.inf if low is None else low) >= (math.inf if high is None else high):
+        raise ValueError(f"the bounds are crossed: min = {low:g} must be below max = {high:g}.")
+
+
+def _tuning(settings: type) -> BeforeValidator:
+    """Check the keys of a part's settings, and let its times be written as "2 min"."""
+    known = [field.name for field in dataclasses.fields(settings)]
+
+    def read(table: object) -> object:
+        if not isinstance(table, Mapping):
+            return table
+        values = dict(table)
+        for key, value in table.items():
+            if key not in known:
+                raise ValueError(f"unknown key '{key}'. {suggest(key, known)}")
+            with contextlib.suppress(ValueError):  # any other text is a choice, such as "output"
+                values[key] = parse_seconds(value)
+        return values
+
+    return BeforeValidator(read)
+
+
+class ControllerSection(Table):
+    """The controller: its model, its objective, and what it reads and moves."""
+
+    method: str = DEFAULT_METHOD
+    """A combination of observer, modifier estimator and optimiser."""
+    source: str | None = None
+    """The Modelica file or package folder of the controller's model. Default: `Plants`."""
+    model: str
+    """The name of the controller's model."""
+    parameters: Values = {}
+    """Values for the model's parameters."""
+    parameters_from: str | None = None
+    """A parameters.toml from `plantloop fit`; `parameters` wins over it."""
+    start: Values = {}
+    """First guesses of the model's states, and values of inputs that stay constant."""
+    sample_time: PositiveSeconds
+    """The time between moves: a whole number of steps."""
+    start_time: Seconds = 0.0
+    """Until then the controller learns, but holds the inputs."""
+    prediction_horizon: Horizon | None = None
+    """In samples. Default: from the model's settling time."""
+    control_horizon: Horizon | None = None
+    """The number of moves that are planned."""
+    maximize: str | None = None
+    """Modelica arithmetic over measurements, inputs, disturbances, parameters and prices."""
+    minimize: str | None = None
+    """In place of `maximize`."""
+    prices: dict[str, Number] = {}
+    """Named numbers for the objective, which a schedule or a sweep can change."""
+
+    inputs: Annotated[dict[str, InputSection], _BY_VARIABLE, Field(min_length=1)]
+    """Keyed by inputs of the controller's model."""
+    disturbances: Annotated[dict[str, ReadingSection], _BY_VARIABLE] = {}
+    """Inputs of the model that are measured and cannot be moved."""
+    measurements: Annotated[dict[str, ReadingSection], _BY_VARIABLE, Field(min_length=1)]
+    """Keyed by variables of the controller's model."""
+    constraints: Annotated[dict[str, ConstraintSection], _BY_VARIABLE] = {}
+    """Keyed by variables of the controller's model."""
+
+    observer: str | None = None
+    """A part's name, or `file.py:Class`, in place of the method's observer."""
+    estimator: str | None = None
+    """A part's name, or `file.py:Class`, in place of the method's modifier estimator."""
+    optimiser: str | None = None
+    """A part's name, or `file.py:Class`, in place of the method's optimiser."""
+    own_class: str | None = Field(default=None, alias="class")
+    """`file.py:Class` in place of the whole controller."""
+    options: dict[Literal["observer", "estimator", "optimiser", "class"], dict[str, Any]] = {}
+    """Keyword arguments for your own classes."""
+
+    mhe: Annotated[MHESettings | None, _tuning(MHESettings)] = None
+    output_bias: Annotated[OutputBiasSettings | None, _tuning(OutputBiasSettings)] = None
+    residual: Annotated[ResidualSettings | None, _tuning(ResidualSettings)] = None
+    tma: Annotated[TMASettings | None, _tuning(TMASettings)] = None
+    exact: Annotated[ExactSettings | None, _tuning(ExactSettings)] = None
+    broyden: Annotated[BroydenSettings | None, _tuning(BroydenSettings)] = None
+    rls: Annotated[RLSSettings | None, _tuning(RLSSettings)] = None
+    rels: Annotated[RELSSettings | None, _tuning(RELSSettings)] = None
+    dual: Annotated[DualSettings | None, _tuning(DualSettings)] = None
+    nested: Annotated[NestedSettings | None, _tuning(NestedSettings)] = None
+    empc: Annotated[EconomicMPCSettings | None, _tuning(EconomicMPCSettings)] = None
+    offset_free: Annotated[OffsetFreeMPCSettings | None, _tuning(OffsetFreeMPCSettings)] = None
+    rto: Annotated[SteadyStateRTOSettings | None, _tuning(SteadyStateRTOSettings)] = None
+
+    @field_validator("method")
+    @classmethod
+    def _check_method(cls, method: str) -> str:
+        if method not in METHODS:
+            raise ValueError(f"unknown method '{method}'. {suggest(method, METHODS)}")
+        return method
+
+    @field_validator("observer", "estimator", "optimiser")
+    @classmethod
+    def _check_part(cls, name: str | None, info: ValidationInfo) -> str | None:
+        parts = PARTS[str(info.field_name)]
+        if name is not None and ":" not in name and name not in parts:
+            raise ValueError(
+                f"unknown {info.field_name} '{name}'. {suggest(name, parts)} "
+                'Your own class is written "file.py:Class".'
+            )
+        return name
+
+    @model_validator(mode="after")
+    def _check_objective(self) -> Self:
+        if (self.maximize is None) == (self.minimize is None):
+            raise ValueError("give one of `maximize` and `minimize`.")
+        return self
+
+    @property
+    def sense(self) -> Literal["maximize", "minimize"]:
+        return "minimize" if self.maximize is None else "maximize"
+
+    @property
+    def tunings(self) -> dict[str, Any]:
+        """The settings that the study gives, by the name of their part."""
+        names = (name for parts in PARTS.values() for name in parts)
+        return {name: getattr(self, name) for name in names if getattr(self, name, None)}
+
+    @property
+    def own_classes(self) -> dict[str, str]:
+        """The user's `file.py:Class` references, by their key."""
+        choices = {role: getattr(self, role) for role in PARTS} | {"class": self.own_class}
+        return {key: choice for key, choice in choices.items() if choice and ":" in choice}

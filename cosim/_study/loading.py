@@ -1,0 +1,93 @@
+"""From a study's file or bundled name to a checked `Study`."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from controllers._model import SettingError
+from cosim._study.overrides import assign, merge
+from cosim._study.paths import anchor_paths, bundled_studies, named_paths
+from cosim._study.schema import FORMAT, Study
+from cosim._study.tables import ParameterFile
+from fmus._errors import InputError, suggest
+from fmus._schema import validate
+from fmus._text import read_toml
+
+
+def load_study(study: str | Path, overrides: Mapping[str, Any] | None = None) -> Study:
+    """Read a study and what it extends, apply `overrides` by dotted key, and check the result."""
+    path = locate(study, Path())
+    table = _read_extended(path, ())
+    table.setdefault("name", path.stem)
+    for key, value in (overrides or {}).items():
+        if key == "extends":
+            raise InputError("extends: this key cannot be overridden. Edit the study file.")
+        assign(table, key, value)
+    # A bundled study lies among the installed files, where a user keeps none of theirs.
+    anchor_paths(table, Path() if path in bundled_studies().values() else path.parent)
+    validate(Study, table, path)
+    for key, file in named_paths(table).items():
+        if not file.exists():
+            raise InputError(f"{path}: {key}: {file} does not exist. {_suggest_file(file)}")
+    for section in (*table["components"].values(), table.get("controller") or {}):
+        if file := section.pop("parameters_from", None):
+            fitted = validate(ParameterFile, read_toml(Path(file)), file).parameters
+            section["parameters"] = fitted | section.get("parameters", {})
+    loaded = validate(Study, table, path)
+    loaded._path = path
+    return loaded
+
+
+def locate(study: str | Path, folder: Path) -> Path:
+    """Find a study file, a result folder's study, or a bundled study."""
+    path = folder / study
+    bundled = bundled_studies()
+    if path.is_file():
+        return path
+    if str(study) in bundled:
+        return bundled[str(study)]
+    if (path / "study.toml").is_file():
+        return path / "study.toml"
+    nearby = [*bundled, *(file.name for file in path.parent.glob("*.toml"))]
+    raise InputError(f"'{study}' is no study file or bundled study. {suggest(path.name, nearby)}")
+
+
+@contextmanager
+def blame(key: str) -> Iterator[None]:
+    """Start the message of any refusal inside with the file or key that is at fault."""
+    try:
+        yield
+    except (InputError, SettingError) as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def _read_extended(path: Path, descendants: tuple[Path, ...]) -> dict[str, Any]:
+    if path.resolve() in descendants:
+        raise InputError(f"{path}: extends: the study extends itself. Break the circle.")
+    table = read_toml(path)
+    _check_format(table.get("format"), path)
+    anchor_paths(table, path.parent)
+    if "extends" not in table:
+        return table
+    with blame(f"{path}: extends"):
+        parent = locate(str(table.pop("extends")), path.parent)
+    base = _read_extended(parent, (*descendants, path.resolve()))
+    base.pop("name", None)
+    merge(base, table)
+    return base
+
+
+def _check_format(version: object, path: Path) -> None:
+    if type(version) is not int:
+        raise InputError(f"{path}: format: a study starts with the line `format = {FORMAT}`.")
+    if version > FORMAT:
+        raise InputError(
+            f"{path}: format: {version} is newer than this plantloop reads ({FORMAT}). "
+            "Upgrade plantloop."
+        )
+
+
+def _suggest_file(missing: Path) -> str:
+    alike = [file.name for file in missing.parent.glob("*") if file.suffix == missing.suffix]
+    return suggest(missing.name, alike) if alike else "A path is relative to the study file."

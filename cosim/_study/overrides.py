@@ -1,0 +1,94 @@
+"""Laying one study over another: `extends`, and `--set KEY=VALUE`."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from fmus._errors import InputError
+
+# Giving a key on the left drops those on its right from what is being overridden.
+_DISPLACES = {
+    "maximize": ("minimize",),
+    "minimize": ("maximize",),
+    "model": ("fmu",),
+    "fmu": ("model", "source", "compiler", "virtual"),
+}
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """Read `KEY=VALUE` texts. A value is TOML where it can be, and else plain text."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {assignment}: write KEY=VALUE, such as controller.method=tma.")
+        overrides[key.strip()] = parse_value(text)
+    return overrides
+
+
+def parse_value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return text.strip()
+
+
+def merge(base: dict[str, Any], top: Mapping[str, Any]) -> None:
+    """Lay `top` over `base`: tables merge, and anything else is replaced."""
+    for key in top:
+        _displace(base, key)
+    for key, value in top.items():
+        if isinstance(value, Mapping) and isinstance(base.get(key), dict):
+            merge(base[key], value)
+        else:
+            base[key] = value
+
+
+def assign(study: dict[str, Any], key: str, value: Any) -> None:
+    """Set the value at a dotted key. A number in the key counts a list's entries from 0."""
+    holder: Any = study
+    rest = key.replace('"', "").split(".")
+    while True:
+        slot, rest = _next_slot(holder, rest, key)
+        if not rest:
+            break
+        holder = holder.setdefault(slot, {}) if isinstance(holder, dict) else holder[slot]
+    if isinstance(holder, dict):
+        _displace(holder, slot)
+    holder[slot] = _plain(value)
+
+
+def _next_slot(holder: Any, parts: list[str], key: str) -> tuple[Any, list[str]]:
+    if isinstance(holder, dict):
+        # A variable's own name may hold dots, so take the longest key that exists.
+        for count in range(len(parts), 1, -1):
+            if ".".join(parts[:count]) in holder:
+                return ".".join(parts[:count]), parts[count:]
+        return parts[0], parts[1:]
+    if not isinstance(holder, list):
+        raise InputError(f"{key}: '{parts[0]}' follows a key that holds a value. Check the key.")
+    if not parts[0].isdecimal() or int(parts[0]) >= len(holder):
+        raise InputError(
+            f"{key}: the list there has {len(holder)} entries. Count them from 0, or set it whole."
+        )
+    return int(parts[0]), parts[1:]
+
+
+def _displace(table: dict[str, Any], key: str) -> None:
+    for rival in _DISPLACES.get(key, ()):
+        if rival == "virtual" or isinstance(table.get(rival), str):
+            table.pop(rival, None)
+
+
+def _plain(value: Any) -> Any:
+    """Copy a value from Python code into the types that TOML has."""
+    if isinstance(value, Mapping):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return str(value) if isinstance(value, PurePath) else value

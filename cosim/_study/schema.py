@@ -1,0 +1,145 @@
+"""A study, as it stands in its file. After loading, every path in it is absolute."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
+
+from cosim._rig.settings import VirtualRigSettings
+from cosim._study.controller import ControllerSection
+from cosim._study.paths import named_paths
+from cosim._study.tables import FitSection, TableSection
+from cosim._study.values import Values, divides, flatten
+from fmus._schema import PositiveSeconds, Seconds, Table
+
+FORMAT = 1
+MAX_STEPS = 100_000_000
+_NAME = re.compile(r"[^\W\d]\w*(-\w+)*")
+
+
+class ComponentSection(Table):
+    """One FMU of the plant: built from Modelica, or ready-made."""
+
+    source: str | None = None
+    """A Modelica file or package folder. Default: the bundled package `Plants`."""
+    model: str | None = None
+    """The name of the Modelica model."""
+    fmu: str | None = None
+    """An FMU file, in place of `source` and `model`."""
+    parameters: Values = {}
+    """Values for parameters."""
+    parameters_from: str | None = None
+    """A parameters.toml from `plantloop fit`; `parameters` wins over it."""
+    start: Values = {}
+    """Start values of inputs and states."""
+    step: PositiveSeconds | None = None
+    """A communication step of its own. Default: the study's."""
+    record: list[str] = []
+    """Variables to record besides the inputs and outputs."""
+    compiler: Literal["builtin", "openmodelica"] = "builtin"
+    """What turns the Modelica source into an FMU."""
+    importer: Literal["fmpy", "pyfmi"] = "fmpy"
+    """What steps the FMU."""
+    interface: Literal["co-simulation", "model-exchange"] | None = None
+    """Of an FMU that has both. Default: Co-Simulation."""
+    virtual: VirtualRigSettings | None = None
+    """Serve this component as a virtual rig, and run against that."""
+
+    @model_validator(mode="after")
+    def _check_origin(self) -> Self:
+        if self.fmu is None and self.model is None:
+            raise ValueError("give `model`, the name of a Modelica model, or `fmu`, a file.")
+        if self.fmu is not None and (self.model or self.source):
+            raise ValueError("`fmu` stands in place of `source` and `model`. Remove one or other.")
+        return self
+
+
+class ChangeSection(Table):
+    """Changes during the run."""
+
+    at: Seconds
+    """When they happen: a whole number of steps."""
+    set: Annotated[Values, Field(min_length=1)]
+    """New values for `<component>.<input or parameter>`, `controller.prices.<name>`,
+    `controller.parameters.<name>`, and the limits under `controller.inputs` and
+    `controller.constraints`."""
+
+
+class Study(Table):
+    """A plant, an optional controller, and how long to run them."""
+
+    format: Literal[1]
+    """The version of this file format."""
+    extends: str | None = None
+    """A study file or bundled name whose keys hold wherever this file gives none."""
+    name: str = "study"
+    """Heads the report and names the result folder. Default: the file's name."""
+    duration: PositiveSeconds
+    """Seconds, or a text such as "4 h"."""
+    step: PositiveSeconds
+    """The master's communication step, and the time between recorded rows."""
+    seed: Annotated[int, Field(strict=True, ge=0)] = 0
+    """Of the measurement noise."""
+    scheme: Literal["gauss-seidel", "jacobi"] = "gauss-seidel"
+    """How coupled components take turns."""
+    libraries: list[str] = []
+    """Folders of Modelica libraries, searched before MODELICAPATH."""
+    components: Annotated[dict[str, ComponentSection], Field(min_length=1)]
+    tables: dict[str, TableSection] = {}
+    connections: Annotated[dict[str, str], BeforeValidator(flatten)] = {}
+    """`destination = source`, each as `<component or table>.<variable>`."""
+    controller: ControllerSection | None = None
+    schedule: list[ChangeSection] = []
+    fit: FitSection | None = None
+
+    _path: Path = PrivateAttr()
+
+    @property
+    def path(self) -> Path:
+        """The file that the study was read from."""
+        return self._path
+
+    @property
+    def steps(self) -> int:
+        return round(self.duration / self.step)
+
+    def files(self) -> list[Path]:
+        """Every file and folder that the study names."""
+        return list(dict.fromkeys(named_paths(self.as_table()).values()))
+
+    def as_table(self) -> dict[str, Any]:
+        """Return the study as TOML would hold it."""
+        return self.model_dump(by_alias=True, exclude_none=True)
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        for section, names in (("components", self.components), ("tables", self.tables)):
+            for name in names:
+                if not _NAME.fullmatch(name) or name == "controller":
+                    raise ValueError(
+                        f"{section}.{name}: rename it. A name starts with a letter, holds only "
+                        "letters, digits, _ and -, and is not 'controller'."
+                    )
+        if shared := self.components.keys() & self.tables.keys():
+            raise ValueError(f"tables.{min(shared)}: a component has this name. Rename one.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_times(self) -> Self:
+        if self.duration / self.step > MAX_STEPS:
+            raise ValueError(
+                f"duration: {self.duration / self.step:.3g} steps are more than the limit of "
+                f"{MAX_STEPS:,}. Shorten `duration` or lengthen `step`."
+            )
+        times = {"controller.sample_time": self.controller.sample_time} if self.controller else {}
+        times["duration"] = self.duration
+        times |= {f"schedule.{index}.at": change.at for index, change in enumerate(self.schedule)}
+        for key, time in times.items():
+            if not divides(self.step, time):
+                nearest = max(1, round(min(time, self.duration) / self.step)) * self.step
+                raise ValueError(
+                    f"{key}: {time:g} s is not a whole number of steps of {self.step:g} s. "
+                    f"Use {nearest:g} s, or change `step`."
+                )
+        return self

@@ -1,0 +1,69 @@
+"""The sections of a study that bring in logged data: `[tables.*]` and `[fit]`."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from cosim._study.controller import refuse_crossed
+from cosim._study.values import Values, flatten
+from fmus._schema import Number, Seconds, Table
+
+
+class TableSection(Table):
+    """A log: CSV, TSV or xlsx."""
+
+    file: str
+    time: str | None = None
+    """The column of elapsed time or of timestamps. Default: the first."""
+    time_unit: Literal["ms", "s", "min", "h", "d"] | None = None
+    """Of elapsed time. Default: what the table says of it, or else seconds."""
+    start: Seconds | None = None
+    """The table's time at which the run begins. Timestamps count from the first row."""
+    interpolation: Literal["hold", "linear"] = "hold"
+    """What happens between rows."""
+    units: dict[str, str] = {}
+    """The unit of a column, where the table has none or a wrong one."""
+    sheet: str | None = None
+    """Of a workbook. Needed where several sheets hold data."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. Needed only where the numbers do not show it."""
+    date_order: Literal["dmy", "mdy"] | None = None
+    """Needed only where the dates do not show it."""
+    encoding: str | None = None
+    """For a Windows code page other than 1252, such as `cp1250`."""
+
+
+class UnknownSection(Table):
+    """A parameter to estimate. It starts from its value in the study."""
+
+    min: Number | None = None
+    """Default: the parameter's `min` attribute."""
+    max: Number | None = None
+    """Default: the parameter's `max` attribute."""
+
+    @model_validator(mode="after")
+    def _check_bounds(self) -> Self:
+        refuse_crossed(self.min, self.max)
+        return self
+
+
+class FitSection(Table):
+    """What `plantloop fit` estimates, and from what."""
+
+    component: str | None = None
+    """The component to calibrate. Needed where there are several."""
+    parameters: Annotated[dict[str, UnknownSection], Field(min_length=1)]
+    """The parameters to estimate."""
+    outputs: Annotated[dict[str, str], BeforeValidator(flatten), Field(min_length=1)]
+    """The model's variables to match, each with its `table.column`."""
+    more_logs: list[str] = []
+    """Further files with the same columns as the table: one for each experiment."""
+    validation: Annotated[Number, Field(ge=0, lt=1)] = 0.25
+    """The share at the end of each log that is held out of the fit."""
+
+
+class ParameterFile(Table):
+    """The parameters.toml that `plantloop fit` writes."""
+
+    format: Literal[1]
+    parameters: Values

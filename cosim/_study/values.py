@@ -1,0 +1,51 @@
+"""The kinds of value that several sections of a study share."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, WithJsonSchema
+
+Scalar = bool | int | float
+
+
+def flatten(table: object) -> object:
+    """Give dotted names to what TOML nests: `tank.V = 3` and `"tank.V" = 3` are one key."""
+    return dict(_leaves("", table)) if isinstance(table, Mapping) else table
+
+
+def _leaves(prefix: str, table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _leaves(f"{prefix}{key}.", value)
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _scalars(table: object) -> object:
+    """Flatten a table of numbers, with `k = [1, 2]` as `k[1]` and `k[2]`."""
+    if not isinstance(table, Mapping):
+        return table
+    return dict(element for name, value in _leaves("", table) for element in _elements(name, value))
+
+
+def _elements(name: str, value: Any, index: tuple[int, ...] = ()) -> Iterator[tuple[str, Scalar]]:
+    if isinstance(value, list | tuple):
+        for position, element in enumerate(value, start=1):
+            yield from _elements(name, element, (*index, position))
+        return
+    if index:
+        name += f"[{','.join(map(str, index))}]"
+    if not isinstance(value, Scalar) or math.isnan(value):
+        raise ValueError(f"'{name}' is {value!r}. Give a number, with a decimal point and no unit.")
+    yield name, value
+
+
+Values = Annotated[dict[str, Scalar], BeforeValidator(_scalars), WithJsonSchema({"type": "object"})]
+Count = Annotated[int, Field(strict=True, ge=1)]
+
+
+def divides(step: float, span: float) -> bool:
+    """Whether `span` is a whole number of steps, allowing for rounding."""
+    ratio = span / step
+    return math.isfinite(ratio) and math.isclose(ratio, round(ratio), rel_tol=1e-9)
