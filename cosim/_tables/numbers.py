@@ -1,0 +1,54 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from cosim._tables.grid import StoredNumber
+
+_SPELLINGS = str.maketrans({"−": "-", **dict.fromkeys(" \u00a0\u202f\u2009'’", "_")})
+_LOOKS_NUMERIC = re.compile(r"[-+]?[\d_.,]*\d[.,]?(?:[eE][-+]?\d+)?")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234 and 1,234 can be read both ways
+_WRITTEN_WITH = {
+    mark: re.compile(
+        rf"[-+]?(?:\d*|[1-9]\d{{0,2}}(?:[_{group}]\d{{3}})+)(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+_TRUTH = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
+
+
+def is_number(text: str) -> bool:
+    text = text.translate(_SPELLINGS)
+    written = any(pattern.fullmatch(text) for pattern in _WRITTEN_WITH.values())
+    return written and bool(_LOOKS_NUMERIC.fullmatch(text))
+
+
+def is_ambiguous(text: str) -> bool:
+    return not isinstance(text, StoredNumber) and bool(
+        _EITHER.fullmatch(text.translate(_SPELLINGS))
+    )
+
+
+def shown_decimal_mark(cells: Iterable[str]) -> str | None:
+    """Return the decimal mark of the first cell that can be read in one way only."""
+    for cell in cells:
+        if not isinstance(cell, StoredNumber) and is_number(cell):
+            text = cell.translate(_SPELLINGS)
+            marks = [mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(text)]
+            if len(marks) == 1:
+                return marks[0]
+    return None
+
+
+def parse_number(cell: str, mark: str) -> float:
+    """Return NaN for a cell with no value, such as `Bad`; raise ValueError for a garbled one."""
+    if isinstance(cell, StoredNumber):
+        return float(cell)
+    text = cell.translate(_SPELLINGS)
+    if text.startswith("#") or not re.search(r"\d", text):
+        return _TRUTH.get(text.lower(), math.nan)
+    if not _WRITTEN_WITH[mark].fullmatch(text):
+        raise ValueError(cell)
+    value = float(text.replace("_", "").replace("," if mark == "." else ".", "").replace(",", "."))
+    return value if math.isfinite(value) else math.nan
