@@ -1,1 +1,64 @@
-"""Studies: co-simulation, closed loops, reports, sweeps and fitting."""
+"""Studies: co-simulation, closed loops, reports, sweeps and fitting.
+
+The names in `__all__` are the public API; every other module is private.
+"""
+
+from typing import TYPE_CHECKING
+
+from fmus._errors import InputError, RunError
+from fmus._lazy import lazy_names
+
+if TYPE_CHECKING:
+    from cosim._check import check
+    from cosim._fit import FitResult, fit
+    from cosim._inspect import inspect
+    from cosim._optimum import optimum
+    from cosim._projects import new, studies, study_schema
+    from cosim._results.result import Comparison, Result
+    from cosim._rig.commands import build_rig, check_rig, serve_rig
+    from cosim._run import compare, report, run
+    from cosim._ssp.exporting import export_ssp
+    from cosim._ssp.importing import import_ssp
+    from cosim._sweep.sweeping import SweepResult, sweep
+else:
+    __getattr__ = lazy_names(
+        __name__,
+        {
+            "_check": ["check"],
+            "_fit": ["FitResult", "fit"],
+            "_inspect": ["inspect"],
+            "_optimum": ["optimum"],
+            "_projects": ["new", "studies", "study_schema"],
+            "_results.result": ["Comparison", "Result"],
+            "_rig.commands": ["build_rig", "check_rig", "serve_rig"],
+            "_run": ["compare", "report", "run"],
+            "_ssp.exporting": ["export_ssp"],
+            "_ssp.importing": ["import_ssp"],
+            "_sweep.sweeping": ["SweepResult", "sweep"],
+        },
+    )
+
+__all__ = [
+    "Comparison",
+    "FitResult",
+    "InputError",
+    "Result",
+    "RunError",
+    "SweepResult",
+    "build_rig",
+    "check",
+    "check_rig",
+    "compare",
+    "export_ssp",
+    "fit",
+    "import_ssp",
+    "inspect",
+    "new",
+    "optimum",
+    "report",
+    "run",
+    "serve_rig",
+    "studies",
+    "study_schema",
+    "sweep",
+]

@@ -1,0 +1,3 @@
+from cosim._cli import main
+
+main()

@@ -1,0 +1,53 @@
+"""Finding a study's faults without running it."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from controllers._diagnosis import diagnose
+from cosim._loop.setup import Control, Setup, set_up
+from cosim._loop.trial import Start, read_start, try_controller
+from cosim._master import check_accuracy
+from cosim._study import load_study
+
+_TEST_MOVE = 0.1  # of an input's range
+
+
+def check(
+    study: str | Path, *, set: Mapping[str, Any] | None = None, accuracy: bool = False
+) -> list[str]:
+    """Build all that a study needs and return warnings; raise InputError on a fault.
+
+    No rig is contacted. With `accuracy`, also simulate the plant at the study's step and at half of
+    it, and warn where the two differ.
+    """
+    setup = set_up(load_study(study, set))
+    warnings = list(setup.warnings)
+    moves: dict[str, float] = {}
+    if control := setup.control:
+        start = read_start(setup, control, contact_rig=False)
+        warnings += _outside_bounds(control, start)
+        warnings += diagnose(try_controller(setup, control, start).problem)
+        moves = _test_moves(setup, control, start)
+    if accuracy:
+        warnings += check_accuracy(setup.plant.wiring, setup.study.duration, moves=moves)
+    return warnings
+
+
+def _outside_bounds(control: Control, start: Start) -> list[str]:
+    return [
+        f"controller.inputs.{item.name}: it starts at {value:g}, outside {item.min:g} to "
+        f"{item.max:g}. The first moves will bring it inside."
+        for item, value in zip(control.design.inputs, start.inputs, strict=True)
+        if not item.min <= value <= item.max
+    ]
+
+
+def _test_moves(setup: Setup, control: Control, start: Start) -> dict[str, float]:
+    """Move each input towards the middle of its range: a plant at rest shows no step error."""
+    limits, ports = setup.phases[0].limits, control.ports.inputs
+    direction = np.where(start.inputs < (limits.input_min + limits.input_max) / 2, 1, -1)
+    moved = start.inputs + direction * _TEST_MOVE * (limits.input_max - limits.input_min)
+    return dict(zip(ports.signals.values(), ports.to_plant(moved).tolist(), strict=True))

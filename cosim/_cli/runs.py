@@ -1,0 +1,86 @@
+"""`run`, `compare` and `report`."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import cosim
+from cosim._cli.options import OutOption, OverwriteOption, SetOption, StudyArgument, overrides
+
+_EVENTS_SHOWN = 3
+
+
+def run(
+    study: StudyArgument,
+    set: SetOption = None,
+    out: OutOption = None,
+    overwrite: OverwriteOption = False,
+    arm: Annotated[bool, typer.Option("--arm", help="Allow writes to a live rig.")] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on with an interrupted run.")
+    ] = False,
+    watch: Annotated[bool, typer.Option("--watch", help="Serve a live page on loopback.")] = False,
+) -> None:
+    """Run a study and write its report."""
+    with _explained_interrupt():
+        result = cosim.run(
+            study,
+            set=overrides(set),
+            out=out,
+            overwrite=overwrite,
+            arm=arm,
+            resume=resume,
+            watch=watch,
+            progress=True,
+        )
+    _show([result], result.report)
+
+
+def compare(
+    study: StudyArgument,
+    methods: Annotated[str, typer.Option(help="Separated by commas.")] = "none,tma,residual",
+    set: SetOption = None,
+    out: OutOption = None,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Run a study with several methods, and overlay them in one report."""
+    with _explained_interrupt():
+        results = cosim.compare(
+            study,
+            methods.split(","),
+            set=overrides(set),
+            out=out,
+            overwrite=overwrite,
+            progress=True,
+        )
+    _show(results.values(), results.report)
+
+
+def report(folder: Annotated[Path, typer.Argument(help="Of a run or a comparison.")]) -> None:
+    """Rebuild the report of a result folder."""
+    print(f"Report: {cosim.report(folder).absolute()}")
+
+
+def _show(results: Iterable["cosim.Result"], page: Path) -> None:
+    from cosim._report import measures_table
+    from cosim._terminal import say, show_table
+
+    summaries = [result.summary for result in results]
+    messages = {event["message"]: event["time"] for s in summaries for event in s["events"][::-1]}
+    for message in sorted(messages, key=messages.__getitem__)[:_EVENTS_SHOWN]:
+        say(f"At {messages[message]:g} s: {message}", style="yellow", stderr=True)
+    show_table(*measures_table(summaries))
+    say(f"Report: {page}")
+
+
+@contextmanager
+def _explained_interrupt() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        print(f"Interrupted. {interrupt}", file=sys.stderr)
+        raise typer.Exit(130) from None

@@ -1,0 +1,103 @@
+"""Fitting a study's component to its logs, and writing the result folder."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from controllers._protocols import Array
+from cosim._fit.estimation import Estimation, Solution
+from cosim._fit.page import write_page
+from cosim._fit.result import FitResult, FittedParameter, OutputError
+from cosim._fit.task import Task, read_task
+from cosim._fit.uncertainty import half_widths, inseparable
+from cosim._results.folder import claim_folder, refuse_occupied
+from cosim._results.reading import FORMAT
+from cosim._results.summary import write_json
+from cosim._study import load_study
+from cosim._study.loading import blame
+
+_POOR_VALIDATION = 2  # times the error on the fitted part
+
+
+def fit(
+    study: str | Path,
+    *,
+    set: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+) -> FitResult:
+    """Estimate the parameters that a study's `[fit]` names. The arguments are those of `run`."""
+    loaded = load_study(study, set)
+    if out is not None:
+        refuse_occupied(Path(out), overwrite=overwrite)
+    with blame(str(loaded.path)):
+        task = read_task(loaded)
+    estimation = Estimation(task)
+    solution = estimation.solve()
+    before, after = map(estimation.predictions, (estimation.start, solution.values))
+
+    parameters = {
+        item.name: FittedParameter(value, value - width, value + width, item.start, item.unit)
+        for item, value, width in zip(
+            task.unknowns, solution.values.tolist(), half_widths(solution).tolist(), strict=False
+        )
+    }
+    errors = _errors(task, before, after)
+    warnings = [
+        *inseparable(solution, list(parameters)),
+        *_doubts(task, solution, errors),
+        *(
+            f"The fitted model fails an assert: {m}"
+            for m in estimation.failed_assertions(solution.values)
+        ),
+    ]
+    folder = claim_folder(out, f"{loaded.name}-fit", overwrite=overwrite).absolute()
+    result = FitResult(task.component, parameters, errors, warnings, folder)
+
+    values = task.section.parameters | {name: item.value for name, item in parameters.items()}
+    text = tomli_w.dumps({"format": 1, "parameters": values})
+    (folder / "parameters.toml").write_text(text, encoding="utf-8")
+    record = {key: value for key, value in dataclasses.asdict(result).items() if key != "folder"}
+    write_json(folder / "fit.json", {"format": FORMAT, **record})
+    write_page(loaded.name, task, result, before, after)
+    return result
+
+
+def _errors(task: Task, before: list[Array], after: list[Array]) -> dict[str, OutputError]:
+    measured = np.vstack([log.measured for log in task.experiments])
+    fitted = np.concatenate([np.arange(len(e.times)) < e.fitted_rows for e in task.experiments])
+    first, last = np.vstack(before) - measured, np.vstack(after) - measured
+    return {
+        output.name: OutputError(
+            before=_rms(first[:, column]),
+            fitted=_rms(last[fitted, column]),
+            validation=_rms(last[~fitted, column]),
+            whole=_rms(last[:, column]),
+            unit=output.unit,
+        )
+        for column, output in enumerate(task.outputs)
+    }
+
+
+def _rms(errors: Array) -> float:
+    present = errors[~np.isnan(errors)]
+    return float(np.sqrt(np.mean(present**2))) if len(present) else math.nan
+
+
+def _doubts(task: Task, solution: Solution, errors: Mapping[str, OutputError]) -> list[str]:
+    doubts = [] if solution.converged else ["The fit has not converged. Start nearer, or fit less."]
+    for item, value, scale in zip(task.unknowns, solution.values, solution.scale, strict=False):
+        if min(value - item.minimum, item.maximum - value) < 1e-4 * scale:
+            doubts.append(f"{item.name} ends on a bound, where its interval does not hold.")
+    doubts += [
+        f"{name} is matched {error.validation / error.fitted:.1f} times worse where held out. "
+        "The model may lack an effect."
+        for name, error in errors.items()
+        if error.validation > _POOR_VALIDATION * error.fitted > 0.01 * error.before
+    ]
+    return doubts

@@ -1,0 +1,1 @@
+"""The closed loop: from a study to a plant and a controller, and stepping them together."""

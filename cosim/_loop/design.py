@@ -1,0 +1,216 @@
+"""From `[controller]` and its Modelica model to the problem that the controller solves."""
+
+import dataclasses
+import math
+from collections.abc import Collection, Iterable
+
+import casadi as ca
+import numpy as np
+
+from controllers._model import Condition, Input, Model, Output, State
+from controllers._numerics.call import Call
+from controllers._problem import Problem
+from controllers._protocols import Array
+from cosim._loop.expression import parse_expression
+from cosim._modelica import initial_state, translate_model
+from cosim._study.controller import ControllerSection
+from cosim._study.loading import blame
+from fmus._equations import Variable
+from fmus._errors import InputError, suggest
+from fmus._native import compile_functions
+
+
+class ControlDesign:
+    """The controller's model and objective. It holds nothing of the plant."""
+
+    def __init__(self, section: ControllerSection, libraries: list[str]) -> None:
+        self.section = section
+        with blame("controller"):
+            self.equations, _ = translate_model(
+                section.source, section.model, section.parameters, libraries, events=False
+            )
+        self.variables = self.equations.variables
+        self._check_names()
+
+        self.inputs = [self._input(name) for name in section.inputs]
+        self.disturbances = [self._condition(name) for name in section.disturbances]
+        names = dict.fromkeys([*section.measurements, *section.constraints])
+        self.outputs = [self._output(name) for name in names]
+        # Every parameter is a symbol, so that one compiled model serves all their values.
+        self.parameters = [
+            *(self._condition(parameter.name) for parameter in self.equations.parameters),
+            *(Condition(name, price) for name, price in section.prices.items()),
+        ]
+        self._build_functions()
+
+    @property
+    def sign(self) -> float:
+        """The objective times this is a profit: more is better."""
+        return 1.0 if self.section.sense == "maximize" else -1.0
+
+    def problem(self, inputs: Array, disturbances: Array) -> Problem:
+        """Return the problem for a controller that starts at these inputs and disturbances."""
+        model = Model(
+            dynamics=self._dynamics,
+            measure=self._measure,
+            states=self._states(inputs, disturbances),
+            inputs=[
+                dataclasses.replace(item, start=float(value))
+                for item, value in zip(self.inputs, inputs, strict=True)
+            ],
+            outputs=self.outputs,
+            disturbances=[
+                dataclasses.replace(item, start=float(value))
+                for item, value in zip(self.disturbances, disturbances, strict=True)
+            ],
+            parameters=self.parameters,
+        )
+        section = self.section
+        with blame("controller"):
+            return Problem(
+                model,
+                self._cost,
+                section.sample_time,
+                section.prediction_horizon,
+                section.control_horizon,
+                compile=compile_functions,
+            )
+
+    def objective_at(self, *arguments: Array) -> float:
+        """Return the objective at (y, u, d, p)."""
+        return float(self._objective(*arguments)[0][0])
+
+    def failed_assertions(self, *arguments: Array) -> list[str]:
+        """Return the messages of the model's asserts that do not hold at (x, u, d, p)."""
+        assertions = self.equations.assertions
+        holds = self._check(*arguments).full().ravel() if assertions else ()
+        return [item.message for item, held in zip(assertions, holds, strict=True) if not held]
+
+    def _check_names(self) -> None:
+        section, equations = self.section, self.equations
+        inputs = _names(equations.inputs)
+        results = _names((*equations.states, *equations.algebraics, *equations.computed))
+        self._require("inputs", section.inputs, inputs, "input")
+        self._require("disturbances", section.disturbances, inputs, "input")
+        self._require("measurements", section.measurements, results, "state or output")
+        self._require("constraints", section.constraints, results, "state or output")
+        self._require("start", section.start, inputs + _names(equations.states), "state or input")
+        for name in inputs:
+            if name in section.inputs and name in section.disturbances:
+                raise InputError(f"controller.disturbances.{name}: it is an input too. Keep one.")
+            if name not in (*section.inputs, *section.disturbances, *section.start):
+                raise InputError(
+                    f"controller: nothing sets the input '{name}' of {section.model}. List it "
+                    "under `inputs` or `disturbances`, or give it a constant under `start`."
+                )
+        if taken := section.prices.keys() & self.variables.keys():
+            raise InputError(
+                f"controller.prices.{min(taken)}: {section.model} has a variable of this name. "
+                "Rename the price, or set the variable under `parameters`."
+            )
+
+    def _require(self, key: str, names: Iterable[str], valid: Collection[str], kind: str) -> None:
+        for name in names:
+            if name not in valid:
+                raise InputError(
+                    f"controller.{key}.{name}: {self.section.model} has no such {kind}. "
+                    + suggest(name, valid)
+                )
+
+    def _input(self, name: str) -> Input:
+        entry, variable = self.section.inputs[name], self.variables[name]
+        low = variable.minimum if entry.min is None else entry.min
+        high = variable.maximum if entry.max is None else entry.max
+        if not -math.inf < low < high < math.inf:
+            raise InputError(
+                f"controller.inputs.{name}: its range is {low:g} to {high:g}. "
+                "Give a finite `min` below a finite `max`."
+            )
+        return Input(
+            name, low, high, min(max(variable.start, low), high), entry.max_move or math.inf
+        )
+
+    def _output(self, name: str) -> Output:
+        reading, limits = self.section.measurements.get(name), self.section.constraints.get(name)
+        return Output(
+            name,
+            min=-math.inf if limits is None or limits.min is None else limits.min,
+            max=math.inf if limits is None or limits.max is None else limits.max,
+            nominal=self.variables[name].nominal,
+            noise=None if reading is None else reading.noise,
+            measured=reading is not None,
+        )
+
+    def _condition(self, name: str) -> Condition:
+        variable = self.variables[name]
+        value = (self.section.parameters | self.section.start).get(name, variable.start)
+        return Condition(name, float(value), variable.nominal)
+
+    def _build_functions(self) -> None:
+        """Rearrange the model's functions to take (x, u, d, p), and parse the objective."""
+        equations, section = self.equations, self.section
+        groups = ((*equations.states, *equations.algebraics), self.inputs, self.disturbances)
+        x, u, d, p = (_symbols(group) for group in (*groups, self.parameters))
+        known = {name: ca.SX(float(value)) for name, value in section.start.items()} | x | u | d | p
+        time = ca.SX.sym("time")
+        parts = (equations.states, equations.algebraics, equations.inputs, equations.parameters)
+        point = [time, *(_column(known[item.name] for item in part) for part in parts), ca.SX(0, 1)]
+        computed = ca.vertsplit(equations.compute(*point)) if equations.computed else []
+        known |= dict(zip(_names(equations.computed), computed, strict=True))
+
+        rates = ca.vertcat(*equations.dynamics(*point))
+        outputs = _column(known[output.name] for output in self.outputs)
+        holds = equations.check(*point)
+        if ca.depends_on(ca.vertcat(rates, outputs), time):
+            raise InputError(
+                f"controller.model: {section.model} depends on `time`, so it has no steady state "
+                "to optimise. Make that signal an input, and list it under `disturbances`."
+            )
+        arguments = [_column(group.values()) for group in (x, u, d, p)]
+        self._dynamics = ca.Function("dynamics", arguments, [rates])
+        self._measure = ca.Function("measure", arguments, [outputs])
+        self._check = ca.Function("check", arguments, [ca.substitute(holds, time, 0)])
+        self._model_inputs = ca.Function("model_inputs", arguments[1:], point[3:5])
+
+        y = _symbols(self.outputs)
+        fixed = ("constant", "parameter")
+        names = {name: known[name] for name, v in self.variables.items() if v.variability in fixed}
+        names |= {item.name: known[item.name] for item in equations.inputs} | p
+        names |= {name: y[name] for name in section.measurements}
+        with blame(f"controller.{section.sense}"):
+            value = parse_expression(getattr(section, section.sense), names)
+        arguments[0] = _column(y.values())
+        self.objective = ca.Function("objective", arguments, [ca.densify(value)])
+        self._objective = Call(self.objective)
+        self._cost = ca.Function("cost", arguments, [ca.densify(-self.sign * value)])
+
+    def _states(self, inputs: Array, disturbances: Array) -> list[State]:
+        equations, given = self.equations, self.section.start
+        values = np.array([parameter.start for parameter in self.parameters])
+        u, p = self._model_inputs(inputs, disturbances, values)
+        starts = initial_state(equations, u, p)
+        return [
+            State(
+                item.name,
+                start=float(given.get(item.name, start)),
+                min=item.minimum,
+                max=item.maximum,
+                nominal=item.nominal,
+                algebraic=index >= len(equations.states),
+            )
+            for index, (item, start) in enumerate(
+                zip((*equations.states, *equations.algebraics), starts, strict=True)
+            )
+        ]
+
+
+def _names(variables: Iterable[Variable]) -> list[str]:
+    return [variable.name for variable in variables]
+
+
+def _symbols(items: Iterable[Variable | Input | Output | Condition]) -> dict[str, ca.SX]:
+    return {item.name: ca.SX.sym(item.name) for item in items}
+
+
+def _column(entries: Iterable[ca.SX]) -> ca.SX:
+    return ca.densify(ca.vertcat(ca.SX(0, 1), *entries))

@@ -1,0 +1,76 @@
+"""Reading the controller's samples from a running plant, and writing its moves."""
+
+import numpy as np
+
+from controllers._protocols import Array, Sample
+from cosim._loop.plant import hardware_names
+from cosim._loop.schedule import Phase
+from cosim._loop.setup import Control
+from cosim._master import System
+
+
+class Instruments:
+    """Sensors and actuators. Simulated readings get their noise here."""
+
+    def __init__(self, control: Control, system: System, seed: int, *, armed: bool) -> None:
+        self._ports, self._system, self._armed = control.ports, system, armed
+        section, outputs = control.design.section, control.design.outputs
+        self._rigs = hardware_names(system.wiring.components)
+        self._read = system.reader([self._as_applied(signal) for signal in self._ports.signals])
+        self._unmeasured = np.array([not output.measured for output in outputs])
+
+        readings = [section.measurements.get(output.name) for output in outputs]
+        readings += section.disturbances.values()
+        self._noise = np.array(
+            [0.0 if not r or self._on_rig(r.source) else r.noise or 0.0 for r in readings]
+        )
+        self._random = np.random.default_rng(seed)
+
+        # With one of these missing, the other readings no longer describe the modelled plant.
+        vital = [*system.wiring.connections.values(), *self._ports.disturbances.signals.values()]
+        self._vital_flags = self._flags(vital)
+        self._output_flags = [
+            self._flags([r.source] if r else []) for r in readings[: len(outputs)]
+        ]
+
+    def true_values(self) -> tuple[Array, Array, Array]:
+        """Return y, u and d as they are now, without added noise."""
+        return self._ports.split(self._read())
+
+    def sample(self, phase: Phase) -> Sample:
+        outputs, inputs, disturbances = self.true_values()
+        noise = self._noise * self._random.standard_normal(len(self._noise))
+        outputs += noise[: len(outputs)]
+        outputs[self._missing() if self._rigs else self._unmeasured] = np.nan
+        disturbances = disturbances + noise[len(outputs) :]
+        return Sample(
+            self._system.time, outputs, inputs, disturbances, phase.parameters, phase.limits
+        )
+
+    def apply(self, inputs: Array) -> None:
+        """Set the inputs. A rig that is not armed keeps its own, so those are what is recorded."""
+        ports = self._ports.inputs
+        for signal, value in zip(ports.signals.values(), ports.to_plant(inputs), strict=True):
+            is_shadowed = self._on_rig(signal) and not self._armed
+            self._system.set(
+                signal, self._system.get(self._as_applied(signal)) if is_shadowed else value
+            )
+
+    def _missing(self) -> list[bool]:
+        get = self._system.get
+        none_count = not all(map(get, self._vital_flags))
+        return [
+            bool(unmeasured) or none_count or not all(map(get, flags))
+            for unmeasured, flags in zip(self._unmeasured, self._output_flags, strict=True)
+        ]
+
+    def _on_rig(self, signal: str) -> bool:
+        return signal.partition(".")[0] in self._rigs
+
+    def _as_applied(self, signal: str) -> str:
+        is_input = self._system.wiring.variables[signal].causality == "input"
+        return signal.replace(".", ".applied.", 1) if is_input and self._on_rig(signal) else signal
+
+    def _flags(self, signals: list[str]) -> list[str]:
+        flags = (signal.replace(".", ".valid.", 1) for signal in signals if self._on_rig(signal))
+        return [flag for flag in flags if flag in self._system.wiring.variables]

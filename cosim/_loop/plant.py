@@ -1,0 +1,148 @@
+"""From a study's components and tables to a checked wiring of FMUs."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+
+from cosim._master import Component, Source, Wiring, describe
+from cosim._modelica import translate_model
+from cosim._study import Study
+from cosim._study.loading import blame
+from cosim._study.paths import modelica_source
+from cosim._study.schema import ComponentSection
+from cosim._study.values import Scalar
+from cosim._tables import Log
+from fmus._build import build
+from fmus._errors import InputError
+
+_HEALTH_PREFIXES = ("valid.", "applied.", "status.link", "status.safe", "status.tripped")
+
+
+class Plant:
+    """A study's plant, with its FMUs built and its tables read. No native code is loaded yet."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.logs: dict[str, Log] = {}
+        for name, table in study.tables.items():
+            with blame(f"tables.{name}"):
+                self.logs[name] = Log(table)
+        self.components: dict[str, Component] = {}
+        for name, section in study.components.items():
+            with blame(f"components.{name}"):
+                self.components[name] = self._component(name, section)
+        self.wiring = self.wire(self.components, self.logs)
+
+    @property
+    def is_live(self) -> bool:
+        virtual = any(section.virtual for section in self.study.components.values())
+        return virtual or bool(hardware_names(self.components))
+
+    def wire(self, components: Mapping[str, Component], sources: Mapping[str, Source]) -> Wiring:
+        study = self.study
+        return Wiring(components, study.connections, sources, study.step, study.scheme)
+
+    def go_live(
+        self, stack: ExitStack, *, armed: bool, start: Mapping[str, Mapping[str, float]]
+    ) -> Wiring:
+        """Start any virtual rigs on `stack`, and return the wiring of a live run.
+
+        `start` holds, by component, the values that a resumed run goes on from.
+        """
+        from cosim._rig.virtual import virtual_rig
+
+        components = {}
+        for name, component in self.components.items():
+            virtual = self.study.components[name].virtual
+            if not describe(component.fmu).is_hardware:
+                component = dataclasses.replace(
+                    component, start={**component.start, **start.get(name, {})}
+                )
+            if virtual is not None:
+                rig = virtual_rig(
+                    component.fmu,
+                    virtual,
+                    start=component.start,
+                    parameters=component.parameters,
+                    seed=self.study.seed,
+                )
+                with blame(f"components.{name}.virtual"):
+                    fmu = stack.enter_context(rig)
+                component = dataclasses.replace(
+                    component, fmu=fmu, parameters={}, start={}, record=()
+                )
+            components[name] = _for_live_run(component, armed)
+        return self.wire(components, self.logs)
+
+    def _component(self, name: str, section: ComponentSection) -> Component:
+        fmu, parameters = self._fmu(section)
+        if describe(fmu).is_hardware:
+            _refuse_unsafe_keys(section)
+        if section.virtual is not None:
+            from cosim._rig.virtual import check_virtual_rig
+
+            check_virtual_rig(fmu, section.virtual, section.start)
+        record = [*section.record, *self._read_by_controller(name, describe(fmu).variables)]
+        return Component(
+            fmu=fmu,
+            parameters=parameters,
+            start=section.start,
+            step=section.step,
+            importer=section.importer,
+            interface=section.interface,
+            record=tuple(dict.fromkeys(record)),
+        )
+
+    def _fmu(self, section: ComponentSection) -> tuple[Path, dict[str, Scalar]]:
+        """Return the component's FMU, and the parameters that are still to be set in it."""
+        if section.model is None:
+            return Path(str(section.fmu)), section.parameters
+        libraries = self.study.libraries
+        modifiers: dict[str, Scalar] = {}
+        if section.compiler == "builtin":
+            _, modifiers = translate_model(
+                section.source, section.model, section.parameters, libraries, events=True
+            )
+        fmu = build(
+            modelica_source(section.source),
+            section.model,
+            libraries=[Path(library) for library in libraries],
+            modifiers=modifiers,
+            compiler=section.compiler,
+        )
+        return fmu, {
+            key: value for key, value in section.parameters.items() if key not in modifiers
+        }
+
+    def _read_by_controller(self, component: str, variables: Iterable[str]) -> list[str]:
+        controller = self.study.controller
+        if controller is None:
+            return []
+        sections = (controller.measurements, controller.disturbances, controller.constraints)
+        read = {entry.source for section in sections for entry in section.values()}
+        return [name for name in variables if f"{component}.{name}" in read]
+
+
+def hardware_names(components: Mapping[str, Component]) -> list[str]:
+    return [name for name, component in components.items() if describe(component.fmu).is_hardware]
+
+
+def _refuse_unsafe_keys(section: ComponentSection) -> None:
+    if "armed" in section.parameters:
+        raise InputError("parameters.armed: a study cannot arm a rig. Remove it, and pass --arm.")
+    if section.start:
+        raise InputError("start: a live rig starts from its present setpoints. Remove `start`.")
+
+
+def _for_live_run(component: Component, armed: bool) -> Component:
+    """Record a rig's health, and a simulated component's states, which --resume goes on from."""
+    info = describe(component.fmu)
+    if info.is_hardware:
+        extra = [name for name in info.variables if name.startswith(_HEALTH_PREFIXES)]
+        parameters = {**component.parameters, "armed": armed}
+    else:
+        extra = [name for name, variable in info.variables.items() if variable.is_state]
+        parameters = dict(component.parameters)
+    record = tuple(dict.fromkeys([*component.record, *extra]))
+    return dataclasses.replace(component, parameters=parameters, record=record)

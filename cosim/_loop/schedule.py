@@ -1,0 +1,134 @@
+"""A study's schedule, as the phases of the run between one change and the next."""
+
+import bisect
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers._protocols import Array, Limits
+from cosim._loop.design import ControlDesign
+from cosim._loop.plant import Plant
+from cosim._master import describe
+from cosim._study.loading import blame
+from cosim._study.values import Scalar
+from fmus._errors import InputError, suggest
+
+
+@dataclass(frozen=True)
+class Phase:
+    """All that the schedule has set by the time `start`."""
+
+    start: float
+    plant: dict[str, Scalar]  # inputs and tunable parameters, by their signal's name
+    parameters: Array  # the controller's, prices included
+    limits: Limits
+
+
+def plan_phases(plant: Plant, design: ControlDesign | None) -> list[Phase]:
+    """Check the schedule and return its phases. The first starts at time 0."""
+    study = plant.study
+    arrays, slots = _controller_values(design)
+    settable = _settable_signals(plant)
+    signals: dict[str, Scalar] = {}
+
+    def snapshot(start: float) -> Phase:
+        copies = {name: array.copy() for name, array in arrays.items()}
+        return Phase(start, dict(signals), copies.pop("parameters"), Limits(**copies))
+
+    phases = {0.0: snapshot(0.0)}
+    for index, change in sorted(enumerate(study.schedule), key=lambda entry: entry[1].at):
+        with blame(f"schedule.{index}.set"):
+            for key, value in change.set.items():
+                if key in slots:
+                    array, row = slots[key]
+                    arrays[array][row] = value
+                else:
+                    signals[_signal(key, settable, plant, list(slots))] = value
+            start = round(change.at / study.step) * study.step
+            phases[start] = snapshot(start)
+            _refuse_crossed(phases[start].limits)
+    return [phase for phase in phases.values() if phase.start < study.duration]
+
+
+def phase_at(phases: list[Phase], time: float) -> Phase:
+    return phases[bisect.bisect_right(phases, time, key=lambda phase: phase.start) - 1]
+
+
+def split_phases(phases: list[Phase], times: list[float]) -> list[Phase]:
+    """Start a new phase at each of `times` too."""
+    starts = sorted({*times, *(phase.start for phase in phases)})
+    return [dataclasses.replace(phase_at(phases, start), start=start) for start in starts]
+
+
+def _controller_values(
+    design: ControlDesign | None,
+) -> tuple[dict[str, Array], dict[str, tuple[str, int]]]:
+    """Return the controller's arrays at the start, and the array and row behind each key."""
+    inputs, outputs, parameters = (
+        (design.inputs, design.outputs, design.parameters) if design else ([], [], [])
+    )
+    prices = design.section.prices if design else {}
+    limited = design.section.constraints if design else {}
+    arrays = {
+        "input_min": [item.min for item in inputs],
+        "input_max": [item.max for item in inputs],
+        "max_move": [item.max_move for item in inputs],
+        "output_min": [item.min for item in outputs],
+        "output_max": [item.max for item in outputs],
+        "parameters": [item.start for item in parameters],
+    }
+    slots = {}
+    for row, parameter in enumerate(parameters):
+        section = "prices" if parameter.name in prices else "parameters"
+        slots[f"controller.{section}.{parameter.name}"] = ("parameters", row)
+    for row, item in enumerate(inputs):
+        for key, array in (("min", "input_min"), ("max", "input_max"), ("max_move", "max_move")):
+            slots[f"controller.inputs.{item.name}.{key}"] = (array, row)
+    for row, output in enumerate(outputs):
+        for key in ("min", "max") if output.name in limited else ():
+            slots[f"controller.constraints.{output.name}.{key}"] = (f"output_{key}", row)
+    return {name: np.array(values, dtype=float) for name, values in arrays.items()}, slots
+
+
+def _settable_signals(plant: Plant) -> list[str]:
+    """List the inputs that nothing else drives, and the tunable parameters."""
+    study = plant.study
+    driven = {*study.connections}
+    driven |= (
+        {entry.to for entry in study.controller.inputs.values()} if study.controller else set()
+    )
+    settable = []
+    for component, section in study.components.items():
+        info = describe(plant.components[component].fmu)
+        is_rig = info.is_hardware or section.virtual is not None
+        for name, variable in info.variables.items():
+            tunable = (variable.causality, variable.variability) == ("parameter", "tunable")
+            if variable.causality == "input" or (tunable and not is_rig):
+                settable.append(f"{component}.{name}")
+    return [signal for signal in settable if signal not in driven]
+
+
+def _signal(key: str, settable: list[str], plant: Plant, other_keys: list[str]) -> str:
+    """Accept `plant.k10`, and the path that --set takes, `components.plant.parameters.k10`."""
+    signal = key
+    match key.split(".", 3):
+        case ["components", component, "parameters" | "start", name]:
+            signal = f"{component}.{name}"
+    if signal in settable:
+        return signal
+    if signal in plant.wiring.variables:
+        raise InputError(
+            f"'{key}' cannot be scheduled. Choose a tunable parameter of a simulated component, or "
+            "an input that neither the controller nor a connection sets."
+        )
+    raise InputError(f"unknown key '{key}'. {suggest(signal, settable + other_keys)}")
+
+
+def _refuse_crossed(limits: Limits) -> None:
+    if (limits.input_min >= limits.input_max).any() or (
+        limits.output_min >= limits.output_max
+    ).any():
+        raise InputError("this change crosses a `min` and its `max`. Keep `min` below `max`.")
+    if not np.isfinite(limits.input_max - limits.input_min).all() or (limits.max_move <= 0).any():
+        raise InputError("an input needs finite bounds and a positive `max_move`. Give them.")

@@ -1,0 +1,72 @@
+"""Everything that can be built and checked before a run starts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim._loop.design import ControlDesign
+from cosim._loop.plant import Plant
+from cosim._loop.ports import LoopPorts
+from cosim._loop.schedule import Phase, plan_phases, split_phases
+from cosim._study import Study
+from cosim._study.loading import blame
+
+MAX_TABLE_PHASES = 24
+
+
+@dataclass(frozen=True)
+class Control:
+    """The controller's side of a study."""
+
+    design: ControlDesign
+    ports: LoopPorts
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A study with its models built and every name in it resolved."""
+
+    study: Study
+    plant: Plant
+    control: Control | None
+    phases: list[Phase]
+    is_stationary: bool  # False if a table keeps changing the plant within a phase
+    warnings: list[str]
+
+
+def set_up(study: Study) -> Setup:
+    """Build and check all that `study` names. No FMU is loaded and no rig is contacted."""
+    with blame(str(study.path)):
+        design = ControlDesign(study.controller, study.libraries) if study.controller else None
+        plant = Plant(study)
+        control = Control(design, LoopPorts(design, plant)) if design else None
+        phases = plan_phases(plant, design)
+        used = [*study.connections.values(), *(control.ports.signals if control else ())]
+        logged = [signal.split(".", 1) for signal in used if signal.split(".")[0] in plant.logs]
+        changes = _table_changes(plant, logged)
+    warnings = [*plant.wiring.warnings, *_short_tables(plant, {name for name, _ in logged})]
+    phases = split_phases(phases, changes or [])
+    return Setup(study, plant, control, phases, changes is not None, warnings)
+
+
+def _table_changes(plant: Plant, logged: list[list[str]]) -> list[float] | None:
+    """Return the steps at which these (table, column) change, or None if they keep changing."""
+    study = plant.study
+    times: set[float] = set()
+    ramps = False
+    for name, column in logged:
+        with blame(f"tables.{name}"):
+            steps = np.ceil(plant.logs[name].change_times(column) / study.step)
+        ramps |= plant.logs[name].is_interpolated and bool((steps > 0).any())
+        times |= set((steps[(steps > 0) & (steps < study.steps)] * study.step).tolist())
+    return None if ramps or len(times) > MAX_TABLE_PHASES else sorted(times)
+
+
+def _short_tables(plant: Plant, names: set[str]) -> list[str]:
+    study = plant.study
+    return [
+        f"tables.{name}: it ends at {log.times[-1]:g} s, and the run at {study.duration:g} s. "
+        "Its last values hold from then on."
+        for name, log in plant.logs.items()
+        if name in names and log.times[-1] < study.duration - study.step
+    ]

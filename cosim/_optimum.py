@@ -1,0 +1,88 @@
+"""The steady-state optimum of a study's plant and of its model, and what the mismatch costs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from controllers._problem import SolverError
+from controllers._protocols import Array
+from cosim._loop.setup import set_up
+from cosim._loop.trial import read_start
+from cosim._scoring.optimum import NoOptimumError, find_optimum
+from cosim._scoring.reference import Reference
+from cosim._scoring.steady import SteadyPlant, SteadyPoint
+from cosim._study import load_study
+from fmus._errors import InputError, RunError
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """A steady state: its inputs, its objective, and its limited outputs, by name."""
+
+    inputs: dict[str, float]
+    objective: float
+    limited: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Optima:
+    """What trusting the model costs.
+
+    Attributes
+    ----------
+    plant, model
+        The optimum of each.
+    model_on_plant
+        What the plant does at the model's optimal inputs.
+    loss
+        How much of the objective that gives away.
+    """
+
+    plant: OperatingPoint
+    model: OperatingPoint
+    model_on_plant: OperatingPoint
+    loss: float
+
+
+def optimum(study: str | Path, *, set: Mapping[str, Any] | None = None) -> Optima:
+    """Find the steady-state optima under the conditions at the start of a simulated study."""
+    setup = set_up(load_study(study, set))
+    control, phase = setup.control, setup.phases[0]
+    if control is None or setup.plant.wiring.has_hardware:
+        raise InputError(f"{setup.study.path}: optimum needs a [controller] and a simulated plant.")
+    design = control.design
+    start = read_start(setup, control, contact_rig=False)
+    problem = design.problem(*start)
+    conditions = (start.disturbances, phase.parameters)
+
+    def model(inputs: Array) -> SteadyPoint | None:
+        try:
+            outputs = problem.steady_state(inputs, *conditions).outputs
+        except SolverError:
+            return None
+        return SteadyPoint(design.objective_at(outputs, inputs, *conditions), outputs)
+
+    def named(inputs: Array, objective: float, outputs: Array) -> OperatingPoint:
+        values = dict(zip((item.name for item in design.outputs), outputs.tolist(), strict=True))
+        return OperatingPoint(
+            dict(zip(design.section.inputs, inputs.tolist(), strict=True)),
+            objective,
+            {name: values[name] for name in design.section.constraints},
+        )
+
+    with SteadyPlant(
+        setup.plant, control, problem.prediction_horizon * problem.sample_time
+    ) as plant:
+        whose = "plant"
+        try:
+            best = Reference(setup, control, plant).optimum(phase)
+            whose = "controller's model"
+            believed = find_optimum(model, phase.limits, design.sign)
+        except NoOptimumError as error:
+            raise RunError(f"The {whose} has no optimum: {error}") from None
+        applied = plant.at(believed.inputs, phase) or SteadyPoint(np.nan, best.outputs * np.nan)
+    loss = design.sign * (best.objective - applied.objective)
+    return Optima(named(*best), named(*believed), named(believed.inputs, *applied), loss)

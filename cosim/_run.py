@@ -1,0 +1,160 @@
+"""Running a study, comparing methods on it, and rebuilding a report."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+from cosim._loop.execution import Execution
+from cosim._loop.resuming import Past
+from cosim._loop.setup import set_up
+from cosim._report import write_comparison, write_report
+from cosim._results.folder import claim_folder, exclusive, interrupted_folder, refuse_occupied
+from cosim._results.result import Comparison, Result
+from cosim._study import load_study
+from cosim._terminal import progress_bar, say
+from fmus._errors import InputError, RunError
+
+DEFAULT_METHODS = ("none", "tma", "residual")
+_ARMED = "ARMED: this run writes to the rig. Ctrl-C ends it at the safe values."
+_SHADOW = "Shadow run: it reads and computes, and writes nothing to the rig. --arm enables writes."
+
+
+def run(
+    study: str | Path,
+    *,
+    set: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    arm: bool = False,
+    resume: bool = False,
+    watch: bool = False,
+    report: bool = True,
+    progress: bool = False,
+) -> Result:
+    """Run a study and write its result folder.
+
+    Parameters
+    ----------
+    study
+        A study file, or the name of a bundled study.
+    set
+        Values by dotted key, such as ``{"controller.method": "tma"}``.
+    out
+        The result folder. Default: a new one under ``results/``.
+    overwrite
+        Replace the results that `out` holds.
+    arm
+        Allow writes to a live rig. Without it a live run only reads and computes.
+    resume
+        Go on with the interrupted run in `out`, or in `study` if that is a result folder.
+    watch
+        Serve a live page on loopback while the run lasts.
+    report
+        Write report.html.
+    progress
+        Show a progress bar.
+
+    Raises
+    ------
+    InputError
+        Before the run starts, if the input is at fault.
+    RunError
+        If the run fails. The folder keeps the rows so far.
+    """
+    loaded, past = load_study(study, set), None
+    if resume:
+        past = Past(interrupted_folder(out, loaded.path))
+        loaded = past.study(loaded)
+    elif out is not None:
+        refuse_occupied(Path(out), overwrite=overwrite)
+    execution = Execution(loaded, armed=arm, past=past)
+    folder = past.folder if past else claim_folder(out, loaded.name, overwrite=overwrite)
+    is_live = execution.setup.plant.is_live
+    with ExitStack() as stack:
+        if is_live or resume:
+            stack.enter_context(exclusive(folder))
+        for warning in execution.setup.warnings if progress else ():
+            say(f"Warning: {warning}", style="yellow", stderr=True)
+        if is_live and progress:
+            say(_ARMED if arm else _SHADOW, style="bold", stderr=True)
+        if watch:
+            from cosim._watch import watch as serve
+
+            say(f"Watch the run at {stack.enter_context(serve(folder))}", stderr=True)
+        _execute(execution, folder, loaded.name, report=report, progress=progress)
+    return Result(folder)
+
+
+def compare(
+    study: str | Path,
+    methods: Sequence[str] = DEFAULT_METHODS,
+    *,
+    set: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> Comparison:
+    """Run a study once with each method, into ``out/<method>/``, and overlay the runs.
+
+    The other arguments are those of `run`. If a method's run fails the others still run, and
+    RunError is raised once the report is written.
+    """
+    names = methods.split(",") if isinstance(methods, str) else methods
+    names = list(dict.fromkeys(name.strip() for name in names if name.strip()))
+    base = load_study(study, set)
+    if base.controller is None or not names:
+        raise InputError(f"{base.path}: compare needs a [controller] and at least one method.")
+    if out is not None:
+        refuse_occupied(Path(out), overwrite=overwrite)
+    executions = {}
+    for name in names:
+        variant = load_study(study, {**(set or {}), "controller.method": name})
+        if set_up(variant).plant.is_live:
+            raise InputError(
+                f"{base.path} has a live rig, which runs one method at a time. Use run."
+            )
+        executions[name] = Execution(variant)
+
+    folder = claim_folder(out, base.name, overwrite=overwrite)
+    folders, failures = {}, []
+    try:
+        for name, execution in executions.items():
+            folders[name] = claim_folder(folder / name, name, overwrite=overwrite)
+            try:
+                _execute(execution, folders[name], name, report=True, progress=progress)
+            except RunError as error:
+                failures.append(f"{name}: {error}")
+    finally:
+        with suppress(InputError):  # interrupted before the first summary
+            write_comparison(folders, folder / "report.html")
+    if failures:
+        raise RunError("\n".join(failures))
+    return Comparison(folder, {name: Result(path) for name, path in folders.items()})
+
+
+def report(folder: str | Path) -> Path:
+    """Rebuild report.html from a folder that `run` or `compare` wrote, and return its path."""
+    folder = Path(folder)
+    runs = {path.parent.name: path.parent for path in sorted(folder.glob("*/summary.json"))}
+    if (folder / "summary.json").exists() or not runs:
+        return write_report(folder)
+    for path in runs.values():
+        write_report(path)
+    return write_comparison(runs, folder / "report.html")
+
+
+def _execute(
+    execution: Execution, folder: Path, label: str, *, report: bool, progress: bool
+) -> None:
+    kept = f"The rows so far are in {folder}."
+    try:
+        with progress_bar(label, shown=progress) as on_progress:
+            execution.into(folder, on_progress, contours=report)
+    except RunError as error:
+        raise RunError(f"{error}\n{kept}") from error
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(f"{kept} Go on with `plantloop run {folder} --resume`.") from None
+    finally:
+        if report and (folder / "summary.json").exists():
+            write_report(folder)

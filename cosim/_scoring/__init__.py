@@ -1,0 +1,1 @@
+"""Scoring a run against the plant's true optimum, which the controller never sees."""

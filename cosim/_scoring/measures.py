@@ -1,0 +1,110 @@
+"""Profit, gap, settling time and violation, from a run's recorded rows."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from controllers._protocols import Array
+from cosim._loop.schedule import Phase
+from cosim._loop.setup import Control
+from cosim._results.reading import SignalReader
+from cosim._scoring.steady import SteadyPlant
+
+SETTLING_BAND = 0.01
+
+
+def measure(
+    folder: Path,
+    end_time: float,
+    control: Control,
+    phases: list[Phase],
+    optima: list[float],
+    plant: SteadyPlant | None,
+) -> tuple[dict[str, Any], list[float | None]]:
+    """Return the measures for summary.json, and the settling time within each phase.
+
+    `optima` holds one value for each phase, NaN where there is none.
+    """
+    quarter = _LastQuarter(control, phases, optima)
+    settling = _Settling(plant, phases, optima)
+    starts = [phase.start for phase in phases]
+    reader = SignalReader(folder)
+    for block in reader.blocks():
+        where = reader.columns.index
+        time = block[:, 0]
+        phase = np.searchsorted(starts, time * (1 + 1e-12), side="right") - 1
+        outputs, inputs, _ = control.ports.split(block[:, list(map(where, control.ports.signals))])
+        late = time >= 0.75 * end_time * (1 - 1e-12)
+        quarter.add(phase[late], block[late, where("controller.profit")], outputs[late])
+        settling.add(time, phase, inputs)
+    return quarter.measures() | {"settling_time": settling.since}, settling.by_phase
+
+
+class _LastQuarter:
+    def __init__(self, control: Control, phases: list[Phase], optima: list[float]) -> None:
+        design = control.design
+        self._sign, self._optima = design.sign, np.array(optima)
+        self._low = np.array([phase.limits.output_min for phase in phases])
+        self._high = np.array([phase.limits.output_max for phase in phases])
+        self._scored = {
+            output.name: row
+            for row, output in enumerate(design.outputs)
+            if output.name in design.section.constraints
+            and output.name in control.ports.outputs.signals
+        }
+        # A limit of zero has no shares, so the variable's nominal value stands in for it.
+        self._nominal = np.array([output.nominal or 1.0 for output in design.outputs])
+        self._rows = 0
+        self._profit = self._optimum = 0.0
+        self._excess = np.zeros(len(design.outputs))
+
+    def add(self, phase: Array, profit: Array, outputs: Array) -> None:
+        index = phase.astype(int)
+        self._rows += len(profit)
+        self._profit += profit.sum()
+        self._optimum += self._optima[index].sum()
+        for limit, direction in ((self._low[index], -1), (self._high[index], 1)):
+            size = np.where(np.isfinite(limit) & (limit != 0), np.abs(limit), self._nominal)
+            self._excess += (np.maximum(direction * (outputs - limit), 0) / size).sum(axis=0)
+
+    def measures(self) -> dict[str, Any]:
+        if not self._rows:
+            return {}
+        profit, optimum = self._profit / self._rows, self._optimum / self._rows
+        violations = {name: self._excess[row] / self._rows for name, row in self._scored.items()}
+        return {
+            "final_profit": profit,
+            "optimum": optimum,
+            "gap": self._sign * (optimum - profit) / abs(optimum) if optimum else None,
+            "violation": max(violations.values(), default=0.0),
+            "violations": violations,
+        }
+
+
+class _Settling:
+    """Finds the time from which the applied inputs' steady profit stays near the optimum."""
+
+    def __init__(self, plant: SteadyPlant | None, phases: list[Phase], optima: list[float]) -> None:
+        self._plant, self._phases, self._optima = plant, phases, optima
+        self._previous = np.empty(0)
+        self.since: float | None = None
+        self.by_phase: list[float | None] = [None] * len(phases)
+
+    def add(self, time: Array, phase: Array, inputs: Array) -> None:
+        rows = np.column_stack([phase, inputs])
+        for row in np.flatnonzero(np.diff(rows, axis=0, prepend=np.nan).any(axis=1)):
+            if not np.array_equal(rows[row], self._previous):
+                self._previous = rows[row]
+                self._change(float(time[row]), int(phase[row]), inputs[row])
+
+    def _change(self, time: float, index: int, inputs: Array) -> None:
+        phase, optimum = self._phases[index], self._optima[index]
+        point = self._plant.at(inputs, phase) if self._plant and np.isfinite(optimum) else None
+        if point is None or not abs(point.objective - optimum) <= SETTLING_BAND * abs(optimum):
+            self.since = self.by_phase[index] = None
+            return
+        if self.since is None:
+            self.since = time
+        if self.by_phase[index] is None:
+            self.by_phase[index] = max(0.0, time - phase.start)

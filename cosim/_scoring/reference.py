@@ -1,0 +1,80 @@
+"""The optimum of each phase of a study, kept in the cache because many runs share it."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cosim._loop.schedule import Phase
+from cosim._loop.setup import Control, Setup
+from cosim._master import describe
+from cosim._scoring import optimum, steady
+from cosim._scoring.optimum import NoOptimumError, Optimum, find_optimum, objective_grid
+from cosim._scoring.steady import SteadyPlant
+from fmus._cache import cached_folder, digest
+
+
+class Reference:
+    """What a simulated plant can reach at best."""
+
+    def __init__(self, setup: Setup, control: Control, plant: SteadyPlant) -> None:
+        self._setup, self._control, self.plant = setup, control, plant
+
+    def optimum(self, phase: Phase) -> Optimum:
+        """Raise NoOptimumError where the phase has none."""
+        if not self._setup.is_stationary:
+            raise NoOptimumError("a table keeps changing the plant's conditions.")
+
+        def search() -> list[Any]:
+            sign = self._control.design.sign
+            try:
+                best = find_optimum(lambda u: self.plant.at(u, phase), phase.limits, sign)
+            except NoOptimumError as error:
+                cause = self.plant.failure and f" At the last try, {self.plant.failure}"
+                raise NoOptimumError(f"{error}{cause}") from None
+            return [best.inputs.tolist(), best.objective, best.outputs.tolist()]
+
+        inputs, objective, outputs = self._cached("optimum", phase, search)
+        return Optimum(np.array(inputs), objective, np.array(outputs))
+
+    def contours(self, phase: Phase) -> dict[str, Any] | None:
+        names = list(self._control.ports.inputs.signals)
+        if len(names) != 2:
+            return None
+        grid = self._cached(
+            "contours",
+            phase,
+            lambda: objective_grid(lambda u: self.plant.at(u, phase), phase.limits),
+        )
+        return {"inputs": names, **grid}
+
+    def _cached(self, kind: str, phase: Phase, compute: Callable[[], Any]) -> Any:
+        def fill(folder: Path) -> None:
+            (folder / "value.json").write_text(json.dumps(compute()))
+
+        return json.loads((cached_folder(kind, self._key(phase), fill) / "value.json").read_text())
+
+    def _key(self, phase: Phase) -> str:
+        """Hash all that the steady states depend on, which the moved inputs' start is not."""
+        plant, ports, design = self._setup.plant, self._control.ports, self._control.design
+        moved = set(ports.inputs.signals.values())
+        facts: list[object] = [
+            plant.study.connections,
+            plant.study.step,
+            ports.signals,
+            phase.plant,
+        ]
+        for name, component in plant.components.items():
+            start = {k: v for k, v in component.start.items() if f"{name}.{k}" not in moved}
+            facts += [describe(component.fmu).digest, component.parameters, component.step, start]
+        for signal in (*plant.study.connections.values(), *ports.signals):
+            table, _, column = signal.partition(".")
+            if table in plant.logs:
+                facts += [plant.logs[table].value(column, phase.start), plant.logs[table].units]
+        arrays = (phase.parameters, *vars(phase.limits).values())
+        facts += [array.tolist() for array in arrays]
+        facts += [design.equations.digest, design.sign, list(design.section.constraints)]
+        code = (Path(str(module.__file__)).read_bytes() for module in (optimum, steady))
+        return digest(repr(facts), design.objective.serialize(), *code)

@@ -1,0 +1,132 @@
+"""The plant's steady states, found by simulating a second copy of it until it rests."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from controllers._problem import SolverError
+from controllers._protocols import Array
+from cosim._loop.plant import Plant
+from cosim._loop.schedule import Phase
+from cosim._loop.setup import Control
+from cosim._master import Source, System
+from fmus._errors import RunError
+
+_TOLERANCE = 1e-8
+_MOST_ROUNDS = 30
+_GROWTH = 1.4  # not a whole number, so that an oscillation cannot pass for rest
+_LONGEST_ROUND = 10  # horizons
+_DIFFERENCE = 1e-4  # of an input's range
+
+
+class SteadyPoint(NamedTuple):
+    """The objective and the outputs at rest, in the controller's units."""
+
+    objective: float
+    outputs: Array
+
+
+class _StoppedTable:
+    """A table whose clock stands still."""
+
+    def __init__(self, table: Source) -> None:
+        self._table = table
+        self.time = 0.0
+
+    @property
+    def units(self) -> Mapping[str, str]:
+        return self._table.units
+
+    def value(self, column: str, time: float) -> float:
+        return self._table.value(column, self.time)
+
+
+class SteadyPlant:
+    """A context manager. It treats every FMU as a black box, so it serves any plant."""
+
+    def __init__(self, plant: Plant, control: Control, horizon: float) -> None:
+        """`horizon` is a rough settling time, in seconds."""
+        self._control, self._horizon = control, horizon
+        self._tables = {name: _StoppedTable(log) for name, log in plant.logs.items()}
+        self._wiring = plant.wire(plant.components, self._tables)
+        self._stack = ExitStack()
+        self._system: System | None = None
+        self._phase: Phase | None = None
+        self._defaults: dict[str, float] = {}
+        # Coupled FMUs usually reach their steady state in long steps too; some diverge.
+        self._strides = [None, plant.study.step] if self._wiring.links else [None]
+        self.failure = ""
+        """Why the last search for a steady state failed."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._stack.close()
+
+    def at(self, inputs: Array, phase: Phase, time: float | None = None) -> SteadyPoint | None:
+        """Return the steady state under `inputs`, or None if the plant does not come to one."""
+        for table in self._tables.values():
+            table.time = phase.start if time is None else time
+        for stride in self._strides:
+            try:
+                values = self._rest(inputs, phase, stride)
+            except RunError as error:
+                self.failure = str(error)
+                self._stack.close()
+                self._system = self._phase = None
+                continue
+            self._strides = self._strides[self._strides.index(stride) :]
+            outputs, _, disturbances = self._control.ports.split(values)
+            objective = self._control.design.objective_at(
+                outputs, inputs, disturbances, phase.parameters
+            )
+            return SteadyPoint(objective, outputs)
+        return None
+
+    def gradients(self, inputs: Array, phase: Phase, time: float) -> tuple[Array, Array]:
+        """Return the steady outputs, and their gain by differences that stay inside the bounds."""
+        low, high = phase.limits.input_min, phase.limits.input_max
+
+        def outputs(at: Array) -> Array:
+            if (point := self.at(at, phase, time)) is None:
+                raise SolverError(self.failure)
+            return point.outputs
+
+        columns = []
+        for index, offset in enumerate(np.diag(_DIFFERENCE * (high - low))):
+            above = np.minimum(inputs + offset, np.maximum(high, inputs))
+            below = np.maximum(inputs - offset, np.minimum(low, inputs))
+            columns.append((outputs(above) - outputs(below)) / (above - below)[index])
+        return outputs(inputs), np.column_stack(columns)
+
+    def _rest(self, inputs: Array, phase: Phase, stride: float | None) -> Array:
+        system = self._enter(phase)
+        ports = self._control.ports.inputs
+        for signal, value in zip(ports.signals.values(), ports.to_plant(inputs), strict=True):
+            system.set(signal, value)
+        before, peak = None, np.abs(self._read())
+        for count in range(_MOST_ROUNDS):
+            span = self._horizon * min(_GROWTH**count, _LONGEST_ROUND)
+            for _ in range(1 if stride is None else int(np.ceil(span / stride))):
+                system.step(span if stride is None else None)
+            now = np.array(self._read())
+            peak = np.maximum(peak, np.abs(now))
+            if before is not None and (np.abs(now - before) <= _TOLERANCE * peak).all():
+                return now
+            before = now
+        raise RunError("the plant does not come to rest under constant inputs.")
+
+    def _enter(self, phase: Phase) -> System:
+        if self._system is None:
+            self._system = self._stack.enter_context(System(self._wiring))
+            self._read = self._system.reader(self._control.ports.signals)
+        if phase is not self._phase:
+            for signal in phase.plant.keys() - self._defaults.keys():
+                self._defaults[signal] = self._system.get(signal)
+            for signal, value in (self._defaults | phase.plant).items():
+                self._system.set(signal, value)
+            self._phase = phase
+        return self._system
