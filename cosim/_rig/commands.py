@@ -1,0 +1,82 @@
+"""`plantloop rig build`, `check` and `serve` as Python functions. Heavy imports wait for a call."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from cosim._rig.virtual import VirtualRig
+    from fmus._hardware.check import TagStatus
+
+
+def build_rig(
+    plant: str | Path,
+    tags: str | Path,
+    *,
+    out: str | Path | None = None,
+    platforms: Sequence[str] = (),
+) -> Path:
+    """Write a hardware FMU with the inputs and outputs of the FMU `plant`, and return its path.
+
+    `tags` is the tag map. `out` defaults to `<plant>-hardware.fmu` in the working folder.
+    `platforms` adds binaries for other systems, such as "win64".
+    """
+    from cosim._rig.build import write_hardware_fmu
+    from cosim._rig.ports import check_tags_match, read_ports
+    from fmus._errors import InputError
+    from fmus._hardware.tagmap import load_tag_map
+
+    plant, tag_map = Path(plant), load_tag_map(Path(tags))
+    check_tags_match(tag_map, read_ports(plant), tags)
+    out = Path(out or f"{plant.stem}-hardware.fmu")
+    if out.suffix.lower() != ".fmu" or (out.exists() and out.samefile(plant)):
+        raise InputError(f"Will not write {out}. Give a name of its own that ends in .fmu.")
+    return write_hardware_fmu(plant, tag_map, out, platforms)
+
+
+def check_rig(tags: str | Path) -> "list[TagStatus]":
+    """Connect to the rig of a tag map or a hardware FMU, and read each tag once. Never writes."""
+    import asyncio
+    from concurrent.futures import ThreadPoolExecutor
+
+    from cosim._rig.build import tag_map_of
+    from fmus._hardware.check import check_tags
+
+    tag_map = tag_map_of(Path(tags))
+    # A notebook's thread already runs an event loop.
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(asyncio.run, check_tags(tag_map)).result()
+
+
+def serve_rig(
+    plant: str | Path,
+    tags: str | Path | None = None,
+    *,
+    protocol: str | None = None,
+    port: int = 0,
+    speed: float = 1.0,
+    noise: Mapping[str, float] | None = None,
+    faults: Sequence[Mapping[str, object]] = (),
+    start: Mapping[str, object] | None = None,
+    parameters: Mapping[str, object] | None = None,
+    seed: int = 0,
+) -> "AbstractContextManager[VirtualRig]":
+    """Serve the FMU `plant` on loopback for the length of a `with` block.
+
+    The addresses and limits are those of the tag map `tags`, or else made from the plant.
+    `protocol` is "opcua" or "modbus", port 0 is any free one, and `speed` is in plant seconds per
+    second. `noise` gives sensors' standard deviations; a fault is a mapping such as
+    `{"kind": "bad", "tag": "T", "at": "5 min", "duration": 30}`.
+    """
+    from cosim._master import Component
+    from cosim._rig.settings import VirtualRigSettings
+    from cosim._rig.virtual import start_server
+    from fmus._errors import InputError
+    from fmus._schema import validate
+
+    if not 0 <= port <= 65535:
+        raise InputError(f"There is no port {port}. Give a number from 0 to 65535.")
+    given = {"protocol": protocol, "speed": speed, "noise": noise or {}, "faults": faults}
+    settings = validate(VirtualRigSettings, given | {"tags": tags and str(tags)}, "virtual rig")
+    return start_server(Component(Path(plant), parameters or {}, start or {}), settings, seed, port)

@@ -1,0 +1,114 @@
+"""Start a virtual rig in a process of its own, and steer it."""
+
+import pickle
+import subprocess
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from cosim._children import start_child
+from cosim._master import Component
+from cosim._rig.build import write_hardware_fmu
+from cosim._rig.plant import RigState
+from cosim._rig.ports import read_ports
+from cosim._rig.server import Job
+from cosim._rig.settings import Fault, VirtualRigSettings
+from cosim._rig.stand_in import at_port, check_fault, stand_in_tag_map
+from fmus._errors import InputError, RunError
+from fmus._hardware.driver import require_library
+from fmus._hardware.tagmap import TagMap
+from fmus._schema import validate
+
+_STANDARD_ERROR = 2
+
+
+class VirtualRig:
+    """A running virtual rig. `tag_map` leads to it, and `process` is its server."""
+
+    def __init__(self, process: "subprocess.Popen[bytes]", job: Job) -> None:
+        self.process = process
+        self.tag_map = at_port(job.tag_map, self._ask(job))
+        self.url = self.tag_map.server.url
+
+    def state(self) -> RigState:
+        """Return the plant's time and true values."""
+        state: RigState = self._ask("state")
+        return state
+
+    def inject(self, kind: str, tag: str | None = None, **details: object) -> None:
+        """Start a fault; `details` are `at` (counted from now), `duration` and `value`."""
+        fault = validate(Fault, {"kind": kind, "tag": tag, **details}, "fault")
+        check_fault(fault, self.tag_map)
+        self._ask(fault)
+
+    def clear_faults(self) -> None:
+        self._ask("clear")
+
+    def write_tags(self, path: str | Path) -> None:
+        """Write the tag map that leads to this server. An existing file is never replaced."""
+        text = f"# A virtual rig. Review every limit before a real one.\n{self.tag_map.to_toml()}"
+        try:
+            if not Path(path).is_file() or Path(path).read_bytes() != text.encode():
+                with Path(path).open("xb") as file:
+                    file.write(text.encode())
+        except OSError as error:
+            raise InputError(
+                f"Cannot write {path}: {error.strerror}. Choose another name."
+            ) from None
+
+    def _ask(self, command: object) -> Any:
+        assert self.process.stdin
+        assert self.process.stdout
+        with suppress(OSError):  # a server that has failed has left its reason to be read
+            self.process.stdin.write(pickle.dumps(command))
+            self.process.stdin.flush()
+        try:
+            reply = pickle.load(self.process.stdout)
+        except EOFError:
+            raise RunError("The virtual rig's process has ended.") from None
+        if isinstance(reply, InputError | RunError):
+            raise type(reply)(f"Virtual rig: {reply}")
+        return reply
+
+
+def check_virtual_rig(
+    plant: Path, settings: VirtualRigSettings, start: Mapping[str, object]
+) -> TagMap:
+    """Find what is wrong with the settings without starting anything, and return the tag map."""
+    tag_map = stand_in_tag_map(read_ports(plant), settings, start)
+    require_library(tag_map.server.protocol)
+    return tag_map
+
+
+@contextmanager
+def start_server(
+    component: Component, settings: VirtualRigSettings, seed: int, port: int
+) -> Iterator[VirtualRig]:
+    tag_map = check_virtual_rig(component.fmu, settings, component.start)
+    job = Job(component, tag_map, settings, seed, port)
+    process = start_child("cosim._rig.server", stderr=_STANDARD_ERROR)
+    try:
+        yield VirtualRig(process, job)
+    finally:
+        process.kill()
+        process.communicate()
+
+
+@contextmanager
+def virtual_rig(
+    plant_fmu: Path,
+    settings: VirtualRigSettings,
+    *,
+    start: Mapping[str, object],
+    parameters: Mapping[str, object],
+    seed: int,
+) -> Iterator[Path]:
+    """Serve the plant on a free port, and yield a hardware FMU that leads to it."""
+    with (
+        start_server(Component(plant_fmu, parameters, start), settings, seed, port=0) as rig,
+        tempfile.TemporaryDirectory(prefix="plantloop-rig-") as folder,
+    ):
+        yield write_hardware_fmu(plant_fmu, rig.tag_map, Path(folder) / "virtual-rig.fmu")
+        rig.state()  # raises if the plant's own simulation failed

@@ -1,0 +1,71 @@
+"""Look at every tag of a rig, without writing."""
+
+import asyncio
+from dataclasses import dataclass
+
+from fmus._errors import RunError
+from fmus._hardware.channels import quality_problem
+from fmus._hardware.driver import (
+    LinkError,
+    Reading,
+    TagInfo,
+    connect,
+    create_driver,
+    disconnect,
+    within,
+)
+from fmus._hardware.guard import Guard, write_obstacle
+from fmus._hardware.tagmap import HEARTBEAT, TagMap
+
+
+@dataclass(frozen=True)
+class TagStatus:
+    """One tag as the server shows it. `problem` is empty if an armed run could rely on it."""
+
+    name: str
+    address: str
+    type: str | None
+    raw: float
+    value: float
+    quality: str
+    is_writable: bool
+    problem: str
+
+
+async def check_tags(tag_map: TagMap) -> list[TagStatus]:
+    driver = create_driver(tag_map)
+    try:
+        await connect(driver, tag_map)
+        readings = await within(tag_map.server.timeout, driver.read())
+    except LinkError as error:
+        raise RunError(f"The rig cannot be read: {error}.") from None
+    finally:
+        await disconnect(driver, tag_map)
+    guard = Guard(tag_map, driver.info)
+    guard.observe(readings, asyncio.get_running_loop().time())
+    return [
+        _status(tag_map, guard, name, readings[name], driver.info.get(name))
+        for name in tag_map.tags
+    ]
+
+
+def _status(
+    tag_map: TagMap, guard: Guard, name: str, reading: Reading, info: TagInfo | None
+) -> TagStatus:
+    tag = tag_map.tags[name]
+    if sensor := guard.sensors.get(name):
+        problem = sensor.trip(reading) or sensor.missing.reason
+    else:
+        problem = quality_problem(reading, tag) or write_obstacle(tag, info)
+    return TagStatus(
+        name="heartbeat" if name == HEARTBEAT else name,
+        address=str(tag.node)
+        if tag_map.server.protocol == "opcua"
+        else f"{tag.table} {tag.address}",
+        type=info.type if info else None,
+        raw=reading.raw,
+        value=tag.to_value(reading.raw),
+        quality=reading.quality,
+        is_writable=bool(info and info.is_writable),
+        problem=problem,
+    )

@@ -1,0 +1,116 @@
+"""The hardware FMU's variables, and its modelDescription.xml."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from xml.etree.ElementTree import Element
+
+from fmus._cache import digest
+from fmus._errors import InputError
+from fmus._export.elements import element, group, unit_definitions
+from fmus._hardware.tagmap import TagMap
+
+IDENTIFIER = "plantloop_hardware"
+
+
+@dataclass(frozen=True)
+class Scalar:
+    """One variable, in the terms of FMI 2. Its value reference is its place in the list."""
+
+    name: str
+    causality: str = "local"
+    type: str = "boolean"
+    description: str = ""
+    unit: str = ""
+    start: float | None = None
+    minimum: float = -math.inf
+    maximum: float = math.inf
+
+
+def all_variables(ports: Sequence[Scalar], tag_map: TagMap) -> list[Scalar]:
+    """Return the plant's inputs and outputs, followed by what a rig adds to them."""
+    added = [
+        Scalar("armed", "parameter", description="Allow writing to the rig", start=False),
+        *(
+            Scalar(f"valid.{name}", description=f"{name} is a good reading, not a held one")
+            for name in tag_map.sensors
+        ),
+        *(
+            Scalar(f"applied.{port.name}", "local", port.type, "As read from the rig", port.unit)
+            for port in ports
+            if port.name in tag_map.inputs
+        ),
+        Scalar("status.link", description="The server answers"),
+        Scalar("status.safe", description="The safe values are latched"),
+        Scalar("status.tripped", description="A trip limit has been passed"),
+        Scalar("status.message", type="string", description="What is wrong, if anything"),
+        Scalar(
+            "status.speed",
+            type="real",
+            description="Plant seconds per wall-clock second",
+            start=tag_map.server.speed,
+        ),
+    ]
+    for name in {port.name for port in ports} & {variable.name for variable in added}:
+        raise InputError(f"A hardware FMU needs the name '{name}' itself. Rename it in the plant.")
+    return [*ports, *added]
+
+
+def model_description(name: str, variables: Sequence[Scalar], tag_map: TagMap) -> Element:
+    outputs = [at for at, each in enumerate(variables, 1) if each.causality == "output"]
+    return element(
+        "fmiModelDescription",
+        element(
+            "CoSimulation",
+            modelIdentifier=IDENTIFIER,
+            needsExecutionTool=True,
+            canHandleVariableCommunicationStepSize=True,
+            canNotUseMemoryManagementFunctions=True,
+        ),
+        *unit_definitions(variable.unit for variable in variables),
+        element("ModelVariables", *map(_scalar_variable, variables, range(len(variables)))),
+        element(
+            "ModelStructure",
+            *(
+                listed
+                for tag in ("Outputs", "InitialUnknowns")
+                for listed in group(
+                    tag, (element("Unknown", index=at, dependencies="") for at in outputs)
+                )
+            ),
+        ),
+        fmiVersion="2.0",
+        modelName=name,
+        guid=digest(name, repr(variables), tag_map.to_toml()),
+        description=f"The rig at {tag_map.server.url}",
+        generationTool="plantloop hardware",
+    )
+
+
+def _scalar_variable(variable: Scalar, reference: int) -> Element:
+    if variable.causality == "parameter":
+        variability = "fixed"
+    elif variable.causality == "local" and variable.start is not None:
+        variability = "constant"
+    else:
+        variability = "continuous" if variable.type == "real" else "discrete"
+    cast = {"integer": int, "boolean": bool}.get(variable.type, float)
+    limits = {"min": variable.minimum, "max": variable.maximum} if cast is not bool else {}
+    return element(
+        "ScalarVariable",
+        element(
+            variable.type.capitalize(),
+            unit=variable.unit or None if cast is float else None,
+            start=None if variable.start is None else cast(variable.start),
+            **{key: cast(limit) for key, limit in limits.items() if abs(limit) < _largest(cast)},
+        ),
+        name=variable.name,
+        valueReference=reference,
+        description=variable.description or None,
+        causality=variable.causality,
+        variability=variability,
+    )
+
+
+def _largest(cast: type) -> float:
+    return 2**31 if cast is int else math.inf

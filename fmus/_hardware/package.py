@@ -1,0 +1,55 @@
+"""Put a hardware FMU together: the shim, the description and the tag map."""
+
+import json
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from fmus._cache import cached_folder, digest
+from fmus._export.archive import deliver, fmi_headers, write_archive
+from fmus._export.elements import write_xml
+from fmus._hardware.description import IDENTIFIER, Scalar, all_variables, model_description
+from fmus._hardware.tagmap import TagMap
+from fmus._toolchain import Platform, compile_library, find_platform, host_platform
+
+SHIM = Path(__file__).with_name("shim")
+
+
+def write_package(
+    name: str, ports: Sequence[Scalar], tag_map: TagMap, out: Path, platforms: Sequence[str]
+) -> None:
+    """Write the FMU `out`, with binaries for this machine and for `platforms`."""
+    variables = all_variables(ports, tag_map)
+    # FMI 2 has one folder for two processors, and this machine's binary has the first claim.
+    targets = {each.fmi2_name: each for each in (*map(find_platform, platforms), host_platform())}
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch) / "fmu"
+        resources = folder / "resources"
+        resources.mkdir(parents=True)
+        (resources / "tags.toml").write_bytes(tag_map.to_toml().encode())
+        (resources / "variables.json").write_text(json.dumps([each.name for each in variables]))
+        (resources / "python.txt").write_bytes(os.fsencode(sys.executable))
+        write_xml(model_description(name, variables, tag_map), folder / "modelDescription.xml")
+        for binaries, platform in targets.items():
+            shutil.copytree(_compiled_shim(platform), folder / "binaries" / binaries)
+        write_archive(folder, folder.with_suffix(".zip"))
+        deliver(folder.with_suffix(".zip"), out)
+
+
+def _compiled_shim(platform: Platform) -> Path:
+    """Return a folder that holds the binary, which is the same for every rig."""
+    system = "windows" if platform.library_suffix == ".dll" else "posix"
+
+    def compile_into(folder: Path) -> None:
+        compile_library(
+            [SHIM / "shim.c", SHIM / f"process_{system}.c"],
+            folder / f"{IDENTIFIER}{platform.library_suffix}",
+            include_dirs=[fmi_headers()],
+            platform=platform,
+        )
+
+    sources = (path.read_bytes() for path in sorted(SHIM.glob("*.[ch]")))
+    return cached_folder("shims", digest(platform.name, *sources), compile_into)
