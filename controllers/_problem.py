@@ -7,9 +7,10 @@ import casadi as ca
 import numpy as np
 
 from controllers._model import Model, SettingError, with_all_arguments
+from controllers._numerics.accuracy import ACCURACY, TRANSIENT_ACCURACY, StepTrials
 from controllers._numerics.call import Call, SolverError, by_rows
 from controllers._numerics.kernels import Compiler, build_kernels
-from controllers._numerics.prediction import Prediction, choose_density
+from controllers._numerics.prediction import Prediction
 from controllers._numerics.rollout import Integrator, Rollout, graded_steps
 from controllers._numerics.steady import Equilibria, Linearisation, SteadyState
 from controllers._numerics.survey import spans, survey_model
@@ -83,9 +84,11 @@ class Problem:
         self.prediction_horizon = prediction_horizon or min(
             self.control_horizon + settling, LONGEST_HORIZON
         )
-        density, self.integration_error = self._choose_density(1, [1])
-        self.substeps = graded_steps(0, 1, density)
-        self._one_sample = Rollout(self.integrator, [self.substeps])
+        self._trials = StepTrials(
+            self.integrator, self.sample_time, survey, self.start_inputs, self._conditions
+        )
+        self.integration_error = self._trials.choose(1, [1], ACCURACY).error
+        self._one_sample = Rollout(self.integrator, [self.substeps(ACCURACY)])
 
     def advance(
         self,
@@ -150,24 +153,29 @@ class Problem:
         conditions = np.concatenate([disturbances, parameters])
         return self._equilibria.linearise(state, inputs, conditions)
 
+    def scaled_linearisation(self) -> Linearisation:
+        """Return the nominal model in scaled variables, with only the measured outputs."""
+        system = self._equilibria.linearise(
+            self.nominal_state, self.nominal_inputs, self._conditions
+        )
+        measured = [output.measured for output in self.model.outputs]
+        states, outputs = self.state_scale[self.differential], self.output_scale[:, None]
+        return Linearisation(
+            system.A * states / states[:, None],
+            system.B * self.input_range / states[:, None],
+            (system.C * states / outputs)[measured],
+            (system.D * self.input_range / outputs)[measured],
+        )
+
     def prediction(self, moves: int, instants: Sequence[int]) -> Prediction:
         """Build a predictor of a plan of `moves`, accurate at the increasing sample `instants`."""
-        density, _ = self._choose_density(moves, instants)
+        accuracy = ACCURACY if len(instants) == 1 else TRANSIENT_ACCURACY
+        density = self._trials.choose(moves, instants, accuracy).steps
         return Prediction(self.integrator, self.sample_time, moves, instants, density)
 
-    def _choose_density(self, moves: int, instants: Sequence[int]) -> tuple[float, float]:
-        survey = self._survey
-        jumps = [(survey.state, inputs) for inputs in survey.probes[1:]]
-        jumps.append((survey.start, self.start_inputs))
-        return choose_density(
-            self.integrator,
-            self.sample_time,
-            moves,
-            instants,
-            jumps,
-            self._conditions,
-            self.state_scale,
-        )
+    def substeps(self, accuracy: float) -> Array:
+        """Return the shares of a sample that integrate it to within `accuracy` of the scales."""
+        return graded_steps(0, 1, self._trials.choose(1, [1], accuracy).steps)
 
     def _output_and_cost_scales(self) -> tuple[Array, float]:
         conditions = (self.start_disturbances, self.start_parameters)
@@ -184,10 +192,7 @@ class Problem:
         return output_scale, float(span or np.abs(by_output) @ output_scale or 1.0)
 
     def _dominant_time_constant(self) -> float:
-        system = self._equilibria.linearise(
-            self.nominal_state, self.nominal_inputs, self._conditions
-        )
-        rates = np.abs(np.linalg.eigvals(system.A).real)
+        rates = np.abs(np.linalg.eigvals(self.scaled_linearisation().A).real)
         # An integrating or conserved quantity has no time constant.
         rates = rates[rates * self.sample_time > 1e-9]
         return float(1 / rates.min()) if rates.size else self.sample_time

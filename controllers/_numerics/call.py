@@ -23,9 +23,9 @@ class Call:
         self._arguments = [np.zeros(function.nnz_in(index)) for index in range(function.n_in())]
         self._results = [np.zeros(function.nnz_out(index)) for index in range(function.n_out())]
         for index, array in enumerate(self._arguments):
-            self._buffer.set_arg(index, memoryview(array))
+            self._buffer.set_arg(index, array.data)
         for index, array in enumerate(self._results):
-            self._buffer.set_res(index, memoryview(array))
+            self._buffer.set_res(index, array.data)
 
     def __call__(self, *arguments: ArrayLike) -> list[Array]:
         """Evaluate. If the function fails, as on a singular matrix, every result is NaN."""

@@ -46,8 +46,8 @@ class Curvature:
             normals = binding / np.linalg.norm(binding, axis=1, keepdims=True).clip(_FLATTEST)
             stiffness = 10 * np.abs(values).max()
             values, vectors = np.linalg.eigh(hessian + stiffness * normals.T @ normals)
-        hessian = (vectors * np.abs(values).clip(_FLATTEST)) @ vectors.T
-        return hessian
+        convex: Array = (vectors * np.abs(values).clip(_FLATTEST)) @ vectors.T
+        return convex
 
 
 def _secant(change: Array, before: Evaluation, after: Evaluation) -> Array:

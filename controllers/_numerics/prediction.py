@@ -1,17 +1,12 @@
 """Predict the response to a plan of moves, on the coarsest grid of steps that is accurate."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
 
-from controllers._numerics.call import SolverError
 from controllers._numerics.rollout import Integrator, Rollout, Seeds, Trajectory, graded_steps
 from controllers._protocols import Array
-
-ACCURACY = 1e-5  # of a state's scale, after a jump across the input range
-_DENSITIES = (0.25, 0.5, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
 
 
 class Prediction:
@@ -31,7 +26,6 @@ class Prediction:
         tangents: bool = True,
     ) -> None:
         self.instants = np.array(instants)
-        self.density = density
         ends = np.union1d(np.arange(moves), self.instants)
         self._reported = np.searchsorted(ends, self.instants)
         self._move_at = np.clip(ends - 1, 0, moves - 1)
@@ -53,36 +47,3 @@ class Prediction:
         held = conditions[None].repeat(len(self._move_at), axis=0)
         trajectory = self._rollout(state, plan[self._move_at], held, drift, self._durations)
         return Trajectory(*(values[self._reported] for values in trajectory))
-
-
-def choose_density(
-    integrator: Integrator,
-    sample_time: float,
-    moves: int,
-    instants: Sequence[int],
-    jumps: Sequence[tuple[Array, Array]],
-    conditions: Array,
-    scale: Array,
-) -> tuple[float, float]:
-    """Return the lowest density of steps that meets `ACCURACY`, and the error that it leaves.
-
-    Each of `jumps` is a state and the inputs applied from it. The error is the difference from a
-    grid twice as fine. If no density is enough, as on some non-smooth models, the highest is taken.
-    """
-
-    def responses(density: float) -> Array:
-        predict = Prediction(integrator, sample_time, moves, instants, density, tangents=False)
-        states = np.full((len(jumps), len(instants), len(scale)), np.nan)
-        for index, (state, inputs) in enumerate(jumps):
-            # The model need not be defined in every corner of the input box.
-            with suppress(SolverError):
-                plan = np.tile(inputs, (moves, 1))
-                states[index] = predict(state, plan, conditions, np.zeros_like(state)).states
-        return states / scale
-
-    for density in _DENSITIES:
-        difference = np.abs(responses(density) - responses(max(2 * density, 2)))
-        error = float(np.max(difference, initial=0.0, where=np.isfinite(difference)))
-        if error <= ACCURACY:
-            break
-    return density, error

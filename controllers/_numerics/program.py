@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class Program:
     row_min: Array = field(default_factory=lambda: np.empty(0))
     row_max: Array = field(default_factory=lambda: np.empty(0))
 
-    @property
+    @cached_property
     def group_count(self) -> int:
         return int(self.groups.max()) + 1 if self.groups.size else 0
 

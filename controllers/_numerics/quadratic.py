@@ -56,13 +56,27 @@ class Subproblem:
             "lam_a": self._multipliers[size:],
         }
         for name, array in arguments.items():
-            self._buffer.set_arg(solver.index_in(name), memoryview(array.ravel()))
+            self._buffer.set_arg(solver.index_in(name), array.ravel().data)
         for name, array in results.items():
-            self._buffer.set_res(solver.index_out(name), memoryview(array))
+            self._buffer.set_res(solver.index_out(name), array.data)
         self._not_slack = np.r_[:variables, size : size + constraints]
+        self._constrained = False
+        self._free_step = Step(np.zeros(variables), np.zeros(groups), np.zeros(soft), np.empty(0))
 
     def solve(self, program: Program, point: Array, at: Evaluation, hessian: Array) -> Step:
         """Minimise the quadratic model at `point`. `hessian` must be positive definite."""
+        if not self._constrained:
+            # Usually nothing binds, and Newton's step is the answer.
+            change = np.asarray(np.linalg.solve(hessian, -at.gradient), float)
+            if _is_feasible(program, point + change, at.excess + at.jacobian @ change):
+                return self._free_step._replace(change=change)
+        step = self._solve_constrained(program, point, at, hessian)
+        self._constrained = bool(self._multipliers[self._not_slack].any())
+        return step
+
+    def _solve_constrained(
+        self, program: Program, point: Array, at: Evaluation, hessian: Array
+    ) -> Step:
         variables, soft = self._variables, self._soft
         self._hessian[:variables, :variables] = hessian
         self._gradient[:variables] = at.gradient
@@ -97,3 +111,12 @@ class Subproblem:
             multipliers[variables : variables + soft],
             self._normals[binds],
         )
+
+
+def _is_feasible(program: Program, point: Array, excess: Array) -> bool:
+    if not ((program.lower <= point) & (point <= program.upper)).all() or (excess > 0).any():
+        return False
+    if not program.rows.size:
+        return True
+    values = program.rows @ point
+    return bool(((program.row_min <= values) & (values <= program.row_max)).all())

@@ -14,8 +14,9 @@ from controllers._numerics.kernels import STAGES, Kernels
 from controllers._numerics.newton import CONVERGED, Newton
 from controllers._protocols import Array
 
-# When Newton's method does not converge, each step is cut into this many and tried again.
-_REFINEMENTS = (1, 4, 16)
+# Tried in turn until Newton's method converges: into how many parts each step is cut, and the
+# largest change in a scaled state that one iteration may make.
+_ATTEMPTS = ((1, None), (4, 0.3), (16, 0.03))
 
 
 class Trajectory(NamedTuple):
@@ -54,7 +55,6 @@ class Integrator:
         self.kernels = kernels
         self._scale, self._weight = ca.DM(scale), ca.DM(weight)
         self.has_algebraics = has_algebraics
-        self._newton = Newton(kernels.collocation, residual_tolerance=1e-9)
         self.step = cache(self._build_step)
 
     def no_seeds(self, instants: int) -> Seeds:
@@ -62,13 +62,14 @@ class Integrator:
         states, inputs = (self.kernels.dynamics.numel_in(index) for index in (0, 1))
         return Seeds(np.zeros((states, 0)), np.zeros((instants, inputs, 0)), np.zeros((states, 0)))
 
-    def _build_step(self, directions: int) -> ca.Function:
+    def _build_step(self, directions: int, largest_step: float | None) -> ca.Function:
         """Return (x, dx, u, c, w, h, [du; dw]) -> x, dx, error."""
         _, state, inputs, conditions, drift, length, _, _ = self.kernels.collocation.mx_in()
         size = state.numel()
         tangents = ca.MX.sym("dx", size, directions)
         other_tangents = ca.MX.sym("du_dw", inputs.numel() + size, directions)
-        stages, stage_tangents, error = self._newton.solve(
+        newton = Newton(self.kernels.collocation, 1e-9, largest_step)
+        stages, stage_tangents, error = newton.solve(
             ca.repmat(state / self._scale, STAGES),
             [state, inputs, conditions, drift, length, self._scale, self._weight],
             ca.vertcat(tangents, other_tangents),
@@ -100,8 +101,8 @@ class Rollout:
         An instant's inputs are those of the interval that ends there; its conditions hold over
         the interval that starts there.
         """
-        for refinement in _REFINEMENTS:
-            states, outputs, state_tangents, output_tangents, error = self._call(refinement)(
+        for attempt in _ATTEMPTS:
+            states, outputs, state_tangents, output_tangents, error = self._call(*attempt)(
                 state, inputs.ravel(), conditions.ravel(), drift, durations
             )
             if error[0] <= CONVERGED:
@@ -119,9 +120,10 @@ class Rollout:
             output_tangents.reshape(*outputs.shape, directions),
         )
 
-    def _build(self, refinement: int) -> Call:
+    def _build(self, parts: int, largest_step: float | None) -> Call:
         integrator, seeds, instants = self._integrator, self._seeds, len(self._grid) + 1
-        measure, step = integrator.kernels.measure, integrator.step(seeds.state.shape[1])
+        measure = integrator.kernels.measure
+        step = integrator.step(seeds.state.shape[1], largest_step)
         start, drift = (ca.MX.sym(name, measure.numel_in(0)) for name in "xw")
         all_inputs = ca.MX.sym("u", measure.numel_in(1), instants)
         all_conditions = ca.MX.sym("c", measure.numel_in(2), instants)
@@ -134,7 +136,7 @@ class Rollout:
             steps = []
             if instant:
                 duration, held = durations[instant - 1], all_conditions[:, instant - 1]
-                shares = np.repeat(self._grid[instant - 1] / refinement, refinement)
+                shares = np.repeat(self._grid[instant - 1] / parts, parts)
                 steps = [(held, share * duration) for share in shares.tolist()]
             if integrator.has_algebraics:
                 steps.append((conditions, 0.0))  # solves them for this instant's conditions

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from controllers._model import Model
 from controllers._numerics.call import Call, SolverError, by_rows
@@ -45,7 +46,9 @@ class Equilibria:
         _, *measure = kernels.measure(*arguments)
         system = ca.blockcat([dynamics, measure])
         self._expand = Call(ca.Function("expand", arguments, [rates, by_rows(system)]))
-        self._newton = Call(_build_newton(kernels))
+        # A running total that nothing reads never comes to rest, and need not: it is left as it is.
+        self._settling = np.diff(system.sparsity().colind())[: len(model.states)] > 0
+        self._newton = Call(_build_newton(kernels, self._settling))
 
     def expand(self, state: Array, inputs: Array, conditions: Array) -> tuple[Array, Array]:
         """Return the dynamics f, and the Jacobian of (f, y) with respect to (x, u)."""
@@ -99,6 +102,7 @@ class Equilibria:
                     change = np.linalg.solve(
                         mass / length - system[:size, :size], rates + mass @ drift
                     )
+                    change *= self._settling
                 except np.linalg.LinAlgError:
                     break
                 relative = np.abs(change / np.maximum(scale, np.abs(state)))
@@ -129,22 +133,27 @@ class Equilibria:
         if ((state < self._lowest - margin) | (state > self._highest + margin)).any():
             return False
         poles = np.linalg.eigvals(self.linearise(state, inputs, conditions).A)
-        return bool(poles.real.max() < 0)
+        return bool(poles.real.max() <= 0)
 
 
-def _build_newton(kernels: Kernels) -> ca.Function:
+def _build_newton(kernels: Kernels, settling: NDArray[np.bool_]) -> ca.Function:
     """Return (guess, u, c, w, scale) -> x, y, dy/du, error."""
     guess, inputs, conditions = kernels.dynamics.mx_in()
     scaled, drift, scale = (ca.MX.sym(name, guess.numel()) for name in ("x", "w", "scale"))
     rates, by_state, by_input = kernels.dynamics(scale * scaled, inputs, conditions)
     by_scaled = by_state @ ca.diag(scale)
     # Rates differ by orders of magnitude, so each equation is divided by its own size.
-    weight = ca.diag(1 / ca.sum2(ca.fabs(by_scaled)))
+    totals = ca.DM(1.0 - settling)
+    weight = ca.diag((1 - totals) / (ca.sum2(ca.fabs(by_scaled)) + totals))
     known = [inputs, conditions, drift, scale]
     equations = ca.Function(
         "balance",
         [scaled, *known],
-        [ca.densify(weight @ (rates + drift)), weight @ by_scaled, weight @ by_input],
+        [
+            ca.densify(weight @ (rates + drift)),
+            weight @ by_scaled + ca.diag(totals),
+            weight @ by_input,
+        ],
     )
     solution, tangents, error = Newton(equations, residual_tolerance=1e-15).solve(
         guess / scale, known, ca.DM.eye(inputs.numel())

@@ -45,6 +45,7 @@ def survey_model(model: Model, equilibria: Equilibria, conditions: Array) -> Sur
     _, system = equilibria.expand(state, inputs, conditions)
     reach = np.abs(system[: len(state), : len(state)]) @ scale
     weight = 1 / np.where(equilibria.differential | (reach == 0), scale, reach)
+    start = np.where(equilibria.differential, start, state)  # a better guess than the user's
     return Survey(inputs, state, start, probes, steady, scale, weight)
 
 

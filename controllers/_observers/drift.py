@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from controllers._numerics.steady import Linearisation
 from controllers._problem import Problem
 from controllers._protocols import Array
 from controllers._settings import check_names
@@ -12,28 +11,9 @@ from controllers._settings import check_names
 _NEGLIGIBLE = 1e-6
 
 
-def scaled_linearisation(problem: Problem) -> Linearisation:
-    """Return the nominal model in scaled variables, with only the measured outputs."""
-    system = problem.linearise(
-        problem.nominal_state,
-        problem.nominal_inputs,
-        problem.start_disturbances,
-        problem.start_parameters,
-    )
-    measured = [output.measured for output in problem.model.outputs]
-    states = problem.state_scale[problem.differential]
-    outputs = problem.output_scale[:, None]
-    return Linearisation(
-        system.A * states / states[:, None],
-        system.B * problem.input_range / states[:, None],
-        (system.C * states / outputs)[measured],
-        (system.D * problem.input_range / outputs)[measured],
-    )
-
-
 def choose_drifts(problem: Problem, names: Sequence[str] | None) -> tuple[list[int], Array]:
     """Return the states with a drift, and for each the drift that moves the model by one span."""
-    system = scaled_linearisation(problem)
+    system = problem.scaled_linearisation()
     # The small leak gives an integrating state a finite response too.
     leak = 0.05 / max(problem.time_constant, problem.sample_time)
     response = np.linalg.inv(leak * np.eye(len(system.A)) - system.A)

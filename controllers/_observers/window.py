@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from controllers._numerics.accuracy import TRANSIENT_ACCURACY
 from controllers._numerics.rollout import Rollout, Seeds, Trajectory
 from controllers._problem import Problem
 from controllers._protocols import Array, Sample
@@ -29,10 +30,10 @@ class Window:
         known_inputs = np.zeros((instants, len(problem.input_range), self.to_state.shape[1]))
         self._rollout = Rollout(
             problem.integrator,
-            [problem.substeps] * intervals,
+            [problem.substeps(TRANSIENT_ACCURACY)] * intervals,
             Seeds(self.to_state, known_inputs, self.to_drift),
         )
-        self._algebraic_guess = problem.start_state * self._algebraic
+        self._algebraic_guess = self._first_guess = problem.start_state * self._algebraic
         self._time: float | None = None
         self._inputs: Array = np.empty(0)
         self._conditions: Array = np.empty(0)
@@ -41,7 +42,7 @@ class Window:
 
     def clear(self) -> None:
         """Forget every sample."""
-        self._time = None
+        self._time, self._algebraic_guess = None, self._first_guess
         self.durations[:] = 0.0
         self.measurements[:] = np.nan
 

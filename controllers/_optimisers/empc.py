@@ -51,7 +51,7 @@ class EconomicMPC:
 
     def __init__(self, problem: Problem, settings: EconomicMPCSettings | None = None) -> None:
         settings = settings or EconomicMPCSettings()
-        self.solver = Solver()
+        self.solver = Solver(tolerance=1e-5)
         self.plan: Array | None = None  # the last answer, with a row for each move
         self._problem = problem
         self._origin = Origin()
@@ -62,10 +62,13 @@ class EconomicMPC:
         suppression = settings.move_suppression
         if suppression is None:
             suppression = _least_suppression(problem, self._predict)
-        weights = _move_weights(problem, suppression, settings.move_weights or {})
+        self.move_weights = weights = _move_weights(
+            problem, suppression, settings.move_weights or {}
+        )
         # The derived weights stay out, so that a saved study still follows `move_suppression`.
         self.settings = replace(settings, move_suppression=suppression)
         self._move_at = np.minimum(instants, moves) - 1
+        self._unevenness: Array = np.zeros((moves, len(weights)))
         self._range = np.tile(problem.input_range, moves)
         by_move = np.diag(self._range).reshape(moves, len(weights), -1)
         self._input_tangents = by_move[self._move_at]
@@ -83,6 +86,8 @@ class EconomicMPC:
             self.plan = None
             return Move(sample.inputs, failure)
         self.plan = self._plan(point, origin)
+        moves = ((self._differences @ point) * self._range).reshape(self.plan.shape)
+        self._unevenness = moves - (self.plan[-1] - origin) / len(moves)
         self._origin.remember(self.plan[0], modifiers)
         return Move(self.plan[0].copy())
 
@@ -125,12 +130,12 @@ class EconomicMPC:
         )
 
     def _warm_start(self, economics: Economics, origin: Array, max_move: Array) -> Array:
-        """Go to the last plan's end in equal moves, as a solution does when nothing binds."""
-        moves = self._problem.control_horizon
+        """Go to the last plan's end in equal moves, and stray from them as the last plan did."""
         target = origin if self.plan is None else self.plan[-1]
-        move = (target.clip(economics.input_min, economics.input_max) - origin) / moves
-        start: Array = np.outer(np.arange(1, moves + 1), move.clip(-max_move, max_move)).ravel()
-        return start / self._range
+        distance = target.clip(economics.input_min, economics.input_max) - origin
+        moves = (distance / len(self._unevenness) + self._unevenness).clip(-max_move, max_move)
+        start: Array = moves.cumsum(axis=0).ravel() / self._range
+        return start
 
     def _plan(self, point: Array, origin: Array) -> Array:
         return origin + (point * self._range).reshape(-1, len(origin))

@@ -17,7 +17,8 @@ class Origin:
         if last is None:
             return sample.inputs
         chosen, probe = last
-        return sample.inputs - (sample.inputs - chosen).clip(probe.clip(max=0), probe.clip(min=0))
+        passed: Array = (sample.inputs - chosen).clip(probe.clip(max=0), probe.clip(min=0))
+        return sample.inputs - passed
 
     def remember(self, chosen: Array, modifiers: Modifiers) -> None:
         """Note this sample's answer."""
