@@ -57,13 +57,13 @@ def build(
     library_paths = [Path(library) for library in libraries]
 
     if compiler == "openmodelica":
-        from fmus._openmodelica import export_with_openmodelica
-
         if fmi != 2 or platforms:
             raise InputError(
                 "The OpenModelica back end builds FMI 2 for this machine only. Leave out the FMI "
                 "version and the platforms, or use the built-in compiler."
             )
+        from fmus._openmodelica import export_with_openmodelica
+
         fmu = export_with_openmodelica(Path(source), model, library_paths, modifiers)
     else:
         from fmus._export.assembly import export

@@ -55,7 +55,7 @@ static double first_chord_crossing(const Instance *instance, double weight_of_be
     for (size_t i = 0; i < events_watched_count(); i++) {
         if (events_has_crossed(instance, i, after[i])) {
             const double left = weight_of_before * fabs(before[i]);
-            first = fmin(first, left == 0 ? 0 : left / (left + fabs(after[i])));
+            first = fmin(first, left / (left + fabs(after[i])));
         }
     }
     return first;

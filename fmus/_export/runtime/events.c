@@ -10,12 +10,12 @@ static const double NEARLY_INFINITE = 1e100;
 static const double TIME_ROUNDING = 1e-12;
 
 static double sign_of(double value) {
-    return (value > 0) - (value < 0);
+    return value > 0 ? 1 : -1;
 }
 
-/* An indicator may be undefined while its branch of the model is not in use. */
-static double made_finite(double value) {
-    return isfinite(value) ? value : sign_of(value) * NEARLY_INFINITE;
+double events_indicator(double value) {
+    /* It may be undefined while its branch of the model is not in use; fmax then ignores it. */
+    return sign_of(value) * fmin(fmax(fabs(value), NEARLY_ZERO), NEARLY_INFINITE);
 }
 
 size_t events_watched_count(void) {
@@ -25,7 +25,7 @@ size_t events_watched_count(void) {
 void events_watch(Instance *instance, const double *point, double *watched) {
     evaluate(&instance->workspace, model.watch, point, watched);
     for (size_t i = 0; i < model.indicators.size; i++) {
-        watched[i] = made_finite(watched[i]);
+        watched[i] = events_indicator(watched[i]);
     }
 }
 
@@ -40,15 +40,6 @@ bool events_any_crossed(const Instance *instance, const double *watched) {
         }
     }
     return false;
-}
-
-double events_indicator(const Instance *instance, size_t index, double value) {
-    const double sign = instance->signs[index];
-    value = made_finite(value);
-    if (sign == 0) {
-        return value == 0 ? NEARLY_ZERO : -fabs(value);
-    }
-    return value == 0 ? -sign * NEARLY_ZERO : value;
 }
 
 bool events_is_scheduled_at(const Instance *instance, double time) {

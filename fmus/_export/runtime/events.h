@@ -6,16 +6,16 @@
 
 size_t events_watched_count(void);
 
-/* Fill `watched` with the event indicators, then a sign for each assertion; all are finite. */
+/* An indicator is either above zero or not. Solvers look for a change of sign, so this is the
+ * value to give them: finite, on the same side, and never zero. */
+double events_indicator(double value);
+
+/* Fill `watched` with the event indicators, then 1 or -1 for each assertion. */
 void events_watch(Instance *instance, const double *point, double *watched);
 
-/* Whether a watched value has left the sign that it had after the last event. Zero counts as a
- * sign of its own, so that both x > 0 and x >= 0 switch on time. */
+/* Whether a watched value has left the sign that it had after the last event. */
 bool events_has_crossed(const Instance *instance, size_t index, double value);
 bool events_any_crossed(const Instance *instance, const double *watched);
-
-/* An indicator as importers want it: never zero, and changing sign when it has crossed. */
-double events_indicator(const Instance *instance, size_t index, double value);
 
 /* Whether the next time event is at `time`, but for rounding. */
 bool events_is_scheduled_at(const Instance *instance, double time);

@@ -38,7 +38,7 @@ struct Instance {
     Logger logger;
     State *state;
     double *point;
-    double *signs; /* of model.watch after the last event: -1, 0 or 1 */
+    double *signs; /* of model.watch after the last event */
     double *results;
     bool results_are_current;
     Workspace workspace;

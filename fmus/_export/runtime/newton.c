@@ -16,10 +16,10 @@ static double relative_size(const System *system, const double *unknowns, const 
     double largest = 0;
     for (size_t i = 0; i < system->unknowns.size; i++) {
         const double share = fabs(change[i]) / (fabs(unknowns[i]) + nominal_share * nominals[i]);
-        if (isnan(share)) {
+        if (!isfinite(change[i])) {
             return INFINITY;
         }
-        largest = fmax(largest, share);
+        largest = fmax(largest, share); /* which ignores 0 / 0 */
     }
     return largest;
 }
@@ -33,14 +33,14 @@ static bool is_zero(const double *vector, size_t size) {
     return true;
 }
 
-/* Apply the largest share of the correction, down to `least`, after which the next correction
+/* Apply the largest share of the correction after which the next correction
  * would be smaller. Unlike the residuals, that does not depend on the units of the equations. */
-static bool apply_damped(Workspace *workspace, const System *system, double *point, double least) {
+static bool apply_damped(Workspace *workspace, const System *system, double *point) {
     const size_t size = system->unknowns.size;
     double *unknowns = point + system->unknowns.start;
     const double *before = workspace->iterate;
     const double distance = relative_size(system, before, workspace->correction, 1);
-    for (double damping = 1; damping >= least; damping /= 2) {
+    for (double damping = 1; damping >= LEAST_DAMPING; damping /= 2) {
         vector_add(unknowns, -damping, workspace->correction, size);
         if (evaluate_residual(workspace, system, point, workspace->residual)) {
             vector_copy(workspace->next_correction, workspace->residual, size);
@@ -55,9 +55,36 @@ static bool apply_damped(Workspace *workspace, const System *system, double *poi
     return false;
 }
 
+/* Near the solution rounding error would confuse the damping, so the full correction is taken. */
+static bool apply_in_full(Workspace *workspace, const System *system, double *point) {
+    double *unknowns = point + system->unknowns.start;
+    vector_add(unknowns, -1, workspace->correction, system->unknowns.size);
+    if (evaluate_residual(workspace, system, point, workspace->residual)) {
+        return true;
+    }
+    vector_copy(unknowns, workspace->iterate, system->unknowns.size);
+    return false;
+}
+
+/* For an unknown near zero a small correction proves little: a very steep slope, as of sqrt(h),
+ * gives one too, but then the next is far larger. */
+static bool is_last_correction(const Workspace *workspace, const System *system,
+                               double previous_distance) {
+    const double *unknowns = workspace->iterate, *correction = workspace->correction;
+    if (relative_size(system, unknowns, correction, 0) < TOLERANCE) {
+        return true;
+    }
+    const double distance = relative_size(system, unknowns, correction, 1);
+    const bool is_rounding_error = distance > 0.9 * previous_distance;
+    return previous_distance < TOLERANCE && distance < 10 * previous_distance &&
+           (is_rounding_error ||
+            relative_size(system, unknowns, correction, SMALL_SHARE) < TOLERANCE);
+}
+
 static bool converge(Workspace *workspace, const System *system, double *point) {
     const size_t size = system->unknowns.size;
     double *unknowns = point + system->unknowns.start;
+    double distance = INFINITY;
     if (!evaluate_residual(workspace, system, point, workspace->residual)) {
         return false;
     }
@@ -72,14 +99,14 @@ static bool converge(Workspace *workspace, const System *system, double *point) 
         vector_copy(workspace->iterate, unknowns, size);
         vector_copy(workspace->correction, workspace->residual, size);
         matrix_solve(&workspace->matrix, workspace->correction);
-        if (relative_size(system, unknowns, workspace->correction, SMALL_SHARE) < TOLERANCE) {
-            vector_add(unknowns, -1, workspace->correction, size);
-            return true;
-        }
-        /* This close, a full step that does not help means that only rounding error is left. */
-        const bool is_close = relative_size(system, unknowns, workspace->correction, 1) < TOLERANCE;
-        if (!apply_damped(workspace, system, point, is_close ? 1 : LEAST_DAMPING)) {
-            return is_close;
+        const bool is_last = is_last_correction(workspace, system, distance);
+        distance = relative_size(system, unknowns, workspace->correction, 1);
+        if (distance < TOLERANCE && apply_in_full(workspace, system, point)) {
+            if (is_last) {
+                return true;
+            }
+        } else if (!apply_damped(workspace, system, point)) {
+            return false;
         }
     }
     return false;

@@ -49,7 +49,7 @@ static bool read_value(const Instance *instance, size_t reference, double *value
                       ? instance->results[reference - model.results.start]
                       : instance->point[reference];
     if (slice_holds(model.indicators, reference)) {
-        held = events_indicator(instance, reference - model.indicators.start, held);
+        held = events_indicator(held);
     }
     if (!is_valid(variable, held)) {
         return instance_fail(instance,

@@ -1,0 +1,98 @@
+"""The real OMPython, talking to a stand-in for omc."""
+
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+
+from fmus._build import build
+from fmus._errors import InputError, RunError
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a shell script")
+
+
+@pytest.fixture
+def log(tmp_path, monkeypatch):
+    """Install the stand-in, and return the file in which it records its calls."""
+    omc = tmp_path / "openmodelica" / "bin" / "omc"
+    omc.parent.mkdir(parents=True)
+    command = shlex.join([sys.executable, str(Path(__file__).with_name("stand_in.py"))])
+    omc.write_text(f"#!/bin/sh\nexec {command}\n")
+    omc.chmod(0o755)
+    monkeypatch.setenv("OPENMODELICAHOME", str(omc.parents[1]))
+    monkeypatch.setenv("PLANTLOOP_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("STAND_IN_LOG", str(tmp_path / "calls.log"))
+    return tmp_path / "calls.log"
+
+
+def export(folder, description="", encoding="utf-8", **options):
+    source = folder / 'my "models"' / "Pendulum.mo"
+    source.parent.mkdir(exist_ok=True)
+    source.write_text(f'model Pendulum "{description}" end Pendulum;', encoding=encoding)
+    return build(source, "Pendulum", compiler="openmodelica", **options)
+
+
+def test_the_export_turns_cvode_on_first_and_is_cached_by_content(log, tmp_path):
+    fmu = export(tmp_path, "first")
+    calls = log.read_text()
+    assert "first" in fmu.read_text()
+    assert calls.index('setCommandLineOptions("--fmiFlags=s:cvode")') < calls.index(
+        'buildModelFMU(Pendulum, version="2.0", fmuType="me_cs"'
+    )
+    assert export(tmp_path, "first") == fmu
+    assert log.read_text() == calls
+    assert "second" in export(tmp_path, "second").read_text()
+
+
+def test_libraries_and_modifiers_reach_omc(log, tmp_path):
+    library = tmp_path / "Media" / "package.mo"
+    library.parent.mkdir()
+    library.write_text("package Media end Media;")
+    export(tmp_path, libraries=[library.parent], modifiers={"rod.n": 3, "damped": True})
+    calls = log.read_text()
+    assert calls.index("Media/package.mo") < calls.index("Pendulum.mo")
+    assert "extends Pendulum(rod.n = 3, damped = true);" in calls
+    assert "buildModelFMU(Pendulum_modified," in calls
+
+
+def test_a_file_in_a_package_brings_its_package(log, tmp_path):
+    package = tmp_path / "Rig"
+    package.mkdir()
+    (package / "package.mo").write_text("package Rig end Rig;")
+    (package / "Pump.mo").write_text("within Rig; model Pump end Pump;")
+    build(package / "Pump.mo", "Rig.Pump", compiler="openmodelica")
+    assert 'Rig/package.mo")' in log.read_text()
+
+
+@pytest.mark.usefixtures("log")
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
+def test_omc_gets_utf8_however_the_file_was_saved(tmp_path, encoding):
+    assert export(tmp_path, "°C", encoding).read_bytes().startswith('model Pendulum "°C'.encode())
+
+
+@pytest.mark.usefixtures("log")
+@pytest.mark.parametrize(
+    ("fault", "error", "message"),
+    [
+        ("unknown", InputError, r"Pendulum\.mo.*:7:.*Variable unknown not found"),
+        ("silent", InputError, "could not export Pendulum: Error: cmake was not found"),
+        ("crash", RunError, "omc stopped with status 11"),
+    ],
+)
+def test_a_failed_export_shows_why_and_is_not_cached(tmp_path, fault, error, message):
+    with pytest.raises(error, match=message):
+        export(tmp_path, fault)
+    assert not list((tmp_path / "cache").rglob("*.fmu"))
+
+
+def test_only_names_go_into_the_script(log, tmp_path):
+    with pytest.raises(InputError, match="not a Modelica name"):
+        export(tmp_path, modifiers={"n); end X; //": 1})
+    assert not log.exists()
+
+
+def test_a_missing_omc_is_explained(tmp_path, monkeypatch):
+    monkeypatch.setenv("OPENMODELICAHOME", str(tmp_path))
+    with pytest.raises(InputError, match="omc was not found"):
+        export(tmp_path)
