@@ -32,18 +32,19 @@ def _compile(info: FmuInfo, identifier: str, library: Path) -> None:
     from fmus._toolchain import compile_library
 
     configurations = fmpy.read_model_description(info.folder, validate=False).buildConfigurations
-    matching = [each for each in configurations if each.modelIdentifier == identifier]
-    if not matching:
+    if not configurations or not (info.folder / "sources").is_dir():
         present = sorted({path.parent.name for path in info.folder.glob("binaries/*/*")})
         raise InputError(
             f"{info.path} has no binary for this platform ({library.parent.name}/{library.name}) "
-            f"and lists no C sources; it has binaries for: {', '.join(present) or 'none'}. "
+            f"and no C sources; it has binaries for: {', '.join(present) or 'none'}. "
             "Export it for this platform, or with its sources."
         )
+    # Exporters do not always keep the configuration's name in step with the model's.
+    configuration = max(configurations, key=lambda each: each.modelIdentifier == identifier)
     sources, include_dirs = [], [info.folder / "sources"]
     # The standard has sources prefix their function names, which a shared library must not.
     defines = [f"FMI{info.fmi_version}_OVERRIDE_FUNCTION_PREFIX"]
-    for files in matching[0].sourceFileSets:
+    for files in configuration.sourceFileSets:
         sources += [_member(info, f"sources/{name}") for name in files.sourceFiles]
         include_dirs += [_member(info, f"sources/{name}") for name in files.includeDirectories]
         defines += [

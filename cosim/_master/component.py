@@ -1,7 +1,7 @@
 """A component of a study, and the check of its settings against its FMU."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
@@ -17,7 +17,7 @@ Assignments = Mapping[VariableInfo, Value]
 
 @dataclass(frozen=True)
 class Component:
-    """One FMU and its settings. An array takes a list, or its elements one by one as `x[1]`."""
+    """One FMU and its settings. Array elements are set one by one, as `x[1]`."""
 
     fmu: Path
     parameters: Mapping[str, object] = field(default_factory=dict)
@@ -112,23 +112,20 @@ def _assignments(
     allowed = {
         name: variable
         for name, variable in info.variables.items()
-        if _table_of(variable, info) == table
+        if table_of(variable, info) == table
     }
     assignments = {}
     for name, value in values.items():
         key = f"{component_key}.{table}.{name}"
-        if name in info.variables and name not in allowed:
+        if name not in info.variables:
+            raise InputError(f"{key}: there is no variable '{name}'. {suggest(name, allowed)}")
+        if name not in allowed:
             raise InputError(f"{key}: {_why_not_settable(info.variables[name], info, allowed)}")
-        variables = list(find(allowed, name, key).values())
-        numbers = list(_flatten(value))
-        if len(numbers) != len(variables):
-            raise InputError(f"{key}: give {len(variables)} value(s), not {len(numbers)}.")
-        for variable, number in zip(variables, numbers, strict=True):
-            assignments[variable] = checked_value(variable, number, key)
+        assignments[allowed[name]] = checked_value(allowed[name], value, key)
     return assignments
 
 
-def _table_of(variable: VariableInfo, info: FmuInfo) -> str | None:
+def table_of(variable: VariableInfo, info: FmuInfo) -> str | None:
     """Return the table of a component in which this variable can be set."""
     if variable.causality == "parameter":
         return "parameters"
@@ -141,19 +138,11 @@ def _table_of(variable: VariableInfo, info: FmuInfo) -> str | None:
 def _why_not_settable(
     variable: VariableInfo, info: FmuInfo, allowed: Mapping[str, VariableInfo]
 ) -> str:
-    if table := _table_of(variable, info):
+    if table := table_of(variable, info):
         return f"'{variable.name}' belongs in the component's `{table}`. Move it there."
     if variable.causality == "structuralParameter":
         return f"'{variable.name}' sets the FMU's structure. Export the FMU with this value."
     return f"the FMU computes '{variable.name}' itself. {suggest(variable.name, allowed)}"
-
-
-def _flatten(value: object) -> Iterator[object]:
-    if isinstance(value, list | tuple):
-        for item in value:
-            yield from _flatten(item)
-    else:
-        yield value
 
 
 def _recorded(info: FmuInfo, extras: Sequence[str], key: str) -> list[str]:

@@ -17,6 +17,8 @@ from fmus._units import Unit
 InterfaceName = Literal["co-simulation", "model-exchange"]
 
 _MAX_SCALARS = 1_000_000
+# The names of the variables that are marked relativeQuantity, which FMPy does not read.
+_DIFFERENCES = "ModelVariables/*[(.|Real)/@relativeQuantity[. = 'true' or . = '1']]/@name"
 _INTEGER_BITS = {"Integer": 32} | {
     f"{sign}Int{bits}": bits for sign in ("", "U") for bits in (8, 16, 32, 64)
 }
@@ -49,6 +51,7 @@ class FmuInfo:
     generation_tool: str
     fmi_version: int
     token: str
+    tolerance: float | None  # the relative tolerance that its author chose
     interfaces: Mapping[InterfaceName, Interface]
     variables: dict[str, VariableInfo]
     units: Mapping[str, Unit]
@@ -74,6 +77,7 @@ class FmuInfo:
 def describe(fmu: Path) -> FmuInfo:
     """Read an FMI 2 or FMI 3 file, or say what is wrong with it."""
     from fmpy import read_model_description
+    from lxml import etree
 
     folder = unpack(fmu)
     if not (folder / "modelDescription.xml").is_file():
@@ -82,19 +86,19 @@ def describe(fmu: Path) -> FmuInfo:
             "Export it again."
         )
     try:
-        # Many working FMUs break the schema in small ways, so it is not enforced.
-        model = read_model_description(folder, validate=False)
-        info = _summarise(model, fmu, folder)
+        root = etree.fromstring((folder / "modelDescription.xml").read_bytes())
+        if root.get("fmiVersion") != "1.0":
+            # Many working FMUs break the schema in small ways, so it is not enforced.
+            model = read_model_description(folder, validate=False)
+            return _summarise(model, fmu, folder, set(root.xpath(_DIFFERENCES)))
     except Exception as error:  # FMPy raises bare exceptions
         raise InputError(
             f"{fmu}: cannot read its modelDescription.xml ({error}). Export it again."
         ) from None
-    if info.fmi_version == 1:
-        raise InputError(f"{fmu} is an FMI 1.0 FMU. Export it as FMI 2.0 or 3.0.")
-    return info
+    raise InputError(f"{fmu} is an FMI 1.0 FMU. Export it as FMI 2.0 or 3.0.")
 
 
-def _summarise(model: Any, fmu: Path, folder: Path) -> FmuInfo:
+def _summarise(model: Any, fmu: Path, folder: Path, differences: set[str]) -> FmuInfo:
     offered: dict[InterfaceName, Any] = {
         "co-simulation": model.coSimulation,
         "model-exchange": model.modelExchange,
@@ -107,6 +111,7 @@ def _summarise(model: Any, fmu: Path, folder: Path) -> FmuInfo:
         generation_tool=model.generationTool or "",
         fmi_version=model.fmiMajorVersion,
         token=model.guid or "",
+        tolerance=float(getattr(model.defaultExperiment, "tolerance", None) or 0) or None,
         interfaces={
             name: Interface(
                 interface.modelIdentifier,
@@ -116,7 +121,7 @@ def _summarise(model: Any, fmu: Path, folder: Path) -> FmuInfo:
             for name, interface in offered.items()
             if interface is not None
         },
-        variables={scalar.name: scalar for scalar in _scalars(model, _differences(folder))},
+        variables={scalar.name: scalar for scalar in _scalars(model, differences)},
         units=defined_units(model.unitDefinitions),
         state_count=model.numberOfContinuousStates,
         indicator_count=model.numberOfEventIndicators,
@@ -126,15 +131,6 @@ def _summarise(model: Any, fmu: Path, folder: Path) -> FmuInfo:
         ),
         log_categories=[category.name for category in model.logCategories],
     )
-
-
-def _differences(folder: Path) -> set[str]:
-    """Name the variables that are marked relativeQuantity, which FMPy does not read."""
-    from lxml import etree
-
-    marked = "@relativeQuantity='true' or @relativeQuantity='1'"
-    tree = etree.parse(folder / "modelDescription.xml")
-    return set(map(str, tree.xpath(f"/*/ModelVariables/*[{marked} or Real[{marked}]]/@name")))
 
 
 def _scalars(model: Any, differences: set[str]) -> Iterator[VariableInfo]:

@@ -1,39 +1,52 @@
 """Bring all components to the start time, with start values applied and connections consistent."""
 
+import itertools
 import math
+from collections.abc import Sequence
 
 from cosim._master.component import Assignments
 from cosim._master.exchange import Ports, Transfer
 from cosim._master.importers.instance import Instance
+from cosim._master.variables import VariableInfo
 from cosim._master.wiring import Wiring
 
 
 def initialise(wiring: Wiring, ports: Ports) -> None:
     """Initialise the rigs first and alone, so that the models start from real readings."""
     models = []
-    for instance in ports.instances.values():
-        member = instance.member
-        _assign(instance, member.parameters)
-        _assign(instance, _start_values(instance, inputs=False))
+    for instance in (ports.instances[name] for name in wiring.order):
+        start = instance.member.start
+        _assign(instance, instance.member.parameters)
+        _assign(instance, {each: value for each, value in start.items() if _is_set_early(each)})
         instance.enter_initialisation(ports.clock())
-        _assign(instance, _start_values(instance, inputs=True))
-        if member.info.is_hardware:
+        _assign(instance, {each: start[each] for each in start if each.causality == "input"})
+        if instance.member.info.is_hardware:
             instance.exit_initialisation()
         else:
             models.append(instance)
-    for stage in wiring.initial_stages:
-        Transfer(stage, ports).settle()
-    for instance in models:
+
+    transfers = [Transfer(stage, ports) for stage in wiring.initial_stages]
+    _settle(transfers)
+    # A state's start value may replace what initial equations gave, and others must see that.
+    for instance in filter(_started_states, models):
         instance.exit_initialisation()
         _enforce_states(instance)
+        _settle(transfers)
+    for instance in itertools.filterfalse(_started_states, models):
+        instance.exit_initialisation()
 
 
-def _start_values(instance: Instance, *, inputs: bool) -> Assignments:
-    return {
-        variable: value
-        for variable, value in instance.member.start.items()
-        if (variable.causality == "input") == inputs and variable.initial != "calculated"
-    }
+def _is_set_early(variable: VariableInfo) -> bool:
+    return variable.causality != "input" and variable.initial != "calculated"
+
+
+def _started_states(instance: Instance) -> Assignments:
+    return {each: value for each, value in instance.member.start.items() if each.is_state}
+
+
+def _settle(transfers: Sequence[Transfer]) -> None:
+    for transfer in transfers:
+        transfer.settle()
 
 
 def _assign(instance: Instance, assignments: Assignments) -> None:
@@ -43,7 +56,7 @@ def _assign(instance: Instance, assignments: Assignments) -> None:
 
 def _enforce_states(instance: Instance) -> None:
     """A start value of a state wins over initial equations, or the run is refused."""
-    states = {each: value for each, value in instance.member.start.items() if each.is_state}
+    states = _started_states(instance)
     if not instance.member.info.is_foreign:
         _assign(instance, states)
         return

@@ -14,6 +14,7 @@ from cosim._master.initialisation import initialise
 from cosim._master.links import Port, owner_of
 from cosim._master.stepping import LOOP_SLOT, plan_tick
 from cosim._master.wiring import Wiring
+from fmus._errors import RunError
 
 
 @dataclass(frozen=True)
@@ -50,10 +51,11 @@ class System:
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as resources:
-            for name, member in self.wiring.members.items():
-                instance, ticks = load(member), self.wiring.ticks[name]
+            # Rigs come last, so that they are the first to be closed and made safe.
+            for member in sorted(self.wiring.members.values(), key=lambda m: m.info.is_hardware):
+                instance, ticks = load(member), self.wiring.ticks[member.name]
                 resources.callback(instance.close)
-                self._instances[name] = Slower(instance, ticks) if ticks > 1 else instance
+                self._instances[member.name] = Slower(instance, ticks) if ticks > 1 else instance
             initialise(self.wiring, self._ports)
             self._transfers = [Transfer(stage, self._ports) for stage in self.wiring.stages]
             self._plan = plan_tick(self.wiring, self._ports, self._transfers)
@@ -62,8 +64,13 @@ class System:
             self._resources = resources.pop_all()
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        self._resources.close()
+    def __exit__(self, _type: object, cause: BaseException | None, _traceback: object) -> None:
+        try:
+            self._resources.close()
+        except RunError as error:
+            if isinstance(cause, RunError):
+                raise RunError(f"{cause}\n{error}") from None
+            raise
 
     def row(self) -> Sequence[float]:
         """Return the values of `wiring.columns` at this time."""

@@ -2,11 +2,8 @@
 
 import ctypes
 
-from fmpy import fmi2
-from fmpy.fmi1 import FMICallException
-
 from cosim._master.component import Member
-from cosim._master.importers.instance import DISCARD, WARNING
+from cosim._master.importers.instance import WARNING
 from cosim._master.importers.native import NativeInstance
 
 
@@ -28,13 +25,7 @@ class CoSimulation(NativeInstance):
         self._size.value = end - self.time
         status = self._do_step()
         if status > WARNING or self._wants_to_end:
-            if self._wants_to_end or (status == DISCARD and self._has_ended()):
-                raise self.failure(f"it discarded the step to {end:.10g} s and ended the run.")
+            if status <= WARNING:
+                raise self.failure(f"it ended the run in the step to {end:.10g} s.")
             raise self.refusal(f"the step to {end:.10g} s", status)
         self.time = end
-
-    def _has_ended(self) -> bool:
-        try:
-            return self._version == 2 and self._fmu.getBooleanStatus(fmi2.fmi2Terminated)
-        except FMICallException:  # an FMU need not answer
-            return False

@@ -57,7 +57,7 @@ class Instance(ABC):
 
     @abstractmethod
     def close(self) -> None:
-        """Free the FMU. This never fails, whatever went before."""
+        """Free the FMU. Only a rig fails here, if it cannot confirm its safe values."""
 
     def note(self, message: str) -> None:
         """Keep a warning or an error that the FMU logged."""

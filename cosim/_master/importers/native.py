@@ -73,10 +73,10 @@ class NativeInstance(Instance):
     def enter_initialisation(self, start: float) -> None:
         self.time = start
         if self._version == 2:
-            self._call(self._fmu.setupExperiment, None, start)
+            self._call(self._fmu.setupExperiment, self.member.info.tolerance, start)
             self._call(self._fmu.enterInitializationMode)
         else:
-            self._call(self._fmu.enterInitializationMode, None, start)
+            self._call(self._fmu.enterInitializationMode, self.member.info.tolerance, start)
 
     def exit_initialisation(self) -> None:
         self._call(self._fmu.exitInitializationMode)
@@ -96,12 +96,16 @@ class NativeInstance(Instance):
     def close(self) -> None:
         if self._worst_status >= FATAL:  # the standard allows no further call
             return
-        with contextlib.suppress(FMICallException):
-            for _, state in self._saved.values():
-                self._fmu.freeFMUState(state)
-            if self._is_running and self._worst_status < ERROR:
-                self._fmu.terminate()
-        self._fmu.freeInstance()
+        try:
+            if self._is_running and self.member.info.is_hardware:
+                self._call(self._fmu.terminate)  # an error says that the rig may not be safe
+            elif self._is_running and self._worst_status < ERROR:
+                with contextlib.suppress(FMICallException):  # the results are complete
+                    for _, state in self._saved.values():
+                        self._fmu.freeFMUState(state)
+                    self._fmu.terminate()
+        finally:
+            self._fmu.freeInstance()
 
     def refusal(self, action: str, status: int) -> RunError:
         self._worst_status = max(self._worst_status, status)

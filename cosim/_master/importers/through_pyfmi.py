@@ -43,7 +43,8 @@ class ThroughPyFMI(Instance):
 
     def enter_initialisation(self, start: float) -> None:
         self.time = start
-        self._call(self._model.setup_experiment, tolerance_defined=False, start_time=start)
+        has_tolerance = self.member.info.tolerance is not None  # PyFMI looks its value up
+        self._call(self._model.setup_experiment, tolerance_defined=has_tolerance, start_time=start)
         self._call(self._model.enter_initialization_mode)
 
     def exit_initialisation(self) -> None:

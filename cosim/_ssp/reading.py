@@ -1,0 +1,216 @@
+"""Read a System Structure Description, with its subsystems flattened.
+
+FMPy's reader would drop transformations, inline mappings and the experiment without a word.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from urllib.parse import unquote
+
+from lxml import etree
+
+from cosim._master.archive import inside
+from cosim._ssp.package import ANNOTATION_TYPE, FMU_TYPE, STRUCTURE_FILE
+from fmus._errors import InputError
+
+Element = etree._Element
+
+_SETTINGS = f"{{*}}Annotations/*[@type='{ANNOTATION_TYPE}']/Settings"
+_OMSIMULATOR_SETTINGS = "{*}Annotations//{*}FixedStepMaster"
+
+
+@dataclass(frozen=True)
+class Line:
+    """factor * value + offset."""
+
+    factor: float = 1.0
+    offset: float = 0.0
+
+    def __call__(self, value: float) -> float:
+        return self.factor * value + self.offset
+
+    def then(self, other: "Line") -> "Line":
+        return Line(other.factor * self.factor, other(self.offset))
+
+
+@dataclass(frozen=True)
+class Binding:
+    """A value as the file gives it."""
+
+    text: str
+    unit: str = ""
+    transformation: Line = Line()
+
+
+@dataclass(frozen=True)
+class Feed:
+    """The connection that ends at a connector."""
+
+    source: str
+    transformation: Line
+    converts_units: bool
+
+
+@dataclass(frozen=True)
+class Part:
+    """A component."""
+
+    fmu: Path
+    implementation: str
+    step: float | None
+
+
+@dataclass
+class Structure:
+    """Everything is named by its dotted path below the top system."""
+
+    start_time: float
+    stop_time: float | None
+    step: float | None
+    scheme: str | None
+    parts: dict[str, Part] = field(default_factory=dict)
+    feeds: dict[str, Feed] = field(default_factory=dict)  # by destination
+    values: dict[str, Binding] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)  # of connectors
+
+
+def read_structure(folder: Path) -> Structure:
+    """Read an unpacked SSP file."""
+    root = _parse(_resource(folder, STRUCTURE_FILE))
+    system = root.find("{*}System")
+    if system is None:
+        raise InputError(f"{STRUCTURE_FILE} describes no system. Export the file again.")
+    experiment = root.find("{*}DefaultExperiment")
+    has_stop = experiment is not None and "stopTime" in experiment.attrib
+    structure = Structure(
+        start_time=0.0 if experiment is None else _number(experiment, "startTime", 0.0),
+        stop_time=_number(experiment, "stopTime", 0.0) if has_stop else None,
+        step=_step(system),
+        scheme=next((each.get("scheme") for each in system.iterfind(_SETTINGS)), None),
+    )
+    _read_element(system, "", folder, structure)
+    return structure
+
+
+def _resource(folder: Path, uri: str) -> Path:
+    path = inside(folder, unquote(uri))
+    if path is None or not path.is_file():
+        raise InputError(f"it does not hold '{uri}'. Export it again with all its resources.")
+    return path
+
+
+def _read_element(element: Element, prefix: str, folder: Path, structure: Structure) -> None:
+    """Read a system or a component; `prefix` is its path and a dot."""
+    for child in element.iterfind("{*}Elements/*"):
+        name, kind = prefix + child.get("name", ""), etree.QName(child).localname
+        if kind == "Component" and child.get("type", FMU_TYPE) == FMU_TYPE:
+            fmu = _resource(folder, child.get("source", ""))
+            structure.parts[name] = Part(fmu, child.get("implementation", "any"), _step(child))
+        elif kind != "System":
+            raise _refusal(child, f"'{name}' is neither an FMU nor a subsystem")
+        _read_element(child, f"{name}.", folder, structure)
+    for typed in element.iterfind("{*}Connectors/{*}Connector/*[@unit]"):
+        structure.units[prefix + typed.getparent().get("name", "")] = typed.get("unit")
+    for connection in element.iterfind("{*}Connections/{*}Connection"):
+        source, destination = _ends(connection, element, prefix)
+        if destination in structure.feeds:
+            raise _refusal(connection, f"'{destination}' is connected twice")
+        structure.feeds[destination] = Feed(
+            source, _transformation(connection), not _flag(connection, "suppressUnitConversion")
+        )
+    # Read last, a system's values override those of its elements.
+    for binding in element.iterfind("{*}ParameterBindings/{*}ParameterBinding"):
+        structure.values |= {prefix + name: value for name, value in _bindings(binding, folder)}
+
+
+def _ends(connection: Element, system: Element, prefix: str) -> tuple[str, str]:
+    """Return source and destination; SSP allows them in either order."""
+    names, gives = [], []
+    for end in ("start", "end"):
+        owner, connector = connection.get(f"{end}Element"), connection.get(f"{end}Connector", "")
+        holders = [system]
+        if owner:
+            holders = [
+                each for each in system.iterfind("{*}Elements/*") if each.get("name") == owner
+            ]
+        kinds = {
+            each.get("kind")
+            for holder in holders
+            for each in holder.iterfind("{*}Connectors/{*}Connector")
+            if each.get("name") == connector
+        }
+        sources = {"output", "calculatedParameter"} if owner else {"input", "parameter"}
+        names.append(f"{prefix}{owner}.{connector}" if owner else prefix + connector)
+        gives.append(bool(kinds & sources))
+    return (names[1], names[0]) if gives == [False, True] else (names[0], names[1])
+
+
+def _bindings(binding: Element, folder: Path) -> Iterator[tuple[str, Binding]]:
+    mappings = [
+        entry
+        for mapping in binding.iterfind("{*}ParameterMapping")
+        for entry in _content(mapping, folder).iter("{*}MappingEntry")
+    ]
+    for parameter in _content(binding, folder).iter("{*}Parameter"):
+        name = binding.get("prefix", "") + parameter.get("name", "")
+        typed = parameter.find("*[@value]")
+        if typed is None:
+            raise _refusal(parameter, f"'{name}' has no plain value")
+        value = Binding(typed.get("value"), typed.get("unit", ""))
+        entries = [entry for entry in mappings if entry.get("source") == name]
+        if not entries:
+            yield name, value
+        for entry in entries:
+            unit = "" if _flag(entry, "suppressUnitConversion") else value.unit
+            mapped = replace(value, unit=unit, transformation=_transformation(entry))
+            yield entry.get("target", ""), mapped
+
+
+def _content(element: Element, folder: Path) -> Element:
+    """Return what an element holds, inline or in a file of its own."""
+    if element.get("sourceBase", "SSD") != "SSD":
+        raise _refusal(element, "parameter files inside an FMU are not supported")
+    return _parse(_resource(folder, element.get("source"))) if element.get("source") else element
+
+
+def _transformation(element: Element) -> Line:
+    for child in element.iterfind("*"):
+        kind = etree.QName(child).localname
+        if kind == "LinearTransformation":
+            return Line(_number(child, "factor", 1.0), _number(child, "offset", 0.0))
+        if kind.endswith("Transformation"):
+            raise _refusal(child, f"{kind} is not supported")
+    return Line()
+
+
+def _step(element: Element) -> float | None:
+    """SSP has no step, so plantloop and OMSimulator each note theirs in an annotation."""
+    for path, attribute in ((_SETTINGS, "step"), (_OMSIMULATOR_SETTINGS, "stepSize")):
+        for settings in element.iterfind(f"{path}[@{attribute}]"):
+            return _number(settings, attribute, 0.0)
+    return None
+
+
+def _parse(file: Path) -> Element:
+    try:
+        return etree.fromstring(file.read_bytes(), base_url=file.name)
+    except etree.XMLSyntaxError as error:
+        raise InputError(f"{file.name} is not valid XML ({error}). Export it again.") from None
+
+
+def _number(element: Element, attribute: str, default: float) -> float:
+    try:
+        return float(element.get(attribute, default))
+    except ValueError:
+        raise _refusal(element, f"{attribute} is not a number") from None
+
+
+def _flag(element: Element, attribute: str) -> bool:
+    return element.get(attribute) in ("true", "1")
+
+
+def _refusal(element: Element, reason: str) -> InputError:
+    return InputError(
+        f"{element.base}:{element.sourceline}: {reason}. Change it in the tool that made the file."
+    )

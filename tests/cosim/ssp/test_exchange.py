@@ -1,0 +1,173 @@
+import tomllib
+import zipfile
+
+import numpy as np
+import pytest
+from fmpy.ssp.simulation import simulate_ssp
+from fmpy.ssp.ssd import find_components, read_ssd
+from typer.testing import CliRunner
+
+from cosim._cli.ssp import app
+from cosim._loop.plant import Plant
+from cosim._ssp import export_ssp, import_ssp
+from cosim._study import load_study
+from fmus._errors import InputError
+from tests.cosim.master.examples import HERE, own, simulate
+
+STUDY = """format = 1
+name = "<tanks> & pumps"
+duration = 4
+step = 0.5
+scheme = "jacobi"
+
+[components]
+first = {{ source = '{parts}', model = "Parts.Lag", start = {{ u = 2, x = 3 }}, step = 0.25 }}
+second = {{ source = '{parts}', model = "Parts.Lag", parameters = {{ b = 4 }} }}
+meter = {{ source = '{parts}', model = "Parts.Units" }}
+display = {{ source = '{parts}', model = "Parts.Units" }}
+
+[connections]
+"second.u" = "first.x"
+"display.temperature" = "meter.kelvin"
+"""
+
+
+@pytest.fixture
+def study(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "tanks.toml").write_text(STUDY.format(parts=HERE / "Parts.mo"))
+    return tmp_path / "tanks.toml"
+
+
+def signals_of(study):
+    loaded = load_study(study)
+    return simulate(Plant(loaded).wiring, loaded.steps)
+
+
+def test_fmpy_reads_and_validates_an_export(study):
+    description = read_ssd(export_ssp(study, out="tanks.ssp").path, validate=True)
+    assert description.name == "<tanks> & pumps"
+    components = {each.name: each for each in find_components(description.system)}
+    assert list(components) == ["first", "second", "meter", "display"]
+    (value,) = components["second"].parameterBindings[0].parameterValues[0].parameters
+    assert (value.name, float(value.value)) == ("b", 4)
+    assert ("first", "x", "second", "u") in {
+        (each.startElement, each.startConnector, each.endElement, each.endConnector)
+        for each in description.system.connections
+    }
+    assert {unit.name: unit.offset for unit in description.units}["degC"] == 273.15
+
+
+def test_fmpy_simulates_an_export_as_the_jacobi_master_does(study):
+    # FMPy ignores the file's values, so these are the models' own.
+    plain = {"components.first.start": {"u": 0, "x": 1}, "components.first.step": 0.5}
+    plain |= {"components.second.parameters.b": 1}
+    ssp = export_ssp(study, set=plain, out="tanks.ssp").path
+    theirs = simulate_ssp(str(ssp), stop_time=4, step_size=0.5)
+    ours = simulate(Plant(load_study(study, plain)).wiring, 8)
+    # It also feeds zero to the first step, and this much of that error is left after each.
+    missed = (1 - np.exp(-0.5)) * np.exp(-0.5 * np.arange(8))
+    assert theirs["first.x"] == pytest.approx(ours["first.x"][1:], rel=1e-6)
+    assert theirs["second.x"] + missed == pytest.approx(ours["second.x"][1:], rel=1e-6)
+
+
+def test_export_and_import_give_the_same_run(study):
+    runner = CliRunner()
+    for arguments in (["export", str(study), "--out", "tanks.ssp"], ["import", "tanks.ssp"]):
+        assert runner.invoke(app, arguments, catch_exceptions=False).exit_code == 0
+    assert signals_of("tanks/study.toml") == signals_of(study)
+
+
+def test_nothing_is_overwritten(study):
+    ssp = export_ssp(study, out="tanks.ssp").path
+    with pytest.raises(InputError, match=r"tanks.ssp exists"):
+        export_ssp(study, out=ssp)
+    with pytest.raises(InputError, match="exists"):
+        import_ssp(ssp, out=study.parent)
+
+
+def test_an_export_says_what_it_leaves_out(study):
+    (note,) = export_ssp(study, set={"schedule": [{"at": 1, "set": {"first.u": 1}}]}, out="a").notes
+    assert note == "The schedule is left out."
+
+
+NESTED = """<SystemStructureDescription xmlns="http://ssp-standard.org/SSP1/SystemStructureDescription">
+<System name="top">
+  <Connectors><Connector name="heat" kind="input"><Real unit="K"/></Connector></Connectors>
+  <ParameterBindings><ParameterBinding source="resources/values.ssv">
+    <ParameterMapping><ParameterMapping><MappingEntry source="tuning" target="unit 1.gain.gain">
+      <LinearTransformation factor="10"/>
+    </MappingEntry></ParameterMapping></ParameterMapping>
+  </ParameterBinding></ParameterBindings>
+  <Elements>
+    <Component name="meter" source="resources/the%20meter.fmu"/>
+    <System name="unit 1">
+      <Connectors><Connector name="in" kind="input"/></Connectors>
+      <Elements><Component name="gain" source="resources/gain.fmu">
+        <Connectors><Connector name="u" kind="input"/></Connectors>
+        <ParameterBindings><ParameterBinding><ParameterValues><ParameterSet><Parameters>
+          <Parameter name="gain"><Real value="7"/></Parameter>
+          <Parameter name="bias"><Real value="0.5"/></Parameter>
+        </Parameters></ParameterSet></ParameterValues></ParameterBinding></ParameterBindings>
+      </Component></Elements>
+      <Connections>
+        <Connection startElement="gain" startConnector="u" endConnector="in"/>
+      </Connections>
+    </System>
+  </Elements>
+  <Connections>
+    <Connection startConnector="heat" endElement="meter" endConnector="temperature"/>
+    <Connection startElement="meter" startConnector="kelvin" endElement="unit 1" endConnector="in">
+      <LinearTransformation factor="0.01" offset="1"/>
+    </Connection>
+  </Connections>
+</System>
+<DefaultExperiment stopTime="5"/>
+</SystemStructureDescription>"""
+
+VALUES = """<ParameterSet><Parameters>
+  <Parameter name="tuning"><Real value="0.2"/></Parameter>
+  <Parameter name="heat"><Real value="212" unit="degF"/></Parameter>
+  <Parameter name="stray"><Real value="1"/></Parameter>
+</Parameters></ParameterSet>"""
+
+
+def pack(folder, structure):
+    with zipfile.ZipFile(folder / "plant.ssp", "w") as ssp:
+        ssp.writestr("SystemStructure.ssd", structure)
+        ssp.writestr("resources/values.ssv", VALUES)
+        ssp.write(own("Units"), "resources/the meter.fmu")
+        ssp.write(own("Static"), "resources/gain.fmu")
+    return folder / "plant.ssp"
+
+
+def test_subsystems_mappings_units_and_transformations_are_imported(tmp_path):
+    imported = import_ssp(pack(tmp_path, NESTED), out=tmp_path / "plant")
+    assert tomllib.loads(imported.path.read_text())["duration"] == 5
+    signals = signals_of(imported.path)
+    assert signals["meter.temperature"][0] == pytest.approx(100)
+    assert signals["unit_1_gain.y"][0] == pytest.approx(10 * 0.2 * (0.01 * 300 + 1) + 0.5)
+    assert any("'stray' is left out" in note for note in imported.notes)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("</Elements>", "", "not valid XML"),
+        ("resources/gain.fmu", "../gain.fmu", "does not hold '../gain.fmu'"),
+        (
+            '<Component name="meter"',
+            '<SignalDictionaryReference name="bus"',
+            "10: 'bus' is neither",
+        ),
+        ('LinearTransformation factor="10"', "IntegerMappingTransformation", "not supported"),
+        ('endConnector="temperature"', 'endConnector="temp"', "Did you mean 'temperature'"),
+        ('startConnector="kelvin"', 'startConnector="hot"', "no variable 'meter.hot'"),
+        ('value="0.5"', 'value="half"', "'half' is not a number"),
+        ('unit="K"', 'unit="kg"', "different things"),
+    ],
+)
+def test_what_cannot_be_imported_is_refused_by_name(old, new, message, tmp_path):
+    with pytest.raises(InputError, match=f"plant.ssp: .*{message}"):
+        import_ssp(pack(tmp_path, NESTED.replace(old, new)), out=tmp_path / "plant")
+    assert not (tmp_path / "plant").exists()
