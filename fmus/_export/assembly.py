@@ -16,6 +16,7 @@ from fmus._export.archive import fmi_headers, model_identifier, write_archive
 from fmus._export.description import Description, build_description
 from fmus._export.elements import write_xml
 from fmus._export.expressions import Expressions
+from fmus._export.kinks import watch_kinks
 from fmus._export.layout import Layout
 from fmus._export.sources import write_sources
 from fmus._native import optimisation_for
@@ -32,7 +33,8 @@ def export(equations: Equations, *, fmi: int = 2, platforms: Sequence[Platform] 
 
     def assemble(folder: Path) -> None:
         with tempfile.TemporaryDirectory() as scratch:
-            _write_contents(equations, fmi, targets, f"{{{uuid.UUID(content)}}}", Path(scratch))
+            token = f"{{{uuid.UUID(content)}}}"
+            _write_contents(watch_kinks(equations), fmi, targets, token, Path(scratch))
             write_archive(Path(scratch), folder / name)
 
     key = digest(content, *sorted(target.name for target in targets))

@@ -1,6 +1,6 @@
 """Where each value lives in the C runtime. runtime/model.h describes the same layout."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fmus._equations import Equations, Variable
 
@@ -46,13 +46,20 @@ class Layout:
         self.variables = (
             TIME,
             *equations.states,
-            *equations.algebraics,
+            *map(_unknown, equations.algebraics),
             *equations.inputs,
             *equations.parameters,
             *map(_derivative, equations.states),
             *equations.computed,
             *(Variable(f"_event_indicator[{i + 1}]") for i in range(indicator_count)),
         )
+
+
+def _unknown(algebraic: Variable) -> Variable:
+    """A loop can have a derivative among its unknowns, whose name is taken."""
+    if algebraic.name.startswith("der("):
+        return replace(algebraic, name=f"_rate.{algebraic.name[4:-1]}")
+    return algebraic
 
 
 def _derivative(state: Variable) -> Variable:

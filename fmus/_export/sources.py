@@ -18,6 +18,7 @@ _PLAIN_FUNCTIONS = (
     "initial_values",
 )  # fmt: skip
 _MOST_NAMES = 10
+_UNNAMED = Variable("")
 
 
 def write_sources(
@@ -103,14 +104,9 @@ class _Functions:
 
 def _variable_fields(equations: Equations, expressions: Expressions) -> dict[str, str]:
     layout = expressions.layout
-    held = layout.variables[: layout.parameters.stop]
-    defaults = [0.0] * layout.point_size
-    nominals = [1.0] * layout.point_size
-    for place, variable in enumerate(held):
-        defaults[place] = variable.start
-        nominals[place] = abs(variable.nominal or 1.0)
-    for place, origin in zip(layout.initial_unknowns, expressions.initial_places, strict=True):
-        nominals[place] = nominals[origin] if origin else 1.0
+    held = [*layout.variables[: layout.parameters.stop]]
+    held += [_UNNAMED] * (layout.initial_unknowns.start - len(held))
+    held += [held[place] if place else _UNNAMED for place in expressions.initial_places]
     assertions = [
         _braces([_string(assertion.message), _boolean(assertion.is_warning)])
         for assertion in equations.assertions
@@ -121,8 +117,10 @@ def _variable_fields(equations: Equations, expressions: Expressions) -> dict[str
         "assertion_count": str(len(assertions)),
         "assertions": _array("Assertion", assertions, separator="\n        "),
         "point_size": str(layout.point_size),
-        "default_point": _array("double", map(_number, defaults)),
-        "nominals": _array("double", map(_number, nominals)),
+        "default_point": _numbers(variable.start for variable in held),
+        "nominals": _numbers(abs(variable.nominal or 1.0) for variable in held),
+        "minima": _numbers(variable.minimum for variable in held),
+        "maxima": _numbers(variable.maximum for variable in held),
     }
 
 
@@ -133,8 +131,6 @@ def _variable(variable: Variable) -> str:
             f"TYPE_{variable.type.upper()}",
             _boolean(variable.causality == "output"),
             _boolean(variable.variability in ("parameter", "constant")),
-            _number(variable.minimum),
-            _number(variable.maximum),
         ]
     )
 
@@ -158,6 +154,10 @@ def _slice(indices: range) -> str:
 
 def _boolean(value: bool) -> str:
     return "true" if value else "false"
+
+
+def _numbers(values: Iterable[float]) -> str:
+    return _array("double", map(_number, values))
 
 
 def _number(value: float) -> str:

@@ -63,14 +63,11 @@ static double first_chord_crossing(const Instance *instance, double weight_of_be
 
 /* The Illinois method: an end of the bracket that stays put loses weight. Every fourth try
  * bisects, for indicators that are flat or jump. */
-bool crossing_locate(Instance *instance, double *size) {
+void crossing_locate(Instance *instance, double *size) {
     Workspace *workspace = &instance->workspace;
     const double resolution = 4 * DBL_EPSILON * (fabs(instance->point[TIME]) + *size);
     double early = 0, weight = 1;
     events_watch(instance, workspace->step_end, workspace->watched_after);
-    if (!events_any_crossed(instance, workspace->watched_after)) {
-        return false;
-    }
     events_watch(instance, instance->point, workspace->watched_before);
     for (int attempt = 1; *size - early > 2 * resolution; attempt++) {
         const double share = attempt % 4 == 0 ? 0.5 : first_chord_crossing(instance, weight);
@@ -90,5 +87,4 @@ bool crossing_locate(Instance *instance, double *size) {
             vector_copy(workspace->watched_before, workspace->values, events_watched_count());
         }
     }
-    return true;
 }

@@ -11,8 +11,8 @@
  * the most at which none can cross zero and come back unseen. */
 double crossing_bend(Instance *instance, double size);
 
-/* If a watched value has crossed by workspace.step_end, move that back to just after the first
- * crossing, shorten `*size` to match, and return true. */
-bool crossing_locate(Instance *instance, double *size);
+/* A watched value has crossed by workspace.step_end. Move that back to just after the first
+ * crossing, and shorten `*size` to match. */
+void crossing_locate(Instance *instance, double *size);
 
 #endif

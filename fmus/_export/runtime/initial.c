@@ -44,8 +44,7 @@ static bool is_plausible(const double *root, const double *origin) {
     for (size_t i = model.states.start; i < model.states.start + solved_count(); i++) {
         const double rounding = BOUND_ROUNDING * model.nominals[i];
         const bool turned_negative = origin[i] >= 0 && root[i] < -rounding;
-        if (root[i] < model.variables[i].minimum - rounding ||
-            root[i] > model.variables[i].maximum + rounding ||
+        if (!is_within_bounds(i, root[i], rounding) ||
             (turned_negative && slice_holds(model.states, i))) {
             return false;
         }

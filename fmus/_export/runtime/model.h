@@ -34,7 +34,6 @@ typedef struct {
     const char *name;
     Type type;
     bool is_output, is_parameter;
-    double minimum, maximum;
 } Variable;
 
 typedef struct {
@@ -49,7 +48,7 @@ typedef struct {
     const Assertion *assertions;
 
     size_t point_size;
-    const double *default_point, *nominals;
+    const double *default_point, *nominals, *minima, *maxima;
     Slice states, algebraics, inputs, parameters;
     Slice memory;                           /* all that changes only at events */
     Slice user_starts, start_is_set;        /* the importer's start values for the states */
@@ -78,6 +77,10 @@ extern const Model model;
 
 static inline bool slice_holds(Slice slice, size_t index) {
     return index >= slice.start && index - slice.start < slice.size;
+}
+
+static inline bool is_within_bounds(size_t index, double value, double slack) {
+    return value >= model.minima[index] - slack && value <= model.maxima[index] + slack;
 }
 
 #endif

@@ -9,17 +9,24 @@ static const double TOLERANCE = 1e-10;
 static const double SMALL_SHARE = 1e-6; /* of its nominal value: an unknown is then nearly zero */
 static const double LEAST_DAMPING = 1e-14;
 
-/* The largest entry of `change`, each relative to its unknown plus a share of its nominal. */
-static double relative_size(const System *system, const double *unknowns, const double *change,
-                            double nominal_share) {
-    const double *nominals = model.nominals + system->unknowns.start;
+typedef struct {
+    Workspace *workspace;
+    const System *system;
+    double *point;
+    bool keeps_bounds;
+} Search;
+
+/* The largest entry of `change`, each relative to the iterate plus a share of its nominal. */
+static double relative_size(const Search *search, const double *change, double nominal_share) {
+    const Slice unknowns = search->system->unknowns;
     double largest = 0;
-    for (size_t i = 0; i < system->unknowns.size; i++) {
-        const double share = fabs(change[i]) / (fabs(unknowns[i]) + nominal_share * nominals[i]);
+    for (size_t i = 0; i < unknowns.size; i++) {
+        const double least = nominal_share * model.nominals[unknowns.start + i];
         if (!isfinite(change[i])) {
             return INFINITY;
         }
-        largest = fmax(largest, share); /* which ignores 0 / 0 */
+        /* fmax ignores 0 / 0. */
+        largest = fmax(largest, fabs(change[i]) / (fabs(search->workspace->iterate[i]) + least));
     }
     return largest;
 }
@@ -33,106 +40,109 @@ static bool is_zero(const double *vector, size_t size) {
     return true;
 }
 
-/* Apply the largest share of the correction after which the next correction
- * would be smaller. Unlike the residuals, that does not depend on the units of the equations. */
-static bool apply_damped(Workspace *workspace, const System *system, double *point) {
-    const size_t size = system->unknowns.size;
-    double *unknowns = point + system->unknowns.start;
-    const double *before = workspace->iterate;
-    const double distance = relative_size(system, before, workspace->correction, 1);
-    for (double damping = 1; damping >= LEAST_DAMPING; damping /= 2) {
-        vector_add(unknowns, -damping, workspace->correction, size);
-        if (evaluate_residual(workspace, system, point, workspace->residual)) {
-            vector_copy(workspace->next_correction, workspace->residual, size);
-            matrix_solve(&workspace->matrix, workspace->next_correction);
-            const double left = relative_size(system, before, workspace->next_correction, 1);
-            if (left < (1 - damping / 4) * distance) {
+/* Put the iterate less a share of the correction into the point, and take the residual there.
+ * False if that leaves the bounds, or the region where the equations are defined. */
+static bool move(const Search *search, double share) {
+    Workspace *workspace = search->workspace;
+    const Slice unknowns = search->system->unknowns;
+    for (size_t i = 0; i < unknowns.size; i++) {
+        const size_t index = unknowns.start + i;
+        search->point[index] = workspace->iterate[i] - share * workspace->correction[i];
+        if (search->keeps_bounds && is_within_bounds(index, workspace->iterate[i], 0) &&
+            !is_within_bounds(index, search->point[index], 0)) {
+            return false;
+        }
+    }
+    return evaluate_residual(workspace, search->system, search->point, workspace->residual);
+}
+
+/* Move by the largest share of the correction after which the next correction would be smaller.
+ * Unlike the residuals, that does not depend on the units of the equations. */
+static bool move_damped(const Search *search, double distance) {
+    Workspace *workspace = search->workspace;
+    double *next = workspace->next_correction;
+    for (double share = 1; share >= LEAST_DAMPING; share /= 2) {
+        if (move(search, share)) {
+            vector_copy(next, workspace->residual, search->system->unknowns.size);
+            matrix_solve(&workspace->matrix, next);
+            if (relative_size(search, next, 1) < (1 - share / 4) * distance) {
                 return true;
             }
         }
-        vector_copy(unknowns, before, size);
     }
-    return false;
-}
-
-/* Near the solution rounding error would confuse the damping, so the full correction is taken. */
-static bool apply_in_full(Workspace *workspace, const System *system, double *point) {
-    double *unknowns = point + system->unknowns.start;
-    vector_add(unknowns, -1, workspace->correction, system->unknowns.size);
-    if (evaluate_residual(workspace, system, point, workspace->residual)) {
-        return true;
-    }
-    vector_copy(unknowns, workspace->iterate, system->unknowns.size);
     return false;
 }
 
 /* For an unknown near zero a small correction proves little: a very steep slope, as of sqrt(h),
  * gives one too, but then the next is far larger. */
-static bool is_last_correction(const Workspace *workspace, const System *system,
-                               double previous_distance) {
-    const double *unknowns = workspace->iterate, *correction = workspace->correction;
-    if (relative_size(system, unknowns, correction, 0) < TOLERANCE) {
+static bool is_last_correction(const Search *search, double distance, double previous_distance) {
+    const double *correction = search->workspace->correction;
+    if (relative_size(search, correction, 0) < TOLERANCE) {
         return true;
     }
-    const double distance = relative_size(system, unknowns, correction, 1);
     const bool is_rounding_error = distance > 0.9 * previous_distance;
     return previous_distance < TOLERANCE && distance < 10 * previous_distance &&
-           (is_rounding_error ||
-            relative_size(system, unknowns, correction, SMALL_SHARE) < TOLERANCE);
+           (is_rounding_error || relative_size(search, correction, SMALL_SHARE) < TOLERANCE);
 }
 
-static bool converge(Workspace *workspace, const System *system, double *point) {
-    const size_t size = system->unknowns.size;
-    double *unknowns = point + system->unknowns.start;
-    double distance = INFINITY;
-    if (!evaluate_residual(workspace, system, point, workspace->residual)) {
-        return false;
-    }
+static bool converge(const Search *search) {
+    Workspace *workspace = search->workspace;
+    const Slice unknowns = search->system->unknowns;
+    double previous_distance = INFINITY;
     for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
-        if (is_zero(workspace->residual, size)) {
+        if (is_zero(workspace->residual, unknowns.size)) {
             return true;
         }
-        evaluate_jacobian(workspace, system, point);
-        if (!factorise_jacobian(workspace, system, point, 0, 0)) {
+        evaluate_jacobian(workspace, search->system, search->point);
+        if (!factorise_jacobian(workspace, search->system, search->point, 0, 0)) {
             return false;
         }
-        vector_copy(workspace->iterate, unknowns, size);
-        vector_copy(workspace->correction, workspace->residual, size);
+        vector_copy(workspace->iterate, search->point + unknowns.start, unknowns.size);
+        vector_copy(workspace->correction, workspace->residual, unknowns.size);
         matrix_solve(&workspace->matrix, workspace->correction);
-        const bool is_last = is_last_correction(workspace, system, distance);
-        distance = relative_size(system, unknowns, workspace->correction, 1);
-        if (distance < TOLERANCE && apply_in_full(workspace, system, point)) {
-            if (is_last) {
+        const double distance = relative_size(search, workspace->correction, 1);
+        /* Close to the solution, rounding error would confuse the damping. */
+        if (distance < TOLERANCE && move(search, 1)) {
+            if (is_last_correction(search, distance, previous_distance)) {
                 return true;
             }
-        } else if (!apply_damped(workspace, system, point)) {
+        } else if (!move_damped(search, distance)) {
             return false;
+        }
+        previous_distance = distance;
+    }
+    return false;
+}
+
+/* Other starts help where the equations are undefined or flat at the guess: log(0), say. */
+static bool converge_around(const Search *search, const double *guess) {
+    static const double SHIFTS[] = {0, 1e-3, 0.5, -0.5, 10, -10, 300};
+    Workspace *workspace = search->workspace;
+    const Slice unknowns = search->system->unknowns;
+    for (size_t attempt = 0; attempt < sizeof SHIFTS / sizeof *SHIFTS; attempt++) {
+        for (size_t i = 0; i < unknowns.size; i++) {
+            const double scale = fmax(fabs(guess[i]), model.nominals[unknowns.start + i]);
+            const double unevenness = 1 + 0.1 * (double)i / (double)unknowns.size;
+            workspace->iterate[i] = guess[i];
+            workspace->correction[i] = -unevenness * scale; /* which breaks any symmetry */
+        }
+        if (move(search, SHIFTS[attempt]) && converge(search)) {
+            return true;
         }
     }
     return false;
 }
 
 bool newton_solve(Workspace *workspace, const System *system, double *point) {
-    /* Moves of the guess, for one at which the equations are undefined or flat: log(0), say. */
-    static const double MOVES[] = {0, 1e-3, 0.5, -0.5, 10, -10, 300};
-    const size_t size = system->unknowns.size;
-    const double *nominals = model.nominals + system->unknowns.start;
-    double *unknowns = point + system->unknowns.start;
+    const Slice unknowns = system->unknowns;
+    const Search bounded = {workspace, system, point, true};
+    const Search unbounded = {workspace, system, point, false};
     double *guess = workspace->values;
-    if (size == 0) {
+    vector_copy(guess, point + unknowns.start, unknowns.size);
+    if (unknowns.size == 0 || converge_around(&bounded, guess) ||
+        converge_around(&unbounded, guess)) {
         return true;
     }
-    vector_copy(guess, unknowns, size);
-    for (size_t attempt = 0; attempt < sizeof MOVES / sizeof *MOVES; attempt++) {
-        for (size_t i = 0; i < size; i++) {
-            const double unevenness = 1 + 0.1 * (double)i / (double)size; /* breaks symmetry */
-            const double scale = unevenness * fmax(fabs(guess[i]), nominals[i]);
-            unknowns[i] = guess[i] + MOVES[attempt] * scale;
-        }
-        if (converge(workspace, system, point)) {
-            return true;
-        }
-    }
-    vector_copy(unknowns, guess, size);
+    vector_copy(point + unknowns.start, guess, unknowns.size);
     return false;
 }

@@ -6,7 +6,8 @@
 #include "workspace.h"
 
 /* Solve for the system's unknowns in `point`, starting from their values there and, if that
- * fails, from others around them. After a failure they are as they were. */
+ * fails, from others around them. A solution within their bounds is preferred. After a failure
+ * they are as they were. */
 bool newton_solve(Workspace *workspace, const System *system, double *point);
 
 #endif

@@ -105,7 +105,11 @@ static double measure_error(Workspace *workspace, const double *point, const dou
         const double magnitude = fmax(fabs(point[i]), fabs(end[i]));
         const double noise = fmin(fabs(workspace->noise[i]), tolerance * model.nominals[i]);
         const double allowed = tolerance * (magnitude + SMALL_SHARE * model.nominals[i]) + noise;
-        const double error = isfinite(end[i]) ? fabs(estimate[i]) / allowed : INFINITY;
+        /* An algebraic that leaps out of its bounds has most likely changed to another root. */
+        const bool has_leapt = i >= differential_count() && is_within_bounds(i, point[i], 0) &&
+                               !is_within_bounds(i, end[i], allowed);
+        const double error =
+            isfinite(end[i]) && !has_leapt ? fabs(estimate[i]) / allowed : INFINITY;
         if (error > worst) {
             worst = error;
             workspace->culprit = i;

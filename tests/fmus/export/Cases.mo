@@ -69,6 +69,31 @@ package Cases "Models that try the exporter and its runtime"
     assert(level < 1, "Half full", AssertionLevel.warning);
   end Faults;
 
+  model Singular "Passes points at which no ordinary step succeeds"
+    output Real level(start = 1, fixed = true) "Runs dry";
+    output Real q "Starts from rest, and then reverses";
+    output Real passed(start = 0, fixed = true);
+  equation
+    der(level) = if level > 0 then -sqrt(level) else 0;
+    q*abs(q) = sin(time);
+    der(passed) = q;
+  end Singular;
+
+  model Titration "Its balance also has a negative root"
+    input Real rate(start = 0);
+    output Real acid(start = 0.01, fixed = true);
+    output Real H(start = 1e-7, min = 0);
+  equation
+    der(acid) = -rate;
+    H - 1e-14/H = acid;
+  end Titration;
+
+  model ImplicitRate
+    output Real x(start = 0, fixed = true);
+  equation
+    der(x) + der(x)^3 = 10;
+  end ImplicitRate;
+
   model Ball
     output Real height(start = 1, fixed = true);
     output Real speed(start = 0, fixed = true);
@@ -116,6 +141,12 @@ package Cases "Models that try the exporter and its runtime"
   equation
     der(duty) = if sin(time) > 0.99 then 1 else 0;
   end Pulses;
+
+  model Daylight "The same, where Modelica raises no event"
+    output Real energy(start = 0, fixed = true);
+  equation
+    der(energy) = max(0, sin(time/100) - 0.9);
+  end Daylight;
 
   model Relay "Slides along x = 0"
     output Real x(start = 1, fixed = true);

@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.special import gamma
 
 import models_modelica
 from fmus._build import build
@@ -76,3 +77,22 @@ def test_a_tank_fills_from_empty_although_its_slope_is_infinite_there():
     result = simulate(case("Orifice"), 2, 1)[1:]
     root = np.sqrt(result["level"])
     assert_allclose(-2 * root - np.log(1 - 2 * root), result["time"], rtol=1e-6)
+
+
+def test_singular_points_are_passed(instantiate):
+    model = instantiate("Singular").initialise()
+    model.step(1.5 * np.pi)
+    quarter_wave = gamma(0.75) ** 2 * np.sqrt(2 / np.pi)  # the integral of sqrt(sin)
+    assert model.get("level", "q", "passed") == pytest.approx([0, -1, quarter_wave])
+
+
+def test_a_loop_stays_on_the_root_within_its_bounds(instantiate):
+    gradual = instantiate("Titration").initialise(rate=1e-3)
+    gradual.step(20)
+    sudden = instantiate("Titration").initialise()
+    sudden.set(acid=-0.01)
+    assert_allclose(gradual.get("H") + sudden.get("H"), 1e-12, rtol=1e-6)
+
+
+def test_a_derivative_can_be_the_unknown_of_a_loop():
+    assert simulate(case("ImplicitRate"), 3, 3)["x"][-1] == pytest.approx(6)

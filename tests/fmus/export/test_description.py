@@ -8,7 +8,7 @@ from tests.fmus.export.running import case
 @pytest.mark.parametrize(
     ("name", "fmi"),
     [
-        *((name, 2) for name in ("Robertson", "Autocatalysis", "Orifice", "Thermostat")),
+        *((name, 2) for name in ("Robertson", "Autocatalysis", "Orifice", "ImplicitRate")),
         *((name, fmi) for name in ("Tank", "Ball") for fmi in (2, 3)),
     ],
 )

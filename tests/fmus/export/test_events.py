@@ -62,6 +62,11 @@ def test_short_pulses_are_not_stepped_over():
     assert last["duty"] == pytest.approx(periods * 2 * math.acos(0.99), rel=1e-8)
 
 
+def test_the_peaks_of_a_clipped_profile_are_not_stepped_over():
+    last = simulate(case("Daylight"), 3600, 3600)[-1]
+    assert last["energy"] == pytest.approx(1200 * (math.sqrt(0.19) - 0.9 * math.acos(0.9)))
+
+
 def test_chattering_is_an_error_and_not_a_hang(instantiate):
     relay = instantiate("Relay").initialise()
     with pytest.raises(FMICallException):
