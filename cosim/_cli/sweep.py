@@ -1,15 +1,17 @@
 """`plantloop sweep`: many runs of one study."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
+import cosim
+from cosim._cli.options import OutOption, OverwriteOption, SetOption, StudyArgument, overrides
+from cosim._cli.runs import _explained_interrupt
 from fmus._errors import InputError
 
 
 def sweep(
-    study: Annotated[str, typer.Argument(help="A study file, or a bundled study's name.")],
+    study: StudyArgument,
     grid: Annotated[
         list[str] | None,
         typer.Option(
@@ -26,10 +28,8 @@ def sweep(
     samples: Annotated[
         int | None, typer.Option(help="The number of draws, each with noise of its own.")
     ] = None,
-    assignments: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Holds in every case.")
-    ] = None,
-    out: Annotated[Path | None, typer.Option(help="Default: a new folder in results/.")] = None,
+    set: SetOption = None,
+    out: OutOption = None,
     workers: Annotated[
         int | None, typer.Option(help="Local processes. Default: one for each core.")
     ] = None,
@@ -38,27 +38,26 @@ def sweep(
     ] = None,
     timeout: Annotated[float, typer.Option(help="Seconds after which a case is ended.")] = 600,
     resume: Annotated[bool, typer.Option("--resume", help="Go on where it stopped.")] = False,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace old results.")] = False,
+    overwrite: OverwriteOption = False,
 ) -> None:
     """Run a study over a grid of values, over random samples, or over both."""
-    from cosim._study.overrides import parse_assignments
-    from cosim._sweep import sweeping
     from cosim._terminal import say, show_table
 
-    result = sweeping.sweep(
-        study,
-        grid=_by_key("--grid", grid, "controller.method=none,tma"),
-        sample=_by_key("--sample", sample, '"components.plant.start.T=uniform(75,100)"'),
-        samples=samples,
-        set=parse_assignments(assignments or ()),
-        out=out,
-        workers=workers,
-        scheduler=scheduler,
-        timeout=timeout,
-        resume=resume,
-        overwrite=overwrite,
-        progress=True,
-    )
+    with _explained_interrupt():
+        result = cosim.sweep(
+            study,
+            grid=_by_key("--grid", grid, "controller.method=none,tma"),
+            sample=_by_key("--sample", sample, '"components.plant.start.T=uniform(75,100)"'),
+            samples=samples,
+            set=overrides(set),
+            out=out,
+            workers=workers,
+            scheduler=scheduler,
+            timeout=timeout,
+            resume=resume,
+            overwrite=overwrite,
+            progress=True,
+        )
     for header, rows in result.spreads:
         show_table(header, rows)
     say(f"Cases: {', '.join(f'{count} {status}' for status, count in result.counts.items())}")

@@ -1,6 +1,7 @@
 """Numbers, times and units as people read them."""
 
 import math
+import re
 from typing import NamedTuple
 
 MISSING = "–"
@@ -46,6 +47,7 @@ def duration(seconds: float | None, unit: TimeUnit | None = None) -> str:
 
 
 def unit_symbol(unit: str) -> str:
+    unit = re.sub(r"\((\w+)\)", r"\1", unit)  # (mol/L)/(s) reads better as (mol/L)/s
     return unit.replace("degC", "°C").replace("degF", "°F")
 
 

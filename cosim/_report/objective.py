@@ -57,11 +57,10 @@ def _path(timeline: Timeline) -> list[Chart]:
         return []
     contours = run.summary.get("contours")
     names = contours["inputs"] if contours else list(inputs)
-    columns = [inputs[name] for name in names]
     traces = [_contours(run)] if contours else []
     for index, other in enumerate(timeline.runs):
-        if all(column in other for column in columns):
-            traces += _moves(other, columns, charts.colour(index))
+        if other.loop("inputs").keys() == inputs.keys():
+            traces += _moves(other, names, charts.colour(index))
     traces += _optima(run, names)
     over = f" over the steady-state {objective_name(run.summary).lower()}" if contours else ""
     x_title, y_title = (axis_title(name, run.unit(inputs[name])) for name in names)
@@ -99,8 +98,12 @@ def _contours(run: Recording) -> Trace:
     }
 
 
-def _moves(run: Recording, columns: list[str], colour: str) -> list[Trace]:
-    visited = run.together(*columns)
+def _moves(run: Recording, inputs: list[str], colour: str) -> list[Trace]:
+    visited = run.together(*(run.loop("inputs")[name] for name in inputs))
+    # The first row already holds the first move. The start is what was applied before it.
+    before = [f"controller.applied.{name}" for name in inputs]
+    if all(column in run for column in before):
+        visited = np.vstack([run.together(*before)[0], visited])
     x, y = visited[(np.diff(visited, axis=0, prepend=np.nan) != 0).any(axis=1)].T
     name = run.name or "path"
     traces = [

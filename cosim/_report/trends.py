@@ -37,18 +37,16 @@ def loop_sections(timeline: Timeline) -> list[Section]:
     free = [name for name in outputs if name not in limited]
     disturbances = run.loop("disturbances")
 
-    def output(name: str) -> Chart:
-        return _output(timeline, name, outputs[name])
+    def draw(name: str) -> Chart:
+        if name in inputs:
+            return _input(timeline, name, inputs[name])
+        return _output(timeline, name, (outputs | disturbances)[name])
 
+    title = "Inputs and measured disturbances" if disturbances else "Inputs"
     return [
-        _section("Inputs", list(inputs), lambda name: _input(timeline, name, inputs[name])),
-        _section("Constraints", limited, output),
-        _section("Measurements and estimates", free, output),
-        _section(
-            "Measured disturbances",
-            list(disturbances),
-            lambda name: _output(timeline, name, disturbances[name]),
-        ),
+        _section(title, [*inputs, *disturbances], draw),
+        _section("Constraints", limited, draw),
+        _section("Measurements and estimates", free, draw),
     ]
 
 
@@ -83,7 +81,9 @@ def solver_section(timeline: Timeline) -> Section:
 
 def diagnostic_section(timeline: Timeline) -> Section:
     run = timeline.runs[0]
-    return _signals("Estimator diagnostics", timeline, run.named("controller.diagnostic."))
+    return _signals(
+        "Estimator diagnostics", timeline, run.named("controller.diagnostic."), held=True
+    )
 
 
 def signal_section(timeline: Timeline, shown: Sequence[str] = ()) -> Section:
@@ -106,14 +106,14 @@ def _input(timeline: Timeline, name: str, column: str) -> Chart:
     run = timeline.longest
     traces = timeline.overlay(column, "applied", held=True)
     move = f"controller.move.{name}"
-    if is_shadow(run) and len(timeline.runs) == 1 and move in run:
+    if _is_shadow(run) and len(timeline.runs) == 1 and move in run:
         traces.append(timeline.line(run, move, "proposed", charts.colour(1), held=True))
     best = [(phase.get("optimal_inputs") or {}).get(name) for phase in run.phases]
     traces += [*timeline.scheduled("optimum", best, charts.INK), *timeline.limits(name)]
     return timeline.chart(name, name, run.unit(column), traces)
 
 
-def is_shadow(run: Recording) -> bool:
+def _is_shadow(run: Recording) -> bool:
     live = run.summary.get("live")
     return live is not None and not live["armed"]
 
@@ -133,11 +133,13 @@ def _output(timeline: Timeline, name: str, column: str) -> Chart:
     return timeline.chart(title, name, run.unit(column), [*traces, *timeline.limits(name)])
 
 
-def _signals(title: str, timeline: Timeline, columns: Mapping[str, str]) -> Section:
+def _signals(
+    title: str, timeline: Timeline, columns: Mapping[str, str], *, held: bool = False
+) -> Section:
     run = timeline.longest
 
     def draw(name: str) -> Chart:
-        traces = timeline.overlay(columns[name], name)
+        traces = timeline.overlay(columns[name], name, held=held)
         return timeline.chart(name, name.rpartition(".")[2], run.unit(columns[name]), traces)
 
     return _section(title, [name for name in columns if run.has_values(columns[name])], draw)

@@ -2,56 +2,22 @@
 
 import contextlib
 import importlib.metadata
-import os
-import shutil
-import tempfile
 from collections.abc import Iterator
 from concurrent.futures import Future
-from pathlib import Path
 from typing import Any
 
+import distributed
+
 from cosim._study import Study
-from cosim._study.paths import anchor_paths
 from cosim._sweep.local import Workers
 from cosim._sweep.outcome import Outcome, failure
-from cosim._sweep.runners import RunnerPool
-from cosim._sweep.shipping import Shipment, unpack
+from cosim._sweep.plugin import SweepPlugin, run_case
+from cosim._sweep.shipping import Shipment
 from cosim._terminal import say
 from fmus._errors import InputError, RunError
 
-try:
-    import distributed
-except ImportError:
-    raise InputError(
-        "--scheduler needs Dask. Install plantloop with its `cluster` extra."
-    ) from None
-
 _SECONDS_TO_ANSWER = 15
 _LEAST_BACKLOG = 64  # enough waiting cases for a cluster to see that it should grow
-
-
-class _SweepPlugin(distributed.WorkerPlugin):  # type: ignore[misc]
-    """Holds a sweep's files and child processes on each worker, also one that joins later."""
-
-    def __init__(self, files: dict[str, bytes], timeout: float) -> None:
-        self._files = files
-        self._timeout = timeout
-
-    def setup(self, worker: Any) -> None:
-        folder = tempfile.mkdtemp(prefix="plantloop-", dir=worker.local_directory)
-        self._folder = Path(folder).resolve()
-        unpack(self._files, self._folder)
-        self._pool = RunnerPool(self._timeout, self._folder)
-
-    def teardown(self, worker: Any) -> None:
-        self._pool.close()
-        shutil.rmtree(self._folder, ignore_errors=True)
-
-    def run(self, study: dict[str, Any]) -> Outcome:
-        anchor_paths(study, self._folder)
-        outcome = self._pool.run(study)
-        outcome["message"] = outcome["message"].replace(f"{self._folder}{os.sep}", "")
-        return outcome
 
 
 @contextlib.contextmanager
@@ -64,12 +30,12 @@ def cluster_workers(
         threads = sum(client.nthreads().values())
         if not threads:
             say(f"Waiting for a worker to join {address}.", stderr=True)
-        client.register_plugin(_SweepPlugin(shipment.pack(), timeout), name=name)
+        client.register_plugin(SweepPlugin(shipment.pack(), timeout), name=name)
 
         def submit(study: Study) -> Future[Outcome]:
             if client.status != "running":
                 raise _lost(address)
-            task = client.submit(_run_case, name, shipment.relocate(study), pure=False)
+            task = client.submit(run_case, name, shipment.relocate(study), pure=False)
             answer: Future[Outcome] = Future()
             task.add_done_callback(lambda done: _pass_on(done, answer, address))
             return answer
@@ -80,11 +46,6 @@ def cluster_workers(
             if client.status == "running":
                 with contextlib.suppress(OSError):
                     client.unregister_worker_plugin(name)
-
-
-def _run_case(name: str, study: dict[str, Any]) -> Outcome:
-    plugin: _SweepPlugin = distributed.get_worker().plugins[name]
-    return plugin.run(study)
 
 
 def _pass_on(task: Any, answer: Future[Outcome], address: str) -> None:

@@ -15,6 +15,7 @@ from cosim._children import start_child
 from cosim._sweep.outcome import Outcome, failure
 
 _CASES_PER_PROCESS = 250  # then a fresh one starts, which bounds what a leaking FMU can take
+_SECONDS_TO_START = 300
 _LAST_WORDS_BYTES = 300
 
 
@@ -30,7 +31,7 @@ class RunnerPool:
         self._is_closed = False
 
     def run(self, study: dict[str, Any]) -> Outcome:
-        """Run a study's table, whose paths are absolute."""
+        """Run a study's table from a file in a new folder of the scratch folder."""
         with self._lock:
             if self._is_closed:
                 return failure("crashed", "The worker was stopped.")
@@ -76,21 +77,22 @@ class _Runner:
         return is_alive and self._cases < _CASES_PER_PROCESS
 
     def run(self, study: Path) -> Outcome:
+        if not self._cases:
+            self._listen(_SECONDS_TO_START)  # importing does not count against the first case
         self._cases += 1
-        self._log.seek(0)
-        self._log.truncate()
-        deadline = threading.Timer(self._timeout, self.kill)
-        deadline.start()
-        try:
-            if answer := self._ask(study):
-                outcome: Outcome = json.loads(answer)
-                return outcome
-            status = self._process.wait()
-        finally:
-            deadline.cancel()
+        assert self._process.stdin is not None
+        with contextlib.suppress(OSError):  # a dead child shows by not answering
+            self._process.stdin.write(f"{json.dumps(str(study))}\n".encode())
+            self._process.stdin.flush()
+        if answer := self._listen(self._timeout):
+            self._log.seek(0)
+            self._log.truncate()
+            outcome: Outcome = json.loads(answer)
+            return outcome
         if self._was_killed:
             advice = "If the run needs longer, resume with a larger --timeout."
             return failure("timed out", f"No result after {self._timeout:g} s. {advice}")
+        status = self._process.returncode
         cause = signal.strsignal(-status) if status < 0 else f"exit status {status}"
         return failure("crashed", f"The run's process ended: {cause}. {self._last_words()}".strip())
 
@@ -107,14 +109,19 @@ class _Runner:
         with contextlib.suppress(OSError), self._log, self._process:
             pass  # leaving closes the pipes and waits
 
-    def _ask(self, study: Path) -> bytes:
-        """Return the child's whole answer, or nothing if it has died."""
-        assert self._process.stdin is not None and self._process.stdout is not None
-        with contextlib.suppress(OSError):
-            self._process.stdin.write(f"{json.dumps(str(study))}\n".encode())
-            self._process.stdin.flush()
-        answer = self._process.stdout.readline()
-        return answer if answer.endswith(b"\n") else b""
+    def _listen(self, seconds: float) -> bytes:
+        """Return the child's next line, or nothing once it has died or been ended for silence."""
+        assert self._process.stdout is not None
+        deadline = threading.Timer(seconds, self.kill)
+        deadline.start()
+        try:
+            line = self._process.stdout.readline()
+            if line.endswith(b"\n"):
+                return line
+            self._process.wait()
+            return b""
+        finally:
+            deadline.cancel()
 
     def _last_words(self) -> str:
         self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - _LAST_WORDS_BYTES))

@@ -22,9 +22,9 @@ class Shipment:
         self._places = {str(path): f"{index}/{path.name}" for index, path in enumerate(named)}
 
     def relocate(self, study: Study) -> dict[str, Any]:
-        """Return the study as a table whose paths are relative to the unpacked shipment."""
+        """Return the study as a table for a file in a new folder of the unpacked shipment."""
         table = study.as_table()
-        rewrite_paths(table, lambda _, path: self._places[path])
+        rewrite_paths(table, lambda _, path: f"../{self._places[path]}")
         return table
 
     def pack(self) -> dict[str, bytes]:
@@ -40,12 +40,6 @@ class Shipment:
             for named, place in self._places.items()
             for file in _needed_for(Path(named))
         }
-
-
-def unpack(files: dict[str, bytes], folder: Path) -> None:
-    for place, content in files.items():
-        (folder / place).parent.mkdir(parents=True, exist_ok=True)
-        (folder / place).write_bytes(content)
 
 
 def _needed_for(path: Path) -> list[Path]:

@@ -1,6 +1,7 @@
 """The `sweep` function and what it returns."""
 
 import functools
+import importlib.util
 import platform
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
@@ -49,9 +50,7 @@ class SweepResult:
         """results.csv as a frame: one row for each case."""
         import pandas as pd
 
-        return pd.read_csv(
-            self.folder / TABLE, keep_default_na=False, na_values=[""], float_precision="round_trip"
-        )
+        return pd.read_csv(self.folder / TABLE, keep_default_na=False, na_values=[""])
 
     @property
     def report(self) -> Path:
@@ -144,6 +143,8 @@ def sweep(
 def _check_options(workers: int | None, scheduler: str | None, timeout: float) -> None:
     if workers is not None and scheduler is not None:
         raise InputError("--workers counts local processes, and a cluster has its own. Remove it.")
+    if scheduler is not None and importlib.util.find_spec("distributed") is None:
+        raise InputError("--scheduler needs Dask. Install plantloop with its `cluster` extra.")
     if workers is not None and workers < 1:
         raise InputError(f"--workers {workers}: give at least 1.")
     if not 0 < timeout <= _MAX_TIMEOUT:

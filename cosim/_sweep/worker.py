@@ -18,6 +18,7 @@ _GRACE_SECONDS = 10
 def main(timeout: float) -> None:
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # what an FMU or a user's class prints must not pass for an answer
+    print("ready", file=answers, flush=True)
     for request in sys.stdin:
         # The parent ends a hung run. This ends it if the parent has been killed meanwhile.
         faulthandler.dump_traceback_later(timeout + _GRACE_SECONDS, exit=True)

@@ -7,7 +7,8 @@ const AXIS = {
   hoverformat: ".6~g",
   linecolor: "#c5ced8",
   minexponent: 5,
-  title: { font: { size: 12 }, standoff: 8 },
+  separatethousands: true,
+  title: { font: { size: 12 }, standoff: 10 },
   zeroline: false,
 };
 
@@ -16,8 +17,9 @@ const THEME = {
     font: { color: "#46566a", family: getComputedStyle(document.body).fontFamily, size: 12 },
     hoverlabel: { bgcolor: "white", bordercolor: "#c5ced8", font: { color: "#1c2733" }, namelength: 60 },
     legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom" },
-    margin: { b: 44, l: 70, r: 18, t: 28, pad: 4 },
+    margin: { b: 44, l: 70, r: 18, t: 12, pad: 4 },
     modebar: { bgcolor: "white", color: "#a9b4c0", activecolor: "#0072b2" },
+    separators: ". ",
     xaxis: { ...AXIS, showline: true },
     yaxis: AXIS,
   },

@@ -1,0 +1,42 @@
+"""What a Dask worker does for a sweep. A worker stalls while it imports this, so it stays light."""
+
+import os
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import distributed
+
+from cosim._sweep.outcome import Outcome
+from cosim._sweep.runners import RunnerPool
+
+
+class SweepPlugin(distributed.WorkerPlugin):  # type: ignore[misc]
+    """Holds a sweep's files and child processes on each worker, also one that joins later."""
+
+    def __init__(self, files: dict[str, bytes], timeout: float) -> None:
+        self._files = files
+        self._timeout = timeout
+
+    def setup(self, worker: Any) -> None:
+        folder = tempfile.mkdtemp(prefix="plantloop-", dir=worker.local_directory)
+        self._folder = Path(folder).resolve()
+        for place, content in self._files.items():
+            (self._folder / place).parent.mkdir(parents=True, exist_ok=True)
+            (self._folder / place).write_bytes(content)
+        self._pool = RunnerPool(self._timeout, self._folder)
+
+    def teardown(self, worker: Any) -> None:
+        self._pool.close()
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+    def run(self, study: dict[str, Any]) -> Outcome:
+        outcome = self._pool.run(study)
+        outcome["message"] = outcome["message"].replace(f"{self._folder}{os.sep}", "")
+        return outcome
+
+
+def run_case(plugin_name: str, study: dict[str, Any]) -> Outcome:
+    plugin: SweepPlugin = distributed.get_worker().plugins[plugin_name]
+    return plugin.run(study)
