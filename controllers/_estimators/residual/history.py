@@ -10,100 +10,71 @@ distance from rest, adds the dynamics that the model knows. At steady state ever
 ξ is 0, so a function that was learned on transients can be read at steady state.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from controllers._protocols import Array
 
 LAGS = np.array([0.01, 0.2, 0.5, 1.0, 3.0])
 
-CLOCK = 0
-START = slice(1, 1 + LAGS.size)
-
-# The first row is the response expected of a plant. The differences between neighbouring lags,
-# which vanish at steady state, let the response take another shape.
 _MIXTURES = np.array(
     [
-        [0.15, 0.2, 0.25, 0.4, 0],
-        [1, -1, 0, 0, 0],
+        [0, 0, 0, 0, 1],  # slow
+        [0.15, 0.2, 0.25, 0.4, 0],  # level: the response expected of a plant
+        [1, -1, 0, 0, 0],  # movement: lets the response take another shape
         [0, 1, -1, 0, 0],
         [0, 0, 1, -1, 0],
     ]
 )
 
 
-@dataclass(frozen=True)
 class Layout:
-    """Reads rows of [θ, exp(−θ/LAGS), z, ξ]. The exponentials describe an unsteady start."""
+    """The columns of a regressor: [θ, exp(−θ/LAGS), mixtures of z, ξ]."""
 
-    drivers: int
-    states: int
-
-    @property
-    def width(self) -> int:
-        """The length of a regressor."""
-        return START.stop + LAGS.size * self.drivers + self.states
-
-    def lagged(self, regressors: Array) -> Array:
-        """A view of z, as (row, lag, driver)."""
-        stages = regressors[:, START.stop : self.width - self.states]
-        return stages.reshape(len(regressors), LAGS.size, self.drivers)
-
-    def transient(self, regressors: Array) -> Array:
-        """A view of ξ."""
-        return regressors[:, self.width - self.states :]
-
-    def coordinates(self, regressors: Array) -> Array:
-        """The point that each row stands for. All but the first `drivers` entries are 0 at rest."""
-        mixed = _MIXTURES @ self.lagged(regressors)
-        flat = mixed.reshape(len(regressors), len(_MIXTURES) * self.drivers)
-        return np.concatenate([flat, self.transient(regressors)], axis=1)
+    def __init__(self, drivers: int, states: int) -> None:
+        self.width = 1 + LAGS.size + len(_MIXTURES) * drivers + states
+        self.clock = 0
+        self.start = slice(1, 1 + LAGS.size)  # the decay from an unsteady start
+        self.slow = slice(self.start.stop, self.start.stop + drivers)
+        self.level = slice(self.slow.stop, self.slow.stop + drivers)
+        self.movement = slice(self.level.stop, None)  # 0 at steady state
+        self.place = slice(self.level.start, None)  # level and movement
+        self._last_driver = slice(self.slow.stop - 1, self.width - states, drivers)
 
     def add_change(self, regressors: Array, onset: float, size: float) -> None:
         """Rewrite rows as if the last driver had stepped by `size` at θ = `onset`."""
-        elapsed = np.maximum(regressors[:, CLOCK, None] - onset, 0)
-        self.lagged(regressors)[:, :, -1] -= size * np.expm1(-elapsed / LAGS)
+        elapsed = np.maximum(regressors[:, self.clock, None] - onset, 0)
+        regressors[:, self._last_driver] -= size * np.expm1(-elapsed / LAGS) @ _MIXTURES.T
 
 
 class History:
-    """The present `regressor`, from a start before which the drivers were constant."""
+    """The lags of the drivers, which are taken to have been constant before the start."""
 
-    def __init__(self, layout: Layout, drivers: Array) -> None:
-        self._layout = layout
-        self.regressor = np.concatenate(
-            [[0], np.ones(LAGS.size), np.tile(drivers, LAGS.size), np.zeros(layout.states)]
-        )
-
-    @property
-    def clock(self) -> float:
-        """θ, the time constants that have passed."""
-        return float(self.regressor[CLOCK])
+    def __init__(self, drivers: Array, states: int) -> None:
+        self.clock = 0.0
+        self._stages = np.tile(drivers, (LAGS.size, 1))
+        self._transient = np.zeros(states)
 
     def advance(self, drivers: Array, duration: float, transient: Array) -> None:
         """Note that the drivers were held for `duration`, and left the model with `transient`."""
-        regressors = self.after(drivers[None], duration)
-        self._layout.transient(regressors)[:] = transient
-        self.regressor = regressors[0]
+        self.clock += duration
+        self._stages = drivers + np.exp(-duration / LAGS)[:, None] * (self._stages - drivers)
+        self._transient = transient
+
+    def add_change(self, onset: float, size: float) -> None:
+        """Note that the last driver stepped by `size` at θ = `onset`."""
+        self._stages[:, -1] -= size * np.expm1((onset - self.clock) / LAGS)
+
+    def present(self) -> Array:
+        """The regressor now."""
+        mixed = (_MIXTURES @ self._stages).ravel()
+        return np.concatenate([[self.clock], np.exp(-self.clock / LAGS), mixed, self._transient])
 
     def after(self, drivers: Array, duration: float) -> Array:
         """The regressor after holding each row of `drivers` for `duration`; ξ merely decays."""
-        regressors = self._approach(drivers, np.exp(-duration / LAGS), np.exp(-duration))
-        regressors[:, CLOCK] += duration
-        return regressors
-
-    def settled(self, drivers: Array) -> Array:
-        """The regressor of the present plant at steady state, for each row of `drivers`."""
-        return self._approach(drivers, np.zeros(LAGS.size), 0)
-
-    def answered(self) -> Array:
-        """The drivers as far as the plant has had time to answer them."""
-        return self._layout.coordinates(self.regressor[None])[0, : self._layout.drivers]
-
-    def _approach(self, drivers: Array, lags_left: Array, transient_left: float) -> Array:
-        regressors = np.repeat(self.regressor[None], len(drivers), axis=0)
-        regressors[:, START] *= lags_left
-        stages = self._layout.lagged(regressors)
-        stages[:] = drivers[:, None] + lags_left[:, None] * (stages - drivers[:, None])
-        self._layout.transient(regressors)[:] *= transient_left
-        return regressors
+        left = np.exp(-duration / LAGS)[:, None]
+        mixed = _MIXTURES @ (drivers[:, None] * (1 - left) + left * self._stages)
+        rows = np.ones((len(drivers), 1))
+        # The clock stands still, so that an infinite duration gives today's steady state.
+        start = np.append(self.clock, np.exp(-(self.clock + duration) / LAGS))
+        transient = np.exp(-duration) * self._transient
+        return np.hstack([rows * start, mixed.reshape(len(drivers), -1), rows * transient])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from controllers._model import SettingError
-from controllers._problem import Problem, SolverError
+from controllers._problem import Problem, SolverError, SteadyState
 from controllers._protocols import Array, Sample
 
 _NUDGE = 1e-3
@@ -14,7 +14,7 @@ class NominalRun:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self.state = self._rest = problem.nominal_state
+        self.state = self._guess = problem.nominal_state
         conditions = problem.start_disturbances, problem.start_parameters
         if not problem.has_steady_state:
             raise SettingError(
@@ -30,11 +30,11 @@ class NominalRun:
 
     def settle(self, sample: Sample) -> None:
         """Put the model at rest."""
-        self.steady(sample.inputs, sample)
-        self.state = self._rest
+        self.state = self.rest(sample.inputs, sample).state
 
-    def advance(self, previous: Sample, sample: Sample, samples: int) -> None:
-        """Run on from the previous sample to this one."""
+    def advance(self, previous: Sample, sample: Sample, samples: int) -> Array:
+        """Run on from the previous sample to this one; return the state's distance from rest."""
+        rest = self.rest(sample.inputs, previous).state
         try:
             for _ in range(samples):
                 self.state = self._problem.advance(
@@ -42,7 +42,8 @@ class NominalRun:
                 )
         except SolverError:
             # Otherwise every later sample would fail from the same state.
-            self.settle(sample)
+            self.state = rest
+        return self.state - rest
 
     def residuals(self, sample: Sample) -> Array:
         """Measurement − model output, with NaN where there is no reading."""
@@ -50,18 +51,13 @@ class NominalRun:
             self.state, sample.inputs, sample.disturbances, sample.parameters
         )
 
-    def steady(self, inputs: Array, sample: Sample) -> tuple[Array, Array]:
-        """The steady outputs and their gain, under the sample's disturbances."""
+    def rest(self, inputs: Array, sample: Sample) -> SteadyState:
+        """The steady state of these inputs, under the sample's disturbances and parameters."""
         steady = self._problem.steady_state(
-            inputs, sample.disturbances, sample.parameters, guess=self._rest
+            inputs, sample.disturbances, sample.parameters, guess=self._guess
         )
-        self._rest = steady.state
-        return steady.outputs, steady.gain
-
-    def transient(self, inputs: Array, sample: Sample) -> Array:
-        """The state's distance from rest at these inputs."""
-        self.steady(inputs, sample)
-        return self.state - self._rest
+        self._guess = steady.state
+        return steady
 
 
 def disturbance_ranges(problem: Problem) -> Array:

@@ -1,59 +1,81 @@
 """The choice of a probe: the step that removes the most expected loss for what it costs.
 
-A step δ is believed to raise the cost by Δ, give or take σ. Not knowing its sign for sure loses
+A step δ is believed to change the cost by Δ, give or take σ. Not knowing its sign for sure loses
 
-    R(δ) = σ·φ(|Δ|/σ) − |Δ|·Φ(−|Δ|/σ)
+    R(δ) = (√(Δ² + 2σ²) − |Δ|) / 2
 
-on average, and the largest R is the regret. A probe that removes a share of σ² removes that share
-of R: its value. Following information-directed sampling (Russo and Van Roy), the probe with the
-best ratio of value to squared loss is taken, if it earns its cost back in the payback time.
+on average, if the error has Student's distribution with two degrees of freedom: heavy tails allow
+for a prior that is wrong. The largest R is the regret. A probe that removes a share of σ² removes that share
+of R: its value. As in information-directed sampling, the probe with the best ratio of value to
+squared loss is taken, provided that it earns its cost back within the payback time.
 """
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from controllers._estimators.residual.economics import Economics
-from controllers._protocols import Array
+from controllers._estimators.residual.learner import Learner
+from controllers._protocols import Array, Sample
 
-_RADII = np.array([1, 0.6, 0.33, 0.15])  # shares of the largest probe
-_PATIENCE = 3.0  # the weight of the regret beside a probe's own cost
+_RADII = np.array([1, 0.55, 0.25, 0.1])  # shares of the largest probe
+_HOLDS = (0.7, 2.5)  # time constants: quick when readings are clean, long when they are noisy
+_PATIENCE = 1.5  # the weight of the regret beside a probe's own cost
 
 
 @dataclass(frozen=True)
-class Outlook:
-    """What is unknown of the Lagrangian's gradient, and what each probe would reveal."""
+class Probe:
+    """A step, as shares of the input ranges, and the samples until the next choice."""
 
-    covariance: Array  # (input, input)
-    revealed: Array  # (probe, input, input): the part of the covariance that each probe removes
+    step: Array
+    samples: int
+    regret: float
 
 
-def choose_probe(
-    economics: Economics,
-    outlook: Callable[[Array], Outlook],
-    largest: float,
-    payback: float,
-    tolerance: float,
-) -> tuple[Array, float]:
-    """Return the probe, which may be zero, and the regret. `payback` counts probe durations."""
-    steps = _candidates(economics, largest)
-    losses = economics.loss(steps)
-    unknown = outlook(steps)
-    variances = np.maximum(((steps @ unknown.covariance) * steps).sum(axis=1), 1e-300)
-    regrets = _expected_regret(np.abs(losses), np.sqrt(variances))
-    regret = float(regrets.max())
-    if regret <= tolerance:
-        return steps[0], regret
+@dataclass(frozen=True)
+class Prober:
+    """Chooses probes. Times are in time constants, and `tolerance` in units of the cost."""
 
-    shares = np.einsum("si,pij,sj->ps", steps, unknown.revealed, steps, optimize=True) / variances
-    values = (shares * regrets).max(axis=1)
-    costs = np.abs(losses)
-    # The first candidate is to stay, which is free and also teaches something.
-    pays = (values - values[0]) * payback >= costs
-    merit = np.where(pays, values / (_PATIENCE * regret + costs) ** 2, 0)
-    return steps[merit.argmax()], regret
+    learner: Learner
+    sample_time: float
+    payback_time: float
+    largest: float
+    tolerance: float
+
+    def choose(self, economics: Economics, sample: Sample, inputs: Array, readable: Array) -> Probe:
+        """The best probe about `inputs`; its step is 0 if none pays.
+
+        Only the outputs whose `readable` is 1 can teach anything.
+        """
+        disturbances, prices = sample.disturbances, economics.prices * readable
+        steps = _candidates(economics, self.largest)
+        costs = np.abs(economics.loss(steps))
+        uncertainty = self.learner.uncertainty(inputs, disturbances, prices)
+        variances = np.maximum(((steps @ uncertainty) * steps).sum(axis=1), 1e-200)
+        regrets = expected_regret(costs, variances)
+        regret = float(regrets.max())
+        holds = [max(1, round(hold / self.sample_time)) for hold in _HOLDS]
+        if regret <= self.tolerance:
+            return Probe(steps[0], holds[0], regret)
+
+        # R/σ² of each step, spread over the entries of δ·δᵀ.
+        exposure = np.einsum("s,si,sj->ijs", regrets / variances, steps, steps)
+        merits = []
+        for samples in holds:
+            duration = samples * self.sample_time
+            revealed = self.learner.revealed(inputs, disturbances, prices, steps, duration, samples)
+            values = np.tensordot(revealed, exposure).max(axis=1) / duration
+            # The first candidate is to stay, which is free and teaches something too.
+            pays = (values - values[0]) * self.payback_time >= costs
+            merits.append(pays * values / (_PATIENCE + costs / regret) ** 2)
+        hold, best = divmod(int(np.argmax(merits)), len(steps))
+        return Probe(steps[best], holds[hold if best else 0], regret)
+
+
+def expected_regret(margins: Array, variances: Array) -> Array:
+    """R, for each |Δ| and σ²."""
+    regrets: Array = (np.sqrt(margins**2 + 2 * variances) - margins) / 2
+    return regrets
 
 
 def _candidates(economics: Economics, largest: float) -> Array:
@@ -61,13 +83,7 @@ def _candidates(economics: Economics, largest: float) -> Array:
     count = economics.gradient.size
     directions = np.vstack([np.eye(count), np.linalg.eigh(economics.curvature)[1].T])
     steps = np.multiply.outer(largest * np.append(_RADII, -_RADII), directions).reshape(-1, count)
-    return np.vstack([np.zeros(count), economics.project(steps)])
-
-
-def _expected_regret(margins: Array, deviations: Array) -> Array:
-    scores = np.minimum(margins / deviations, 30)
-    tails = np.array([math.erfc(score / math.sqrt(2)) / 2 for score in scores])
-    regrets: Array = deviations * (
-        np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi) - scores * tails
-    )
-    return regrets
+    steps = economics.project(steps)
+    # What is left of a step that runs into a limit may be too short to be worth a move.
+    worthwhile = np.linalg.norm(steps, axis=1) > largest * _RADII.min() / 2
+    return np.vstack([np.zeros(count), steps[worthwhile]])

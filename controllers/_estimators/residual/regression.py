@@ -1,8 +1,10 @@
-"""Gaussian-process regression of one output's residual, with its variances estimated.
+"""Gaussian-process regression of each output's residual, with its variances estimated.
 
-The recorded residuals e have the covariance K = Σ s_j·K_j: the parts of `kernel`, plus a misfit
-that grows with the plant's movement, and sensor noise. With α = K⁻¹e, the residual at a regressor
-z has the mean k(z)ᵀα and the variance k(z, z) − k(z)ᵀK⁻¹k(z).
+An output's recorded residuals e have the covariance K = Σ s_j·K_j: the parts of `kernel`, plus a
+misfit that grows with the plant's movement, and sensor noise. With α = K⁻¹e, the residual at a
+regressor z has the mean k(z)ᵀα and the variance k(z, z) − k(z)ᵀK⁻¹k(z).
+
+Residuals are shares of their output's span. The first axis of every array is the output.
 """
 
 import numpy as np
@@ -12,86 +14,116 @@ from controllers._estimators.residual.memory import Memory
 from controllers._protocols import Array
 
 _PARTS = kernel.PRIOR_DEVIATIONS.size
-# Standard deviations, as shares of the output's span.
-_MISFIT = 0.03  # per length scale of movement
-_SMALLEST_NOISE = 1e-4
+_MISFIT = 0.02  # standard deviation per length scale of movement
 _UNSTATED_NOISE = 1e-3
-# ν: the number of observations that each prior variance is worth.
-_PRIOR_WEIGHTS = np.array([1, 2, 0.3, 0.1, 0.5, 0.5, 0.1])
+_SMALLEST_NOISE = 1e-4
+_PRIOR_WEIGHTS = np.append(kernel.PRIOR_WEIGHTS, [0.5, 0.1])
+_NO_READING = 1e12  # the variance that makes a row without a reading count for nothing
 _JITTER = 1e-10
 _MOST_ITERATIONS = 4
 
 
 class Regression:
-    """The posterior of one output's residual. The residual is scaled by the output's span."""
+    """The posterior of some of the outputs in a memory. A `noise` of 0 is one that is not known."""
 
-    def __init__(self, memory: Memory, noise: float | None) -> None:
-        self.memory = memory
-        self._least_noise = max(noise or 0, _SMALLEST_NOISE) ** 2
-        self._prior = np.append(kernel.PRIOR_DEVIATIONS, [_MISFIT, noise or _UNSTATED_NOISE]) ** 2
+    def __init__(self, memory: Memory, outputs: list[int], noise: Array) -> None:
+        self.outputs = outputs
+        self._memory = memory
+        self._layout = memory.layout
+        self._least_noise = np.maximum(noise[outputs], _SMALLEST_NOISE) ** 2
+        self._prior = np.tile(np.append(kernel.PRIOR_DEVIATIONS, [_MISFIT, 0]), (len(outputs), 1))
+        self._prior[:, -1] = np.where(noise > 0, noise, _UNSTATED_NOISE)[outputs]
+        self._prior **= 2
         self._variances = self._next_variances = self._prior
-        self._regressors = memory.regressors[:0]
-        self._precision = np.empty((0, 0))
-        self._weights = np.empty(0)
+        self.condition()
 
     @property
-    def noise(self) -> float:
+    def noise(self) -> Array:
         """The standard deviation of one reading."""
-        return float(np.sqrt(self._variances[-1]))
+        return np.sqrt(self._variances[:, -1])
 
-    def fit(self) -> None:
-        """Condition on the memory, and move the variances towards their most probable values."""
-        self._regressors = self.memory.regressors.copy()
-        parts = kernel.covariances(self.memory.layout, self._regressors, self._regressors)
-        scatter = self._scatter(self._regressors, self.memory.counts)
+    def condition(self) -> None:
+        """Take in the memory as it is now."""
+        memory = self._memory
+        self._regressors = memory.regressors.copy()
+        self._residuals = memory.residuals.T[self.outputs]
+        self._misplacement = memory.squared_misplacement.T[self.outputs]
+        self._counts = memory.counts.T[self.outputs]
+        self._parts = kernel.covariances(self._layout, self._regressors, self._regressors)
+        self._scatter = self._unit_scatter(self._regressors, np.maximum(self._counts, 1))
+        self._solve()
+
+    def adapt(self) -> None:
+        """Move the variances towards their most probable values. A small step can wait a row."""
         for _ in range(_MOST_ITERATIONS):
-            self._variances = self._next_variances
-            self._condition(parts, scatter)
-            self._next_variances = self._improved_variances(parts, scatter)
-            if np.abs(np.log(self._next_variances / self._variances)).max() < np.log(2):
+            self._next_variances = self._improved_variances()
+            if (np.abs(np.log(self._next_variances / self._variances)) < np.log(2)).all():
                 break
+            self._solve()
 
-    def mean(self, regressors: Array) -> Array:
-        """The expected residual at each regressor."""
-        return self._covariance(regressors, self._regressors) @ self._weights
+    def surprise(self) -> Array:
+        """The error in predicting the newest row from the others, in standard deviations."""
+        errors: Array = self._weights[:, -1] / np.sqrt(self._precision[:, -1, -1])
+        return np.where(self._counts[:, -1] > 0, errors, np.nan)
 
-    def posterior(self, regressors: Array) -> tuple[Array, Array]:
-        """The mean at each regressor, and the covariance between them."""
-        across = self._covariance(regressors, self._regressors)
-        prior = self._covariance(regressors, regressors)
-        return across @ self._weights, prior - across @ self._precision @ across.T
+    def predict(self, regressors: Array) -> tuple[Array, Array]:
+        """The mean and the variance of the residual at each regressor."""
+        across = self._prior_covariance(regressors, self._regressors)
+        prior = self._variances[:, :_PARTS] @ kernel.variances(self._layout, regressors)
+        variance = prior - ((across @ self._precision) * across).sum(axis=2)
+        return (across @ self._weights[:, :, None])[:, :, 0], np.maximum(variance, 0)
+
+    def covariance(self, first: Array, second: Array) -> Array:
+        """The covariance of the residual between each row of `first` and each of `second`."""
+        explained = self._prior_covariance(first, self._regressors) @ self._precision
+        explained = explained @ self._prior_covariance(self._regressors, second)
+        return self._prior_covariance(first, second) - explained
 
     def scatter(self, regressors: Array, count: float) -> Array:
         """The variance of a mean of `count` readings about the residual, at each regressor."""
-        return self._variances[_PARTS:] @ self._scatter(regressors, np.full(len(regressors), count))
+        counts = np.full((len(self.outputs), len(regressors)), count)
+        return self._scaled_scatter(self._unit_scatter(regressors, counts))
 
-    def _condition(self, parts: Array, scatter: Array) -> None:
-        covariance = np.tensordot(self._variances[:_PARTS], parts, 1)
-        diagonal = covariance.diagonal() * (1 + _JITTER) + self._variances[_PARTS:] @ scatter
-        np.fill_diagonal(covariance, diagonal)
+    def _solve(self) -> None:
+        self._variances = self._next_variances
+        covariance = self._sum(self._parts)
+        diagonal = np.einsum("oii->oi", covariance)
+        diagonal *= 1 + _JITTER
+        diagonal += self._scaled_scatter(self._scatter) + _NO_READING * (self._counts == 0)
+        diagonal += self._variances[:, kernel.MAP, None] * self._misplacement
         self._precision = np.linalg.inv(covariance)
-        self._weights = self._precision @ self.memory.residuals
+        self._weights = (self._precision @ self._residuals[:, :, None])[:, :, 0]
 
-    def _improved_variances(self, parts: Array, scatter: Array) -> Array:
+    def _improved_variances(self) -> Array:
         """MacKay's fixed point with a prior: s ← (s²·αᵀK_jα + ν·s₀) / (s·tr(K⁻¹K_j) + ν)."""
         weights, precision, old = self._weights, self._precision, self._variances
-        energy = np.append(parts @ weights @ weights, scatter @ weights**2)
-        traces = np.append(
-            parts.reshape(_PARTS, -1) @ precision.ravel(), scatter @ precision.diagonal()
+        energy = self._inner_products(weights[:, :, None] * weights[:, None])
+        traces = self._inner_products(precision)
+        new: Array = (old**2 * energy + _PRIOR_WEIGHTS * self._prior) / (
+            old * traces + _PRIOR_WEIGHTS
         )
-        new: Array = (old**2 * np.maximum(energy, 0) + _PRIOR_WEIGHTS * self._prior) / (
-            old * np.maximum(traces, 0) + _PRIOR_WEIGHTS
-        )
-        new[-1] = max(new[-1], self._least_noise)
+        new[:, -1] = np.maximum(new[:, -1], self._least_noise)
         return new
 
-    def _covariance(self, first: Array, second: Array) -> Array:
-        return np.tensordot(
-            self._variances[:_PARTS], kernel.covariances(self.memory.layout, first, second), 1
-        )
+    def _inner_products(self, matrices: Array) -> Array:
+        """tr(M·K_j) for each output's matrix M and each K_j."""
+        size = len(self._regressors) ** 2
+        of_parts = matrices.reshape(len(matrices), size) @ self._parts.reshape(_PARTS, size).T
+        of_scatter = np.einsum("oii,joi->oj", matrices, self._scatter)
+        return np.maximum(np.hstack([of_parts, of_scatter]), 0)
 
-    def _scatter(self, regressors: Array, counts: Array) -> Array:
-        """The variances of misfit and of noise in each row, at unit variance."""
-        layout = self.memory.layout
-        movement = (layout.coordinates(regressors)[:, layout.drivers :] ** 2).sum(axis=1)
-        return np.array([movement, 1 / counts])
+    def _unit_scatter(self, regressors: Array, counts: Array) -> Array:
+        """The variances of misfit and of noise at unit variance, as (which, output, row)."""
+        movement = (regressors[:, self._layout.movement] ** 2).sum(axis=1)
+        return np.array([movement * np.ones_like(counts), 1 / counts])
+
+    def _scaled_scatter(self, scatter: Array) -> Array:
+        variance: Array = np.einsum("oj,joi->oi", self._variances[:, _PARTS:], scatter)
+        return variance
+
+    def _prior_covariance(self, first: Array, second: Array) -> Array:
+        return self._sum(kernel.covariances(self._layout, first, second))
+
+    def _sum(self, parts: Array) -> Array:
+        flat = self._variances[:, :_PARTS] @ parts.reshape(_PARTS, -1)
+        return flat.reshape(len(self.outputs), *parts.shape[1:])

@@ -22,13 +22,13 @@ class ResidualSettings:
     trust_radius: float = 0.25
     """How far the optimiser may go from the inputs that the plant has had time to answer."""
 
-    max_probe: float = 0.12
+    max_probe: float = 0.2
     """The largest probe. 0 turns probing off."""
 
     payback_time: float | None = None
-    """Seconds within which a probe must earn its cost back; 100 time constants by default."""
+    """Seconds within which a probe must earn its cost back; 20 time constants by default."""
 
-    tolerance: float = 1e-4
+    tolerance: float = 4e-4
     """Probing stops below this expected loss, as a share of the cost's span over the inputs."""
 
     backoff: float = 1.0
@@ -65,6 +65,6 @@ class ResidualSettings:
         return replace(
             self,
             time_constant=time_constant,
-            payback_time=self.payback_time or 100 * time_constant,
+            payback_time=self.payback_time or 20 * time_constant,
             memory=self.memory or 32 + 16 * len(problem.model.inputs),
         )
