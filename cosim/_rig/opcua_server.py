@@ -1,6 +1,9 @@
 """A virtual rig's OPC UA server."""
 
-import hmac
+import asyncio
+import sys
+from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 from asyncua import Server, ua
@@ -10,6 +13,7 @@ from asyncua.server.address_space import AddressSpace, AttributeService
 from asyncua.server.user_managers import UserManager
 
 from cosim._rig.plant import VirtualPlant
+from fmus._cache import cached_folder, digest
 from fmus._errors import InputError
 from fmus._hardware.driver import Reading
 from fmus._hardware.opcua import VARIANT_TYPES, node_id, variant
@@ -52,7 +56,7 @@ class OpcUaServer:
 
     async def _set_up(self, port: int) -> None:
         server = self._server
-        await server.init()
+        await server.init(await asyncio.to_thread(_standard_nodes))
         server.set_endpoint(f"opc.tcp://{LOOPBACK}:{port}")
         server.set_server_name("plantloop virtual rig")
         server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
@@ -136,13 +140,17 @@ class _Users(UserManager):
         password: str | None = None,
         certificate: Any = None,
     ) -> User | None:
-        if self._expected:
-            name, secret = self._expected
-            if username != name or not hmac.compare_digest(
-                (password or "").encode(), secret.encode()
-            ):
-                return None
-        return User(role=UserRole.User)
+        return User(UserRole.User) if self._expected in (None, (username, password)) else None
+
+
+def _standard_nodes() -> Path:
+    """Return asyncua's shelf of OPC UA's own nodes, which take seconds to build at each start."""
+
+    def fill(folder: Path) -> None:
+        asyncio.run(Server().init(folder / "nodes"))
+        (folder / "nodes").touch()  # asyncua looks for this name, but some dbm modules add a suffix
+
+    return cached_folder("opcua", digest(version("asyncua"), sys.version), fill) / "nodes"
 
 
 def _data_value(reading: Reading, raw_type: RawType) -> ua.DataValue:

@@ -57,7 +57,7 @@ def check_fault(fault: Fault, tag_map: TagMap) -> None:
     allowed = [*tag_map.inputs, *(() if fault.kind in WRITE_FAULTS else tag_map.sensors)]
     if fault.tag is not None and fault.tag not in allowed:
         raise InputError(
-            f"faults: a '{fault.kind}' fault cannot hit '{fault.tag}'. {suggest(fault.tag, allowed)}"
+            f"faults: '{fault.kind}' cannot hit '{fault.tag}'. {suggest(fault.tag, allowed)}"
         )
 
 

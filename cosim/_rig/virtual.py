@@ -110,5 +110,7 @@ def virtual_rig(
         start_server(Component(plant_fmu, parameters, start), settings, seed, port=0) as rig,
         tempfile.TemporaryDirectory(prefix="plantloop-rig-") as folder,
     ):
-        yield write_hardware_fmu(plant_fmu, rig.tag_map, Path(folder) / "virtual-rig.fmu")
-        rig.state()  # raises if the plant's own simulation failed
+        try:
+            yield write_hardware_fmu(plant_fmu, rig.tag_map, Path(folder) / "virtual-rig.fmu")
+        finally:
+            rig.state()  # if the plant's simulation failed, that is the cause, not the lost link

@@ -15,7 +15,7 @@ _LONGEST_STEP_WAIT = 0.1  # seconds for which a step waits for a fresh reading
 
 
 class Instance:
-    """One instance of the hardware FMU. `values` and `message` change only when the master calls."""
+    """An instance of the FMU. `values` and `message` change only when the master calls."""
 
     def __init__(self, tag_map: TagMap) -> None:
         self.link = Link(tag_map)
@@ -93,8 +93,6 @@ class Instance:
         if self._ending:
             return
         await asyncio.wait([self.end("the run ended")], timeout=self._patience)
-        if self._is_initialised:
-            self._publish()
         if self.has_control and self._guard.unconfirmed():
             raise RunError(
                 f"{self.describe_unconfirmed()} Trying on in the background for up to "

@@ -25,7 +25,7 @@ _NODE_ID = re.compile(r"(ns=\d+;|nsu=[^;]+;)?(i=\d+|s=.+|g=[-0-9A-Fa-f]{36}|b=.+
 
 
 def quantise(raw: float, raw_type: RawType) -> float:
-    """Return the nearest number that `raw_type` holds; raise OverflowError if it is out of reach."""
+    """Return the nearest number that `raw_type` holds; raise OverflowError if none is near."""
     number = raw if raw_type.startswith("float") else round(raw)
     code = ">" + STRUCT_CODES[raw_type]
     try:

@@ -1,4 +1,4 @@
-/* The frames between the shim and its Python process (../__main__.py), in native byte order.
+/* The frames between the shim and its Python process (../responder.py), in native byte order.
  * They are binary so that the importer's locale cannot change a number. */
 #ifndef PROTOCOL_H
 #define PROTOCOL_H

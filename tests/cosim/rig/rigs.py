@@ -1,5 +1,6 @@
 """The Van de Vusse rig behind real server processes, and plain FMPy to drive its hardware FMU."""
 
+import sys
 import time
 import tomllib
 from contextlib import contextmanager
@@ -20,6 +21,7 @@ SAFE = {"q_set": 0.3, "Fr_set": 15, "P": 0}
 PRESENT = {"q_set": 0.9, "Fr_set": 7.0, "P": 1000.0}  # neither the model's start nor safe
 NOISE = dict.fromkeys(("q", "Fr", "T", "Tc"), 1e-3)
 STEP = 0.05
+PLANTLOOP = [sys.executable, "-c", "from cosim._cli import main; main()"]
 
 
 def plant_fmu() -> Path:

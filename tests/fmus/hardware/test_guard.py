@@ -1,5 +1,6 @@
 """The guard's rules, on a clock and a PLC that the test controls."""
 
+import itertools
 import math
 from datetime import datetime, timedelta
 
@@ -114,7 +115,7 @@ def test_no_sequence_of_targets_and_outages_breaks_range_or_rate(moves):
         bench.drop_link(outage)
     values = [40, *bench.written("power")]
     assert all(0 <= value <= 100 for value in values)
-    assert all(abs(b - a) <= 10 * CYCLE + 1e-4 for a, b in zip(values, values[1:], strict=False))
+    assert all(abs(b - a) <= 10 * CYCLE + 1e-4 for a, b in itertools.pairwise(values))
 
 
 def test_after_a_restart_of_the_plc_the_ramp_starts_from_its_new_value():
