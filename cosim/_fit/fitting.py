@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from controllers._problem import SolverError
 from controllers._protocols import Array
 from cosim._fit.estimation import Estimation, Solution
 from cosim._fit.page import write_page
@@ -20,6 +21,8 @@ from cosim._results.reading import FORMAT
 from cosim._results.summary import write_json
 from cosim._study import load_study
 from cosim._study.loading import blame
+from fmus._equations import Variable
+from fmus._errors import RunError
 
 _POOR_VALIDATION = 2  # times the error on the fitted part
 
@@ -38,11 +41,17 @@ def fit(
     with blame(str(loaded.path)):
         task = read_task(loaded)
     estimation = Estimation(task)
-    solution = estimation.solve()
-    before, after = map(estimation.predictions, (estimation.start, solution.values))
+    try:
+        solution = estimation.solve()
+        before, after = map(estimation.predictions, (estimation.start, solution.values))
+    except SolverError as error:
+        raise RunError(
+            f"The model cannot be simulated over the log: {error}. Check its start values and "
+            "parameters, or narrow the bounds in [fit]."
+        ) from None
 
     parameters = {
-        item.name: FittedParameter(value, value - width, value + width, item.start, item.unit)
+        item.name: _estimate(item, value, width)
         for item, value, width in zip(
             task.unknowns, solution.values.tolist(), half_widths(solution).tolist(), strict=False
         )
@@ -66,6 +75,13 @@ def fit(
     write_json(folder / "fit.json", {"format": FORMAT, **record})
     write_page(loaded.name, task, result, before, after)
     return result
+
+
+def _estimate(unknown: Variable, value: float, width: float) -> FittedParameter:
+    low, high = value - width, value + width
+    if math.isfinite(width):
+        low, high = max(low, unknown.minimum), min(high, unknown.maximum)
+    return FittedParameter(value, low, high, unknown.start, unknown.unit)
 
 
 def _errors(task: Task, before: list[Array], after: list[Array]) -> dict[str, OutputError]:

@@ -127,7 +127,7 @@ def _only_table(study: Study, fit: FitSection, component: str, equations: Equati
         if source.partition(".")[0] != table or table not in study.tables:
             raise InputError(
                 f"{key}: '{source}' will not do. A fit takes every input and output from one "
-                f"table, as `table.column`. The study's tables: {', '.join(study.tables) or 'none'}."
+                f"table, as `table.column`. Tables: {', '.join(study.tables) or 'none'}."
             )
     for item in equations.inputs:
         given = f"{component}.{item.name}" in study.connections
@@ -149,9 +149,7 @@ def _experiment(study: Study, fit: FitSection, task: Task, file: str) -> Experim
     times = log.times[rows]
     fitted_rows = round(len(times) * (1 - fit.validation))
     if fitted_rows < _FEWEST_ROWS:
-        raise InputError(
-            f"{file} has only {fitted_rows} rows to fit. Lengthen it or `duration`."
-        )
+        raise InputError(f"{file} has only {fitted_rows} rows to fit. Add rows.")
 
     def converted(source: str, variable: Variable, values: Array) -> Array:
         with blame(source):
