@@ -8,7 +8,7 @@ import numpy as np
 
 from controllers._protocols import Array
 from cosim._study.paths import modelica_source
-from cosim._study.values import Scalar
+from cosim._study.values import Scalar, require_number
 from fmus._equations import Equations
 from fmus._errors import InputError, suggest
 from fmus._modelica import translate
@@ -17,7 +17,7 @@ from fmus._modelica import translate
 def translate_model(
     source: str | None,
     model: str,
-    parameters: Mapping[str, Scalar],
+    parameters: Mapping[str, Scalar | str],
     libraries: list[str],
     *,
     events: bool,
@@ -37,10 +37,11 @@ def translate_model(
             events=events,
         )
 
+    numbers = {key: require_number(f"parameters.{key}", value) for key, value in parameters.items()}
     equations = translated({})
     free = {parameter.name for parameter in equations.parameters}
     bound = {item.name for item in equations.computed if item.variability != "continuous"}
-    modifiers = {name: value for name, value in parameters.items() if name in bound}
+    modifiers = {name: value for name, value in numbers.items() if name in bound}
     if modifiers:
         equations = translated(modifiers)
         free = {parameter.name for parameter in equations.parameters}

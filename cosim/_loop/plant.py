@@ -91,10 +91,11 @@ class Plant:
             step=section.step,
             importer=section.importer,
             interface=section.interface,
+            isolate=section.isolate,
             record=tuple(dict.fromkeys(record)),
         )
 
-    def _fmu(self, section: ComponentSection) -> tuple[Path, dict[str, Scalar]]:
+    def _fmu(self, section: ComponentSection) -> tuple[Path, dict[str, Scalar | str]]:
         """Return the component's FMU, and the parameters that are still to be set in it."""
         if section.model is None:
             return Path(str(section.fmu)), section.parameters

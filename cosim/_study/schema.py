@@ -10,7 +10,7 @@ from cosim._rig.settings import VirtualRigSettings
 from cosim._study.controller import ControllerSection
 from cosim._study.paths import named_paths
 from cosim._study.tables import FitSection, TableSection
-from cosim._study.values import Values, divides, flatten
+from cosim._study.values import FmuValues, Values, divides, flatten
 from fmus._schema import PositiveSeconds, Seconds, Table
 
 FORMAT = 1
@@ -27,7 +27,7 @@ class ComponentSection(Table):
     """The name of the Modelica model."""
     fmu: str | None = None
     """An FMU file, in place of `source` and `model`."""
-    parameters: Values = {}
+    parameters: FmuValues = {}
     """Values for parameters."""
     parameters_from: str | None = None
     """A parameters.toml from `plantloop fit`; `parameters` wins over it."""
@@ -43,6 +43,8 @@ class ComponentSection(Table):
     """What steps the FMU."""
     interface: Literal["co-simulation", "model-exchange"] | None = None
     """Of an FMU that has both. Default: Co-Simulation."""
+    isolate: bool | None = None
+    """Run the FMU in its own process, so that a crash is reported. Default: if it is foreign."""
     virtual: VirtualRigSettings | None = None
     """Serve this component as a virtual rig, and run against that."""
 

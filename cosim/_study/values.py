@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
+from fmus._errors import InputError
+
 Scalar = bool | int | float
 
 
@@ -23,25 +25,39 @@ def _leaves(prefix: str, table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
 
 
 def _scalars(table: object) -> object:
-    """Flatten a table of numbers, with `k = [1, 2]` as `k[1]` and `k[2]`."""
+    """Flatten a table of values, with `k = [1, 2]` as `k[1]` and `k[2]`."""
     if not isinstance(table, Mapping):
         return table
     return dict(element for name, value in _leaves("", table) for element in _elements(name, value))
 
 
-def _elements(name: str, value: Any, index: tuple[int, ...] = ()) -> Iterator[tuple[str, Scalar]]:
+def _elements(name: str, value: Any, index: tuple[int, ...] = ()) -> Iterator[tuple[str, Any]]:
     if isinstance(value, list | tuple):
         for position, element in enumerate(value, start=1):
             yield from _elements(name, element, (*index, position))
         return
     if index:
         name += f"[{','.join(map(str, index))}]"
-    if not isinstance(value, Scalar) or math.isnan(value):
-        raise ValueError(f"'{name}' is {value!r}. Give a number, with a decimal point and no unit.")
     yield name, value
 
 
-Values = Annotated[dict[str, Scalar], BeforeValidator(_scalars), WithJsonSchema({"type": "object"})]
+def _numbers(table: object) -> object:
+    scalars = _scalars(table)
+    for name, value in scalars.items() if isinstance(scalars, dict) else ():
+        require_number(name, value)
+    return scalars
+
+
+def require_number(name: str, value: object) -> Scalar:
+    if not isinstance(value, Scalar) or math.isnan(value):
+        raise InputError(f"'{name}' is {value!r}. Give a number, with a decimal point and no unit.")
+    return value
+
+
+_ANY_TABLE = WithJsonSchema({"type": "object"})
+Values = Annotated[dict[str, Scalar], BeforeValidator(_numbers), _ANY_TABLE]
+# An FMU from another tool may have String parameters too. The master checks each type.
+FmuValues = Annotated[dict[str, Scalar | str], BeforeValidator(_scalars), _ANY_TABLE]
 Count = Annotated[int, Field(strict=True, ge=1)]
 
 

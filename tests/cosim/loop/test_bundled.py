@@ -1,0 +1,50 @@
+"""The bundled plants against values computed with SciPy from the published equations."""
+
+import pytest
+
+import cosim
+
+
+@pytest.mark.parametrize(
+    ("study", "inputs", "profit", "with_the_models_optimum"),
+    [
+        ("williams-otto", [293.587, 89.990], 11594.25, 9075.5),
+        ("williams-otto-constrained", [305.519, 87.163], 11300.20, None),
+        ("williams-otto-rto", [4.788, 89.72], 191.22, 178.84),
+        ("van-de-vusse", [1.2, 6], 40.509, 32.404),
+        ("van-de-vusse-constrained", [1.2, 9.710], 34.834, None),
+    ],
+)
+def test_optima(study, inputs, profit, with_the_models_optimum):
+    optima = cosim.optimum(study)
+    assert list(optima.plant.inputs.values()) == pytest.approx(inputs, rel=1e-4)
+    assert optima.plant.objective == pytest.approx(profit, rel=3e-5)
+    if with_the_models_optimum:
+        assert optima.loss == pytest.approx(profit - with_the_models_optimum, rel=1e-3)
+
+
+def test_the_reactor_starts_at_rest_and_follows_a_step(tmp_path):
+    (tmp_path / "step.toml").write_text(
+        'format = 1\nduration = "12 min"\nstep = "2 min"\n'
+        'components.plant.model = "Plants.WilliamsOtto.Reactor"\n'
+        'schedule = [{ at = "2 min", set = { plant.F_B = 300, plant.T = 90 } }]'
+    )
+    frame = cosim.run("step.toml", report=False).signals[[f"plant.c_{x}" for x in "ABCPEG"]]
+    at_rest = [1.30973, 3.73294, 0.129661, 1.09001, 1.37561, 0.285592]
+    later = [0.88645, 3.88157, 0.07720, 1.0852, 1.4496, 0.36440]
+    assert list(frame.iloc[0]) == pytest.approx(at_rest, rel=1e-5)
+    assert list(frame.iloc[-1]) == pytest.approx(later, rel=1e-4)
+
+
+@pytest.mark.parametrize("study", cosim.studies())
+def test_every_bundled_study_passes_its_check(study):
+    assert cosim.check(study) == []
+
+
+def test_the_main_job():
+    results = cosim.compare("williams-otto")
+    gaps = {method: result.summary["gap"] for method, result in results.items()}
+    assert gaps["residual"] < 0.002
+    assert 0.2 < gaps["none"] < 0.3
+    assert all(result.report.exists() for result in (results, *results.values()))
+    assert "tma" in results.report.read_text(encoding="utf-8")

@@ -1,0 +1,75 @@
+import pytest
+
+import cosim
+from cosim._loop.pacing import Pacer, StopRequest
+from tests.cosim.tanks import MODEL, write_project
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ({"components.plant.parameters.gian": 1}, "components.plant.*gian.*'gain'"),
+        ({"components.plant.parameters.gain": "2,5"}, "gain.*decimal point"),
+        ({"components.plant.start.yy": 1}, "components.plant.start.yy.*'y'"),
+        ({"controller.parameters.gian": 1}, "controller.*gian.*'gain'"),
+        ({"controller.inputs.u.to": "plant.uu"}, "controller.inputs.u.to.*'plant.u'"),
+        ({"controller.inputs.u": {"to": "plant.u"}}, "controller.inputs.u.*finite"),
+        ({"controller.measurements.y.from": "plnt.y"}, "measurements.y.from.*'plant.y'"),
+        ({"controller.measurements.y.from": "plant.u"}, "measurements.y.from.*L/min"),
+        ({"controller.measurements.Y.from": "plant.y"}, "measurements.Y.*'y'"),
+        ({"controller.disturbances": {}}, "nothing sets the input 'load'"),
+        ({"controller.maximize": "prise*y"}, "controller.maximize.*'price'"),
+        ({"controller.prices.gain": 1}, "controller.prices.gain"),
+        ({"controller.prediction_horizon": 2, "controller.control_horizon": 3}, "control_horizon"),
+        ({"controller.estimator": "Plant.mo:Mine"}, "controller.estimator.*SyntaxError"),
+        ({"connections": {"plant.u": "plant.y"}}, "plant.u"),
+        ({"schedule": [{"at": 10, "set": {"plant.u": 1}}]}, "schedule.0.set.*cannot be scheduled"),
+        ({"schedule": [{"at": 10, "set": {"plant.gian": 1}}]}, "schedule.0.set.*'plant.gain'"),
+        ({"schedule": [{"at": 10, "set": {"controller.inputs.u.min": 9}}]}, "crosses"),
+    ],
+)
+def test_a_fault_is_found_before_anything_is_written(tmp_path, overrides, message):
+    study = write_project(tmp_path)
+    for command in (cosim.check, cosim.run):
+        with pytest.raises(cosim.InputError, match=f"tank.toml: .*{message}"):
+            command(study, set=overrides)
+    assert not (tmp_path / "results").exists()
+
+
+def test_a_modelica_error_names_its_file_and_line(tmp_path):
+    study = write_project(tmp_path, model=MODEL.replace("gain*u +", "gain*u + *"))
+    with pytest.raises(cosim.InputError, match=r"Model\.mo:8"):
+        cosim.check(study)
+
+
+def test_a_model_that_depends_on_time_is_refused(tmp_path):
+    study = write_project(tmp_path, model=MODEL.replace("+ load", "+ load + sin(time)"))
+    with pytest.raises(cosim.InputError, match="depends on `time`"):
+        cosim.check(study)
+
+
+def test_warnings(tmp_path):
+    assert cosim.check(write_project(tmp_path)) == []
+    hidden = MODEL.replace("equation", "  Real unseen;\nequation\n  30*der(unseen) = u - unseen;")
+    overrides = {"controller.prediction_horizon": 3, "components.plant.start.u": 9}
+    text = " ".join(cosim.check(write_project(tmp_path, model=hidden), set=overrides))
+    assert all(word in text for word in ("unseen", "horizon", "starts at 9"))
+
+
+def test_only_a_live_study_can_be_armed(tmp_path):
+    with pytest.raises(cosim.InputError, match="no live rig"):
+        cosim.run(write_project(tmp_path), arm=True)
+
+
+def test_pacing_does_not_drift_although_every_sleep_and_step_overruns():
+    now = [100.0]
+
+    def oversleep(seconds):
+        now[0] += seconds + 0.002
+
+    pacer = Pacer(start_time=50, speed=10, clock=lambda: now[0], sleep=oversleep)
+    for step in range(1, 1001):
+        now[0] += 0.5 if step == 500 else 0.03
+        pacer.wait_for(50 + step, StopRequest())
+    assert now[0] == pytest.approx(200, abs=0.003)
+    assert pacer.worst_lag == pytest.approx(4, abs=0.05)

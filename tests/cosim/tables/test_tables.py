@@ -1,0 +1,134 @@
+import contextlib
+import datetime
+
+import numpy as np
+import openpyxl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from cosim import InputError
+from cosim._study.tables import TableSection
+from cosim._tables import Log, grid
+from cosim._tables.numbers import parse_number
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, saved_as="utf-8", **options):
+        (tmp_path / "log.csv").write_bytes(text.encode(saved_as))
+        return Log(TableSection(file=str(tmp_path / "log.csv"), **options))
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "t,T\n0,20.5\n60,1021.25\n120,22",
+        "t\tT\r\n0\t20.5\r\n60\t1021.25\r\n120\t22\r\n",
+        "t;T\n0;20,5\n60;1.021,25\n120;22\n",
+        "sep=;\nt;T;\n0;20,5;\n\n;;\n60;1 021,25;\n120;22;\n",
+        't,T\n0,"20,5"\n60,"1021,25"\n120,22\n',
+        't, T\n0, 20.5\n60, "1,021.25"\n120, 2.2E+01\nAverage, 354\n',
+        "t   T\n0   20.5\n60  1021.25\n120 22\n",
+        "Reactor 3, night shift\nExported,2021-02-03\n\nt,T\nmin,°C\n0,20.5\n1,1021.25\n2,22\n",
+        "# t [min],T (°C)\n0,20.5\n1,1021.25\n# t [min],T (°C)\n2,22\n",
+        "t,T\n0,20.5\n20,Bad\n30,\n40,#N/A\n50,I/O Timeout\n60,1021.25\n120,22\n",
+        "t,T\n2021-02-03T23:59:00Z,20.5\n2021-02-04T01:00:00+01:00,1021.25\n2021-02-04 00:01,22\n",
+        "t;T\n28.02.2021 23:59:00;20,5\n01.03.2021 00:00:00;1021,25\n01.03.2021 00:01:00;22\n",
+        "t,T\n2/13/21 11:59 PM,20.5\n2/14/21 12:00 AM,1021.25\n2/14/21 12:01 AM,22\n",
+        "t,T\n03-Feb-21 10:00:00,20.5\n03-Feb-21 10:01:00,1021.25\n03-Feb-21 10:02:00,22\n",
+        "Date,Time,T\n01/02/2021,10:00,20.5\n01/02/2021,10:01,1021.25\n01/02/2021,10:02,22\n",
+        "t,T\n0:00:00,20.5\n0:01:00,1021.25\n0:02:00,22\n",
+    ],
+)
+@pytest.mark.parametrize("saved_as", ["utf-8-sig", "utf-16", "cp1252"])
+def test_every_way_of_saving_gives_the_same_series(read, text, saved_as):
+    log = read(text, saved_as)
+    assert log.series("T") == ([0, 60, 120], [20.5, 1021.25, 22])
+    assert log.units["T"] == ("°C" if "°C" in text else "")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("t,T\n0,1\n60,2\n30,3\n", "row 4: time runs backwards"),
+        ("t,T\n01/02/2021 10:00,1\n02/02/2021 10:00,2\n", "row 3: .*date_order"),
+        ("t,T\n13/02/2021 10:00,1\n02/14/2021 10:00,2\n", "row 3: .*not a time"),
+        ("t,T\n0,1\n,2\n2,3\n", "row 3: .*not a time"),
+        ("t;T\n0;1.234\n1;2.500\n", "row 2: .*decimal ="),
+        ("t,T\n0,1.5\n1,2..5\n", "row 3: '2..5'"),
+        ("t;T\n0;1,5\n1;2.5\n", "row 3: '2.5'"),
+        ("t,T\n0,1,5\n1,2,5\n", "row 2 has 3 cells"),
+        ("t,T\n500,1\n501,2\n", "start = 500"),
+        ("t,T,T\n0,1,2\n1,1,2\n", "several columns"),
+        ("t,Temp\n0,1\n", "no column 'T'"),
+        ("t,T\n0,Bad\n1,Bad\n", "holds no number"),
+        ("t [ticks],T\n0,1\n1,2\n", "time_unit"),
+        ("0,1\n1,2\n2,3\n", "no row of column names"),
+        ("", "no row of column names"),
+    ],
+)
+def test_what_cannot_be_read_with_certainty_is_refused(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text).series("T")
+
+
+def test_options_settle_what_is_ambiguous(read):
+    text = "t;T\n01/02/2021;1.234\n02/02/2021;2.500\n"
+    assert read(text, date_order="dmy", decimal=",").series("T") == ([0, 86400], [1234, 2500])
+    assert read(text, date_order="mdy", decimal=".").series("T") == ([0, 31 * 86400], [1.234, 2.5])
+    assert read("n,t,T\n1,9,5\n2,10,6\n", time="t", start=9).series("T") == ([0, 1], [5, 6])
+
+
+def test_values_are_held_or_interpolated(read):
+    text, times = "t,T\n0,10\n5,Bad\n10,20\n", (0, 5, 10, 99)
+    assert [read(text).value("T", time) for time in times] == [10, 10, 20, 20]
+    assert [read(text, interpolation="linear").value("T", t) for t in times] == [10, 15, 20, 20]
+
+
+def test_a_workbook(tmp_path):
+    book, start = openpyxl.Workbook(), datetime.datetime(2021, 2, 3, 10)
+    for row in (["Shift report"], [], [None, "Stamp", "T"], [None, None, "degC"]):
+        book.active.append(row)
+    for minutes, value in enumerate([1.234, "Bad", "2,5"]):
+        book.active.append([None, start + datetime.timedelta(minutes=minutes), value])
+    path = tmp_path / "log.xlsx"
+    book.save(path)
+    log = Log(TableSection(file=str(path)))
+    assert (log.series("T"), log.units["T"]) == (([0, 120], [1.234, 2.5]), "degC")
+
+    book.copy_worksheet(book.active)
+    book.save(path)
+    with pytest.raises(InputError, match="Name one in `sheet`"):
+        Log(TableSection(file=str(path)))
+    path.write_bytes(path.read_bytes()[:500])
+    with pytest.raises(InputError, match="not a readable workbook"):
+        Log(TableSection(file=str(path)))
+
+
+def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(grid.MAX_TABLE_BYTES + 1)
+    with pytest.raises(InputError, match="limit of 128 MiB"):
+        Log(TableSection(file=str(tmp_path / "huge.csv")))
+
+
+@settings(max_examples=200)
+@given(st.floats(-1e12, 1e12), st.sampled_from(["{!r}", "{:.17e}", "{:,.20f}"]))
+def test_a_number_survives_either_locale(value, style):
+    text = style.format(value)
+    swapped = text.translate(str.maketrans(".,", ",."))
+    assert parse_number(text, ".") == parse_number(swapped, ",") == pytest.approx(value, abs=1e-19)
+
+
+@settings(max_examples=300)
+@given(body=st.text('019.,;:-/\n\t "eB', max_size=30))
+def test_any_content_gives_ordered_numbers_or_a_message(tmp_path_factory, body):
+    path = tmp_path_factory.getbasetemp() / "any.csv"
+    path.write_text(f"t,T\n0,1\n{body}")
+    with contextlib.suppress(InputError):
+        times, values = Log(TableSection(file=str(path))).series("T")
+        assert (np.diff(times) >= 0).all()
+        assert np.isfinite(values).all()
