@@ -26,6 +26,7 @@ class Component:
     importer: Literal["fmpy", "pyfmi"] = "fmpy"
     record: Sequence[str] = ()  # variables to record besides the inputs and outputs
     interface: InterfaceName | None = None  # None: Co-Simulation if the FMU has it
+    isolate: bool | None = None  # in a process of its own; None: if another tool made the FMU
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Member:
     info: FmuInfo
     importer: str
     interface: InterfaceName
+    is_isolated: bool
     folder: Path  # the unpacked FMU, with a binary for this platform
     parameters: Assignments
     start: Assignments
@@ -74,6 +76,7 @@ def check_component(name: str, component: Component) -> Member:
         info=info,
         importer=component.importer,
         interface=interface,
+        is_isolated=_choose_isolation(info, interface, component.isolate, f"{key}.isolate"),
         folder=folder,
         parameters=_assignments(info, component.parameters, key, "parameters"),
         start=_assignments(info, start, key, "start"),
@@ -91,6 +94,19 @@ def _choose_interface(info: FmuInfo, wanted: InterfaceName | None) -> InterfaceN
     if wanted is not None and wanted not in info.interfaces:
         raise InputError(f'{info.path} has no {wanted} interface. Set interface = "{offered}".')
     return wanted or offered
+
+
+def _choose_isolation(
+    info: FmuInfo, interface: InterfaceName, wanted: bool | None, key: str
+) -> bool:
+    if wanted and info.is_hardware:
+        raise InputError(f"{key}: a rig's driver has its own process already. Remove this key.")
+    if wanted is False and info.interfaces[interface].is_once_per_process:
+        raise InputError(
+            f"{key}: {info.path.name} allows one instance in a process, and a study may need "
+            "several. Remove this key."
+        )
+    return info.is_foreign if wanted is None else wanted
 
 
 def _check_pyfmi(info: FmuInfo, interface: InterfaceName, key: str) -> None:
@@ -153,6 +169,8 @@ def _recorded(info: FmuInfo, extras: Sequence[str], key: str) -> list[str]:
         for name, variable in numeric.items()
         if variable.causality == causality
     ]
+    if not any(variable.causality == "output" for variable in numeric.values()):
+        names += [name for name, variable in numeric.items() if variable.is_state]
     for extra in extras:
         if extra in info.variables and extra not in numeric:
             raise InputError(f"{key}: '{extra}' is text, and only numbers are recorded. Remove it.")

@@ -1,6 +1,7 @@
 """What an FMU says about itself, read without loading its native code."""
 
 import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Iterator, Mapping
@@ -37,6 +38,7 @@ class Interface:
 
     identifier: str
     can_restore: bool
+    is_once_per_process: bool
     needs_step_notice: bool  # Model Exchange: wants to hear of each completed integrator step
 
 
@@ -76,10 +78,14 @@ class FmuInfo:
 
 def describe(fmu: Path) -> FmuInfo:
     """Read an FMI 2 or FMI 3 file, or say what is wrong with it."""
+    return _describe_unpacked(fmu, unpack(fmu))
+
+
+@functools.lru_cache(maxsize=32)
+def _describe_unpacked(fmu: Path, folder: Path) -> FmuInfo:
     from fmpy import read_model_description
     from lxml import etree
 
-    folder = unpack(fmu)
     if not (folder / "modelDescription.xml").is_file():
         raise InputError(
             f"{fmu} is not an FMU: it has no modelDescription.xml at its top level. "
@@ -116,6 +122,7 @@ def _summarise(model: Any, fmu: Path, folder: Path, differences: set[str]) -> Fm
             name: Interface(
                 interface.modelIdentifier,
                 interface.canGetAndSetFMUstate,
+                interface.canBeInstantiatedOnlyOncePerProcess,
                 getattr(interface, "needsCompletedIntegratorStep", False),
             )
             for name, interface in offered.items()

@@ -95,7 +95,7 @@ class Transfer:
             self._written = values
 
     def forget(self) -> None:
-        """Note that the destinations were restored, and may hold other values."""
+        """Note that the destinations may hold other values than were last written."""
         self._written = None
 
     def _respond(self, values: list[float]) -> list[float]:

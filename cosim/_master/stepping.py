@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable, Sequence
 
 from cosim._master.exchange import Ports, Transfer
+from cosim._master.importers.slower import Slower
 from cosim._master.ordering import Stage
 from cosim._master.wiring import Wiring
 
@@ -24,14 +25,18 @@ def plan_tick(wiring: Wiring, ports: Ports, transfers: Sequence[Transfer]) -> li
     for name in wiring.order:
         if name in stepped:
             continue
+        instance = ports.instances[name]
+        group: Sequence[str] = [name]
+        advance: Advance = instance.advance
         if name in loops:
             group = loops[name].destinations
-            advance: Advance = RepeatedStep(loops[name], ports, transfers).advance
-        else:
-            group, advance = [name], ports.instances[name].advance
+            advance = RepeatedStep(loops[name], ports, transfers).advance
         fresh = [each for each in transfers if _leads(each.stage, stepped, group)]
         if fresh and wiring.scheme == "gauss-seidel":
-            advance = functools.partial(_feed_and_advance, fresh, advance)
+            if isinstance(instance, Slower):
+                instance.before_step = functools.partial(_feed_again, fresh)
+            else:
+                advance = functools.partial(_feed_and_advance, fresh, advance)
         plan.append(advance)
         stepped.update(group)
     return plan
@@ -50,6 +55,13 @@ def _feed_and_advance(transfers: Sequence[Transfer], advance: Advance, end: floa
     for transfer in transfers:
         transfer.settle()
     advance(end)
+
+
+def _feed_again(transfers: Sequence[Transfer]) -> None:
+    """A slow component has only put aside what it was given so far."""
+    for transfer in transfers:
+        transfer.forget()
+        transfer.settle()
 
 
 class RepeatedStep:

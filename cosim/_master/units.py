@@ -12,14 +12,20 @@ _ANGLE = BASE_UNITS.index("rad")
 
 def defined_units(definitions: Iterable[Any]) -> dict[str, Unit]:
     """Return the units that an FMU defines in terms of SI, from FMPy's `unitDefinitions`."""
-    units = {}
-    for definition in definitions:
-        if (base := definition.baseUnit) is not None:
-            unit = Unit(tuple(getattr(base, name) for name in BASE_UNITS), base.factor, base.offset)
-            # Some tools write an empty definition for each unit that they do not know.
-            if (any(unit.exponents) or unit.factor != 1) and 0 < abs(unit.factor) < math.inf:
-                units[definition.name] = unit
-    return units
+    return {
+        each.name: Unit(tuple(getattr(base, name) for name in BASE_UNITS), base.factor, base.offset)
+        for each in definitions
+        if (base := each.baseUnit) is not None
+    }
+
+
+def resolve(name: str, definitions: Mapping[str, Unit]) -> Unit | None:
+    """Return the unit as it is defined, or else as its name spells it."""
+    unit = definitions.get(name)
+    # Some tools write an empty definition for each unit that they do not know.
+    if unit and (any(unit.exponents) or unit.factor != 1) and 0 < abs(unit.factor) < math.inf:
+        return unit
+    return parse_unit(name)
 
 
 def conversion(
@@ -48,7 +54,7 @@ def conversion(
 
 
 def _look_up(name: str, definitions: Mapping[str, Unit], refusal: str) -> Unit:
-    unit = definitions.get(name) or parse_unit(name)
+    unit = resolve(name, definitions)
     if unit is None:
         raise InputError(
             f"{refusal}: the unit '{name}' is unknown. "

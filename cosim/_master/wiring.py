@@ -29,7 +29,6 @@ class Wiring:
         step: float,
         scheme: Scheme = "gauss-seidel",
     ) -> None:
-        _check_names(components, sources)
         self.components, self.connections, self.sources = components, connections, sources
         self.step, self.scheme = step, scheme
         self.members = {name: check_component(name, each) for name, each in components.items()}
@@ -116,15 +115,6 @@ class Wiring:
             for name in loop.destinations
             if not self.members[name].can_restore or self.ticks[name] > 1
         ]
-
-
-def _check_names(components: Mapping[str, Component], sources: Mapping[str, Source]) -> None:
-    for table, names in (("components", components), ("tables", sources)):
-        for name in names:
-            if not name or "." in name:
-                raise InputError(f'{table}."{name}": choose a name without a dot.')
-    for name in components.keys() & sources.keys():
-        raise InputError(f"tables.{name}: a component has the same name. Rename one of them.")
 
 
 def _count_ticks(components: Mapping[str, Component], step: float) -> tuple[int, dict[str, int]]:

@@ -31,17 +31,21 @@ class FlatSystem:
     def __init__(self, structure: Structure) -> None:
         self._structure = structure
         self._infos = {path: describe(part.fmu) for path, part in structure.parts.items()}
+        self._fmu_units = {
+            name: unit for info in self._infos.values() for name, unit in info.units.items()
+        }
+        self._units = structure.unit_definitions | self._fmu_units
         self._names: dict[str, str] = {}
         self.components: dict[str, dict[str, Any]] = {}
         self.connections: dict[str, str] = {}
-        self.notes: list[str] = []
+        self.unused_values: list[str] = []
         for path in structure.parts:
             self._add_component(path)
         for name, binding in structure.values.items():
             if self._locate(name):
                 self._assign(name, binding)
             elif not any(feed.source == name for feed in structure.feeds.values()):
-                self.notes.append(f"The value of '{name}' is left out: no component takes it.")
+                self.unused_values.append(name)
         for destination in structure.feeds:
             if self._locate(destination):
                 with blame(f"the connection to '{destination}'"):
@@ -92,7 +96,7 @@ class FlatSystem:
         if chain[1:]:
             binding = self._structure.values[chain[-1]]
             unit = self._unit(chain[-1]) or binding.unit
-            line = Line(*conversion(binding.unit, unit)).then(binding.transformation)
+            line = self._conversion(binding.unit, unit).then(binding.transformation)
             self._assign(
                 destination, Binding(binding.text, "", line.then(self._along(chain, unit)))
             )
@@ -113,8 +117,7 @@ class FlatSystem:
         return self._structure.units.get(connector) or (located[1][0].unit if located else "")
 
     def _conversion(self, from_unit: str, to_unit: str) -> Line:
-        units = {name: unit for info in self._infos.values() for name, unit in info.units.items()}
-        return Line(*conversion(from_unit, to_unit, units, units))
+        return Line(*conversion(from_unit, to_unit, self._units, self._units))
 
     def _connect(self, source: str, destination: str, line: Line) -> None:
         sources, destinations = self._scalars(source), self._scalars(destination)
@@ -137,7 +140,7 @@ class FlatSystem:
     def _converts_by_itself(self, source: VariableInfo, to: VariableInfo, line: Line) -> bool:
         """Whether the master's own unit conversion is all that `line` does."""
         try:
-            own = self._conversion(source.unit, to.unit)
+            own = Line(*conversion(source.unit, to.unit, self._fmu_units, self._fmu_units))
         except InputError:
             return False
         offset = 0.0 if source.is_difference or to.is_difference else own.offset
@@ -151,7 +154,7 @@ class FlatSystem:
         for variable, text in zip(variables, texts, strict=True):
             table = table_of(variable, self._infos[path])
             if table is None:
-                self.notes.append(f"The value of '{name}' is left out: the FMU computes it.")
+                self.unused_values.append(name)
                 return
             with blame(f"the value of '{name}'"):
                 value = self._value(variable, replace(binding, text=text))

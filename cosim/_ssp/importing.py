@@ -18,6 +18,7 @@ from fmus._errors import InputError
 from fmus._schema import validate
 
 _DEFAULT_STEPS = 500
+_NAMES_LISTED = 5
 
 
 def import_ssp(file: str | Path, *, out: str | Path | None = None) -> Converted:
@@ -50,13 +51,16 @@ def import_ssp(file: str | Path, *, out: str | Path | None = None) -> Converted:
     }
     validate(Study, study, file)
     _write_project(folder, study, copies)
-    return Converted(folder / "study.toml", notes + system.notes)
+    if unused := system.unused_values:
+        names = ", ".join(unused[:_NAMES_LISTED]) + (", ..." if unused[_NAMES_LISTED:] else ".")
+        notes.append(f"{len(unused)} value(s) are left out, as no FMU takes them: {names}")
+    return Converted(folder / "study.toml", notes)
 
 
 def _experiment(structure: Structure) -> tuple[dict[str, Any], list[str]]:
     notes = []
     duration = structure.stop_time
-    if duration is None or not 0 < duration < math.inf:
+    if duration is None or duration <= 0:
         duration = 1.0
         notes.append("The file gives no stop time, so `duration` is 1 s. Set it.")
     if structure.start_time:

@@ -3,18 +3,20 @@
 FMPy's reader would drop transformations, inline mappings and the experiment without a word.
 """
 
+import contextlib
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from urllib.parse import unquote
 
 from lxml import etree
+from lxml.etree import _Element as Element
 
 from cosim._master.archive import inside
 from cosim._ssp.package import ANNOTATION_TYPE, FMU_TYPE, STRUCTURE_FILE
 from fmus._errors import InputError
-
-Element = etree._Element
+from fmus._units import BASE_UNITS, Unit
 
 _SETTINGS = f"{{*}}Annotations/*[@type='{ANNOTATION_TYPE}']/Settings"
 _OMSIMULATOR_SETTINGS = "{*}Annotations//{*}FixedStepMaster"
@@ -73,6 +75,7 @@ class Structure:
     feeds: dict[str, Feed] = field(default_factory=dict)  # by destination
     values: dict[str, Binding] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)  # of connectors
+    unit_definitions: dict[str, Unit] = field(default_factory=dict)
 
 
 def read_structure(folder: Path) -> Structure:
@@ -90,6 +93,7 @@ def read_structure(folder: Path) -> Structure:
         scheme=next((each.get("scheme") for each in system.iterfind(_SETTINGS)), None),
     )
     _read_element(system, "", folder, structure)
+    structure.unit_definitions |= _unit_definitions(root)
     return structure
 
 
@@ -122,6 +126,7 @@ def _read_element(element: Element, prefix: str, folder: Path, structure: Struct
     # Read last, a system's values override those of its elements.
     for binding in element.iterfind("{*}ParameterBindings/{*}ParameterBinding"):
         structure.values |= {prefix + name: value for name, value in _bindings(binding, folder)}
+        structure.unit_definitions |= _unit_definitions(_content(binding, folder))
 
 
 def _ends(connection: Element, system: Element, prefix: str) -> tuple[str, str]:
@@ -157,7 +162,7 @@ def _bindings(binding: Element, folder: Path) -> Iterator[tuple[str, Binding]]:
         typed = parameter.find("*[@value]")
         if typed is None:
             raise _refusal(parameter, f"'{name}' has no plain value")
-        value = Binding(typed.get("value"), typed.get("unit", ""))
+        value = Binding(typed.get("value"), typed.get("unit", "").strip("[]"))
         entries = [entry for entry in mappings if entry.get("source") == name]
         if not entries:
             yield name, value
@@ -172,6 +177,17 @@ def _content(element: Element, folder: Path) -> Element:
     if element.get("sourceBase", "SSD") != "SSD":
         raise _refusal(element, "parameter files inside an FMU are not supported")
     return _parse(_resource(folder, element.get("source"))) if element.get("source") else element
+
+
+def _unit_definitions(element: Element) -> dict[str, Unit]:
+    return {
+        base.getparent().get("name"): Unit(
+            tuple(int(_number(base, name, 0)) for name in BASE_UNITS),
+            _number(base, "factor", 1.0),
+            _number(base, "offset", 0.0),
+        )
+        for base in element.iterfind(".//{*}Unit/{*}BaseUnit")
+    }
 
 
 def _transformation(element: Element) -> Line:
@@ -200,10 +216,10 @@ def _parse(file: Path) -> Element:
 
 
 def _number(element: Element, attribute: str, default: float) -> float:
-    try:
-        return float(element.get(attribute, default))
-    except ValueError:
-        raise _refusal(element, f"{attribute} is not a number") from None
+    with contextlib.suppress(ValueError):
+        if math.isfinite(number := float(element.get(attribute, default))):
+            return number
+    raise _refusal(element, f"{attribute} is not a finite number")
 
 
 def _flag(element: Element, attribute: str) -> bool:

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from urllib.parse import quote
 
 from lxml import etree
+from lxml.etree import _Element as Element
 
 from cosim._master import VariableInfo, Wiring
 from cosim._master.links import Link
+from cosim._master.units import resolve
 from cosim._master.variables import Value
 from cosim._ssp.package import ANNOTATION_TYPE, FMU_TYPE, INTERFACES, unused_name
-from fmus._units import BASE_UNITS, Unit, parse_unit
-
-Element = etree._Element
+from fmus._units import BASE_UNITS, Unit
 
 _STANDARD = "http://ssp-standard.org/SSP1"
 _NAMESPACES = {
@@ -61,7 +61,7 @@ def _system_inputs(wiring: Wiring, links: list[Link]) -> dict[str, str]:
 
 
 def _start_values(wiring: Wiring, inputs: Mapping[str, str]) -> dict[str, tuple[str, Value]]:
-    values = {}
+    values: dict[str, tuple[str, Value]] = {}
     for connector, column in inputs.items():
         variable = wiring.variables[column]
         value = wiring.members[column.partition(".")[0]].start.get(variable, variable.start)
@@ -73,7 +73,7 @@ def _start_values(wiring: Wiring, inputs: Mapping[str, str]) -> dict[str, tuple[
 def _units(wiring: Wiring) -> dict[str, Unit]:
     """Return the recorded variables' units, as far as they can be stated in SI."""
     found = {
-        name: member.info.units.get(name) or parse_unit(name)
+        name: resolve(name, member.info.units)
         for member in wiring.members.values()
         for name in (member.info.variables[variable].unit for variable in member.recorded)
     }

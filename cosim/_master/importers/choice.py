@@ -5,8 +5,8 @@ from cosim._master.importers.instance import Instance
 
 
 def load(member: Member) -> Instance:
-    """Instantiate plantloop's own FMUs here, for speed, and all others in a process each."""
-    if member.info.is_foreign or (member.importer, member.interface) != ("fmpy", "co-simulation"):
+    """Instantiate the FMU, here or in a process of its own."""
+    if member.is_isolated:
         from cosim._master.importers.isolated import Isolated
 
         return Isolated(member)

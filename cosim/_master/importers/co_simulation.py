@@ -17,7 +17,7 @@ class CoSimulation(NativeInstance):
         if self._version == 3:
             # Events and early return were declined at instantiation, so their results go unread.
             results = (ctypes.c_bool(), self._wants_to_end, ctypes.c_bool(), ctypes.c_double())
-            arguments += map(ctypes.pointer, results)
+            arguments += [ctypes.byref(result) for result in results]
         self._do_step = self._bind("DoStep", *arguments)
 
     def advance(self, end: float) -> None:

@@ -27,7 +27,6 @@ class Isolated(Instance):
     def __init__(self, member: Member) -> None:
         super().__init__(member)
         self._queue: list[Call] = [("open", member)]
-        self._accessors = 0
         self._values: dict[int, list[Any]] = {}
         self._wanted: set[int] = set()
         self._saved_times: dict[int, float] = {}
@@ -41,18 +40,18 @@ class Isolated(Instance):
         self._requests, self._replies = self._process.stdin, self._process.stdout
 
     def reader(self, variables: Sequence[VariableInfo]) -> Read:
-        number = self._register("reader", variables)
+        number = self._ask("register", "reader", list(variables))
 
         def read() -> list[Any]:
             self._wanted.add(number)
             if number not in self._values:
-                self._values[number] = self._exchange(("access", number))[-1]
+                self._values[number] = self._ask("access", number)
             return list(self._values[number])
 
         return read
 
     def writer(self, variables: Sequence[VariableInfo]) -> Write:
-        number = self._register("writer", variables)
+        number = self._ask("register", "writer", list(variables))
 
         def write(values: Sequence[Any]) -> None:
             self._values.clear()
@@ -70,7 +69,7 @@ class Isolated(Instance):
 
     def advance(self, end: float) -> None:
         wanted, self._wanted = list(self._wanted), set()
-        self._values = self._exchange(("advance", end, wanted))[-1]
+        self._values = self._ask("advance", end, wanted)
         self.time = end
 
     def save(self, slot: int) -> None:
@@ -82,9 +81,10 @@ class Isolated(Instance):
         self.time = self._saved_times[slot]
 
     def messages(self) -> list[Message]:
-        if self._is_busy:  # it crashed, or was interrupted
+        try:
+            return list(self._exchange([("call", "messages")]))
+        except RunError:  # they died with the process
             return []
-        return list(self._call("messages"))
 
     def close(self) -> None:
         with contextlib.suppress(OSError):
@@ -93,24 +93,23 @@ class Isolated(Instance):
         self._replies.close()
         self._output.close()
 
-    def _register(self, kind: str, variables: Sequence[VariableInfo]) -> int:
-        self._queue.append(("register", kind, list(variables)))
-        self._accessors += 1
-        return self._accessors - 1
-
-    def _call(self, method: str, *arguments: object) -> Any:
+    def _call(self, method: str, *arguments: object) -> None:
         self._values.clear()
-        return self._exchange(("call", method, *arguments))[-1]
+        self._ask("call", method, *arguments)
 
-    def _exchange(self, call: Call) -> list[Any]:
+    def _ask(self, *call: object) -> Any:
+        calls, self._queue = [*self._queue, call], []
+        return self._exchange(calls)
+
+    def _exchange(self, calls: list[Call]) -> Any:
+        """Have the worker make the calls, and return the result of the last."""
         if self._is_busy:
             raise self.failure("its process did not finish an earlier call.")
-        calls, self._queue = [*self._queue, call], []
         self._is_busy = True
         try:
             self._requests.write(pickle.dumps(calls))
             self._requests.flush()
-            reply: list[Any] | RunError = pickle.load(self._replies)
+            reply = pickle.load(self._replies)
         except (EOFError, OSError, pickle.UnpicklingError):
             ending = _describe_ending(self._wait_for_end(_SECONDS_TO_END))
             raise self.failure(f"its native code crashed ({ending}).{self._printed()}") from None

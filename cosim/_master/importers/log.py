@@ -35,7 +35,7 @@ def _note(instance: Instance, status: int, text: bytes | None) -> None:
 def _route(environment: int, name: bytes, status: int, category: bytes, text: bytes) -> None:
     """FMPy's proxy keeps one logger for the whole process, so other users' FMUs come here too."""
     if (instance := _instances.get(environment)) is not None:
-        _note(instance, status, text)
+        _note(instance, status, text and text.replace(b"##", b"#"))  # FMI 2 doubles it
     else:
         fmi2.printLogMessage(environment, name, status, category, text)
 

@@ -1,6 +1,6 @@
 """A component whose step is longer than the master's tick."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from cosim._master.importers.instance import Instance, Message, Read, Write
@@ -12,11 +12,13 @@ _Pending = dict[Write, Sequence[Any]]
 class Slower(Instance):
     """Holds the inputs and outputs of an instance until its own step is complete.
 
-    A value that is set in the middle of a step takes effect from the next one.
+    A value that is set in the middle of a step takes effect from the next one. What
+    `before_step` sets takes effect in the step that is about to be taken.
     """
 
     def __init__(self, inner: Instance, ticks: int) -> None:
         super().__init__(inner.member)
+        self.before_step: Callable[[], None] = lambda: None
         self._inner = inner
         self._ticks = ticks
         self._waited = 0
@@ -33,6 +35,7 @@ class Slower(Instance):
             if self._waited:
                 self._pending[write] = list(values)
             else:
+                self._pending.pop(write, None)
                 write(values)
 
         return write_when_due
@@ -47,6 +50,7 @@ class Slower(Instance):
     def advance(self, end: float) -> None:
         self._waited = (self._waited + 1) % self._ticks
         if not self._waited:
+            self.before_step()
             self._inner.advance(end)
             for write, values in self._pending.items():
                 write(values)

@@ -14,7 +14,12 @@ from cosim._master.importers.instance import (
 )
 from cosim._master.variables import VariableInfo
 
-_TO_FMI = {"real": float, "integer": round, "boolean": bool, "string": str}
+_TO_FMI: dict[str, Callable[[Any], object]] = {
+    "real": float,
+    "integer": round,
+    "boolean": bool,
+    "string": str,
+}
 
 
 class ThroughPyFMI(Instance):

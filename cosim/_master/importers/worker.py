@@ -30,8 +30,10 @@ class Worker:
     def call(self, method: str, *arguments: object) -> object:
         return getattr(self._instance, method)(*arguments)
 
-    def register(self, kind: str, variables: Sequence[VariableInfo]) -> None:
+    def register(self, kind: str, variables: Sequence[VariableInfo]) -> int:
+        """Make a reader or a writer, and return its number."""
         self._accessors.append(getattr(self._instance, kind)(variables))
+        return len(self._accessors) - 1
 
     def access(self, number: int, *values: object) -> object:
         return self._accessors[number](*values)
@@ -48,7 +50,8 @@ def serve(requests: BinaryIO, replies: BinaryIO) -> None:
         while True:
             calls = pickle.load(requests)
             try:
-                reply: object = [getattr(worker, name)(*arguments) for name, *arguments in calls]
+                for name, *arguments in calls:
+                    reply = getattr(worker, name)(*arguments)
             except RunError as error:
                 reply = error
             replies.write(pickle.dumps(reply))

@@ -96,6 +96,15 @@ def test_a_table_is_held_over_each_step_of_its_component():
     assert signals["slow.x"] == pytest.approx([0, 0, 0, 0, 4])
 
 
+@pytest.mark.parametrize(("scheme", "total"), [("gauss-seidel", 1 + 2 + 3), ("jacobi", 0 + 1 + 2)])
+def test_the_scheme_holds_for_a_slow_component_behind_a_fast_one(scheme, total):
+    components = {"slow": integrator(), "fast": integrator(step=0.25)}
+    with System(Wiring(components, {"slow.u": "fast.x"}, {}, 1.0, scheme)) as system:
+        system.set("fast.u", 1.0)
+        system.step(3)
+        assert system.reader(["slow.u", "slow.x"])() == pytest.approx([3, total])
+
+
 def test_a_slow_component_takes_a_set_value_from_its_next_step_also_after_a_restore():
     with System(Wiring({"slow": integrator(step=2)}, {}, {}, 1.0)) as system:
         system.step()

@@ -7,6 +7,7 @@ from tests.cosim.master.examples import (
     alone,
     altered,
     arrays,
+    casadi_ball,
     own,
     python_fmu,
     simulate,
@@ -31,6 +32,21 @@ from tests.cosim.master.examples import (
 def test_a_bad_setting_is_refused_under_its_key(settings, message):
     with pytest.raises(InputError, match=f"^components.plant.{message}"):
         alone(python_fmu("lag"), **settings)
+
+
+def test_a_foreign_fmu_may_share_the_process_unless_it_needs_one_to_itself(tmp_path):
+    wiring = alone(casadi_ball(), isolate=False)
+    assert not wiring.members["plant"].is_isolated
+    assert simulate(wiring, 1)["plant.v"] == pytest.approx([0, -9.81 / 2])
+    once = {'OncePerProcess="false"': 'OncePerProcess="true"'}
+    with pytest.raises(InputError, match=r"^components.plant.isolate: once.fmu allows one"):
+        alone(altered(python_fmu("lag"), tmp_path / "once.fmu", xml=once), isolate=False)
+
+
+def test_an_fmu_without_outputs_has_its_states_recorded(tmp_path):
+    hidden = {'causality="output"': 'causality="local"'}
+    fmu = altered(own("Lag"), tmp_path / "closed.fmu", xml=hidden)
+    assert alone(fmu, record=["a"]).columns == ["plant.u", "plant.x", "plant.a"]
 
 
 @pytest.mark.parametrize("step", [0.3, 1.5, 1e-9])

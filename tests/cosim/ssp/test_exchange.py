@@ -1,3 +1,4 @@
+import re
 import tomllib
 import zipfile
 
@@ -5,6 +6,8 @@ import numpy as np
 import pytest
 from fmpy.ssp.simulation import simulate_ssp
 from fmpy.ssp.ssd import find_components, read_ssd
+from hypothesis import given
+from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 from cosim._cli.ssp import app
@@ -93,7 +96,7 @@ def test_an_export_says_what_it_leaves_out(study):
 
 NESTED = """<SystemStructureDescription xmlns="http://ssp-standard.org/SSP1/SystemStructureDescription">
 <System name="top">
-  <Connectors><Connector name="heat" kind="input"><Real unit="K"/></Connector></Connectors>
+  <Connectors><Connector name="heat" kind="input"><Real unit="Kelvin"/></Connector></Connectors>
   <ParameterBindings><ParameterBinding source="resources/values.ssv">
     <ParameterMapping><ParameterMapping><MappingEntry source="tuning" target="unit 1.gain.gain">
       <LinearTransformation factor="10"/>
@@ -122,6 +125,7 @@ NESTED = """<SystemStructureDescription xmlns="http://ssp-standard.org/SSP1/Syst
     </Connection>
   </Connections>
 </System>
+<Units><Unit name="Kelvin"><BaseUnit K="1"/></Unit></Units>
 <DefaultExperiment stopTime="5"/>
 </SystemStructureDescription>"""
 
@@ -147,7 +151,7 @@ def test_subsystems_mappings_units_and_transformations_are_imported(tmp_path):
     signals = signals_of(imported.path)
     assert signals["meter.temperature"][0] == pytest.approx(100)
     assert signals["unit_1_gain.y"][0] == pytest.approx(10 * 0.2 * (0.01 * 300 + 1) + 0.5)
-    assert any("'stray' is left out" in note for note in imported.notes)
+    assert imported.notes[-1] == "1 value(s) are left out, as no FMU takes them: stray."
 
 
 @pytest.mark.parametrize(
@@ -164,10 +168,25 @@ def test_subsystems_mappings_units_and_transformations_are_imported(tmp_path):
         ('endConnector="temperature"', 'endConnector="temp"', "Did you mean 'temperature'"),
         ('startConnector="kelvin"', 'startConnector="hot"', "no variable 'meter.hot'"),
         ('value="0.5"', 'value="half"', "'half' is not a number"),
-        ('unit="K"', 'unit="kg"', "different things"),
+        ('unit="Kelvin"', 'unit="kg"', "different things"),
     ],
 )
 def test_what_cannot_be_imported_is_refused_by_name(old, new, message, tmp_path):
     with pytest.raises(InputError, match=f"plant.ssp: .*{message}"):
         import_ssp(pack(tmp_path, NESTED.replace(old, new)), out=tmp_path / "plant")
     assert not (tmp_path / "plant").exists()
+
+
+@given(
+    st.sampled_from([match.span() for match in re.finditer(r'(?<==")[^"]*', NESTED)]),
+    st.sampled_from(["", "0", "-1", "nan", "1e400", "meter", "in", "resources", "a.b", "ü"]),
+)
+def test_any_attribute_may_be_wrong_without_a_traceback(tmp_path_factory, span, text):
+    folder = tmp_path_factory.mktemp("ssp")
+    file = pack(folder, NESTED[: span[0]] + text + NESTED[span[1] :])
+    try:
+        imported = import_ssp(file, out=folder / "plant")
+    except InputError as refusal:
+        assert str(refusal).startswith(str(file))
+    else:
+        assert load_study(imported.path).components

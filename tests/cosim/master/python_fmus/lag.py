@@ -1,5 +1,9 @@
 """tau der(y) = u - y by one Euler step, beside a variable of every other type."""
 
+import ctypes
+import time
+from pathlib import Path
+
 from pythonfmu import (
     Boolean,
     Fmi2Causality,
@@ -49,12 +53,11 @@ class Lag(Fmi2Slave):
         self.log("the valve is stuck", Fmi2Status.discard)
         return False
 
-    def fail_by_exception(self):
-        raise ValueError("the tank ran dry")
+    def fail_by_hang(self):
+        Path("hanging").touch()
+        time.sleep(60)
 
     def fail_by_crash(self):
-        import ctypes
-
         print("last words", flush=True)
         ctypes.string_at(0)
 
