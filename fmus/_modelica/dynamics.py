@@ -1,4 +1,4 @@
-"""Sorts the model's equations into derivatives, algebraic loops and rules for discrete variables."""
+"""Sorts the equations into derivatives, algebraic loops and rules for discrete variables."""
 
 from dataclasses import dataclass
 

@@ -106,7 +106,7 @@ class Evaluator:
             if value is not None:
                 return value
         if isinstance(expression, Name):
-            raise UnsupportedError(f"this use of '{expression.name}'")
+            raise UnsupportedError(f"'{expression.name}' as a value")
         return _field(self.evaluate(expression.base), expression.name)
 
     def _choice(self, choice: Choice) -> Value:
@@ -122,6 +122,8 @@ class Evaluator:
                 return replace(self, raises_events=False).evaluate(operands[-1])
             case "homotopy":
                 return self.evaluate(operands[0])
+            case "initial":
+                return scalar(self.scope.memory.is_initial)
             case "String":
                 return scalar(f"<{self.flat_name(operands[0]) or 'value'}>")
         values = [self.evaluate(operand) for operand in operands]
@@ -129,8 +131,6 @@ class Evaluator:
             return operators.TOTAL_FUNCTIONS[operator](*values)
         if operator == "^" and values[0].ndim == 2:
             return operators.matrix_power(*values)
-        if operator == "initial":
-            return scalar(self.scope.memory.is_initial)
         return elementwise(partial(self._scalar_operation, operator), *values)
 
     def _scalar_operation(self, operator: str, *operands: Any) -> ca.SX:
@@ -138,11 +138,14 @@ class Evaluator:
         if operator in operators.RELATIONS:
             return self._relation(operator, *operands)
         if operator in operators.PARTIAL_FUNCTIONS:
-            return operators.PARTIAL_FUNCTIONS[operator](*operands[:-1], self._safe(operands[-1]))
+            last = operands[-1]
+            last = (
+                self._positive(last) if operator in ("sqrt", "log", "log10") else self._safe(last)
+            )
+            return operators.PARTIAL_FUNCTIONS[operator](*operands[:-1], last)
         match operator, operands:
             case "^" | ".^", (base, exponent):
-                is_polynomial = exponent.is_integer() and int(exponent) >= 0
-                return (base if is_polynomial else self._safe(base)) ** exponent
+                return self._power(base, exponent)
             case "floor" | "ceil" | "integer" | "div" | "mod" | "rem", _:
                 return self._rounding(operator, *operands)
             case "der", (operand,):
@@ -163,6 +166,18 @@ class Evaluator:
         if self.guard.is_one() or operand.is_constant():
             return operand
         return ca.if_else(self.guard, operand, _SAFE_OPERAND)
+
+    def _positive(self, operand: ca.SX) -> ca.SX:
+        """In `if h > 0 then sqrt(h)`, a solver steps past h = 0 before it can find the event."""
+        is_really_reached = self.scope.memory.literally(self.guard, about=operand)
+        if is_really_reached is not self.guard:
+            operand = ca.if_else(is_really_reached, operand, ca.fabs(operand))
+        return self._safe(operand)
+
+    def _power(self, base: ca.SX, exponent: ca.SX) -> ca.SX:
+        if not exponent.is_integer():
+            return self._positive(base) ** exponent
+        return (base if int(exponent) >= 0 else self._safe(base)) ** exponent
 
     def _relation(self, operator: str, left: Any, right: Any) -> ca.SX:
         if self.raises_events and operator not in ("==", "<>") and not isinstance(left, str):

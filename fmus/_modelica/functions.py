@@ -14,8 +14,6 @@ from fmus._modelica.values import Value, broadcast, number, scalar, stack
 
 def inline(function: Function, call: Call, caller: Evaluator) -> list[Value]:
     """Return the outputs of a call."""
-    if function.is_external:
-        raise UnsupportedError(f"the external function {function.name}")
     given = {
         **{
             local.name: value for local, value in zip(function.inputs, call.arguments, strict=False)
@@ -27,6 +25,8 @@ def inline(function: Function, call: Call, caller: Evaluator) -> list[Value]:
 
 
 def _apply(function: Function, arguments: Mapping[str, Value], inside: Evaluator) -> list[Value]:
+    if function.body is None:
+        raise UnsupportedError(f"the external function {function.name}")
     # An argument with a dimension too many calls the function once for each of its rows.
     ranks = {local.name: len(local.shape) for local in function.inputs}
     spread = {name: value for name, value in arguments.items() if value.ndim > ranks[name]}

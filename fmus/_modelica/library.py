@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from fmus._errors import InputError
-from fmus._modelica.outline import ClassOutline, SourceFile, read_outline, split_name
+from fmus._modelica.outline import ClassOutline, SourceFile, read_outline
+from fmus._modelica.tokens import split_name
 
 
 @dataclass(eq=False)
@@ -79,6 +80,14 @@ class ClassTree:
     def members(self, node: Node, in_folders: Sequence[Path] | None = None) -> list[Node]:
         names = self.member_names(node, in_folders)
         return [member for name in names if (member := self.member(node, name))]
+
+    def models(self, nodes: Sequence[Node]) -> Iterator[Node]:
+        """Yield the classes that can be simulated, looking into packages."""
+        for node in nodes:
+            if node.outline.kind == "package":
+                yield from self.models(self.members(node))
+            elif node.outline.can_be_simulated:
+                yield node
 
     def descend(self, node: Node, parts: Sequence[str]) -> tuple[Node, Sequence[str]]:
         """Follow a dotted name as far as it names classes; return the class and the rest."""

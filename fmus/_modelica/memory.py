@@ -15,7 +15,7 @@ from fmus._modelica.refusal import ModelError
 from fmus._modelica.syntax import Place
 from fmus._modelica.values import FALSE, both, column, either, names_in, negation, substitute
 
-_TIME_TOLERANCE = 1e-12  # relative: 3 * 0.1 and 0.3 are the same instant
+_TIME_TOLERANCE = 2e-12  # relative: 3 * 0.1 and 0.3 are the same instant
 
 
 @dataclass
@@ -106,6 +106,17 @@ class Memory:
             self._relations[key] = (self._watch(operator, left - right, literal), left, right)
         return self._relations[key][0]
 
+    def literally(self, condition: ca.SX, *, about: ca.SX) -> ca.SX:
+        """Return `condition` without holding those relations that read only what `about` reads."""
+        others = self.continuous.difference(names_in(about))
+        slots = {name: self.slots[name] for name in names_in(condition) if name in self.slots}
+        literals = {
+            name: slot.initial
+            for name, slot in slots.items()
+            if slot.is_relation and others.isdisjoint(names_in(slot.initial))
+        }
+        return substitute(condition, literals)
+
     def floor(self, value: ca.SX) -> ca.SX:
         """Return a floor that keeps its value until an event."""
         if not self._varies(value):
@@ -165,7 +176,7 @@ class Memory:
         return -substitute(expression, {self.time.name(): FALSE}) / slope, float(slope)
 
     def _just_after(self) -> ca.SX:
-        return self.time + _TIME_TOLERANCE * ca.fabs(self.time)
+        return self.time + _TIME_TOLERANCE * ca.fmax(1, ca.fabs(self.time))
 
     def _varies(self, expression: ca.SX) -> bool:
         return self.events and not self.continuous.isdisjoint(names_in(expression))

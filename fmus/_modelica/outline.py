@@ -3,46 +3,66 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from fmus._errors import InputError
 from fmus._modelica.syntax import Place
+from fmus._modelica.tokens import DEPTH_CHANGE, Token, is_name, tokens
 from fmus._text import read_text
 
 MAX_NESTING = 100
 MAX_OPERATORS = 1000  # in one equation or statement, outside the commas of an array
 
-IDENTIFIER = r"(?:[A-Za-z_]\w*|'(?:[^'\\\n]|\\.)+')"
-_TOKEN = re.compile(
-    rf"""//[^\n]*|/\*.*?(?:\*/|\Z)|\d+\.?\d*(?:[eE][+-]?\d+)?
-    |(?P<token>"[^"\\]*(?:\\.[^"\\]*)*"|{IDENTIFIER}(?:\.{IDENTIFIER})*(?:\.\*)?|[-+*/^=;,()\[\]{{}}])
-    """,
-    re.VERBOSE | re.DOTALL,
+_KINDS = frozenset(
+    ["block", "class", "connector", "function", "model", "operator", "package", "record", "type"]
 )
-_KINDS = {
-    "block",
-    "class",
-    "connector",
-    "function",
-    "model",
-    "operator",
-    "package",
-    "record",
-    "type",
-}
-_PREFIXES = {
-    *("encapsulated", "expandable", "final", "impure", "inner", "operator", "outer", "partial"),
-    *("pure", "redeclare", "replaceable"),
-}
-_KEYWORDS = _PREFIXES | {
-    *("algorithm", "and", "constant", "discrete", "else", "elseif", "elsewhen", "end", "equation"),
-    *("flow", "for", "if", "in", "initial", "input", "loop", "not", "or", "output", "parameter"),
-    *("protected", "public", "stream", "then", "when", "while"),
-}
+_PREFIXES = frozenset(
+    [
+        "encapsulated",
+        "expandable",
+        "final",
+        "impure",
+        "inner",
+        "operator",
+        "outer",
+        "partial",
+        "pure",
+        "redeclare",
+        "replaceable",
+    ]
+)
+_KEYWORDS = _PREFIXES.union(
+    [
+        "algorithm",
+        "and",
+        "constant",
+        "discrete",
+        "else",
+        "elseif",
+        "elsewhen",
+        "end",
+        "equation",
+        "flow",
+        "for",
+        "if",
+        "in",
+        "initial",
+        "input",
+        "loop",
+        "not",
+        "or",
+        "output",
+        "parameter",
+        "protected",
+        "public",
+        "stream",
+        "then",
+        "when",
+        "while",
+    ]
+)
 _OPERATORS = {"+", "-", "*", "/", "^", "and", "or", "not", "if", "elseif"}
-_DEPTH_CHANGE = {"(": 1, "[": 1, "{": 1, ")": -1, "]": -1, "}": -1}
 
 
 @dataclass(frozen=True)
@@ -71,16 +91,12 @@ class ClassOutline:
     imports: list[tuple[str, str]] = field(default_factory=list)  # alias or "*", and full name
     bases: list[str] = field(default_factory=list)
     components: list[str] = field(default_factory=list)
+    sections: list[tuple[str, int]] = field(default_factory=list)  # keyword, and first token
     within: str = ""
 
-
-def tokens(text: str) -> Iterator[tuple[str, int]]:
-    """Yield the strings, dotted names and punctuation, with their offsets."""
-    return ((match["token"], match.start()) for match in _TOKEN.finditer(text) if match["token"])
-
-
-def split_name(name: str) -> list[str]:
-    return re.findall(IDENTIFIER, name)
+    @property
+    def can_be_simulated(self) -> bool:
+        return self.kind in ("model", "block", "class") and "partial" not in self.prefixes
 
 
 def read_outline(path: Path) -> ClassOutline:
@@ -88,13 +104,17 @@ def read_outline(path: Path) -> ClassOutline:
     file = SourceFile(path, read_text(path))
     found = list(tokens(file.text))
     _check_limits(file, found)
+    return outline_of(file, found)
+
+
+def outline_of(file: SourceFile, found: list[Token]) -> ClassOutline:
     return _Outliner(file, found).read()
 
 
-def _check_limits(file: SourceFile, found: list[tuple[str, int]]) -> None:
+def _check_limits(file: SourceFile, found: list[Token]) -> None:
     operators = [0]  # counted for each open bracket
     for token, offset in found:
-        change = _DEPTH_CHANGE.get(token, 0)
+        change = DEPTH_CHANGE.get(token, 0)
         if change > 0:
             operators.append(0)
         elif change < 0 and len(operators) > 1:
@@ -113,7 +133,7 @@ def _check_limits(file: SourceFile, found: list[tuple[str, int]]) -> None:
 
 
 class _Outliner:
-    def __init__(self, file: SourceFile, found: list[tuple[str, int]]) -> None:
+    def __init__(self, file: SourceFile, found: list[Token]) -> None:
         self._file = file
         self._tokens = found
         self._position = 0
@@ -127,10 +147,10 @@ class _Outliner:
 
     def _peek(self, ahead: int = 0) -> str:
         position = self._position + ahead
-        return self._tokens[position][0] if position < len(self._tokens) else ""
+        return self._tokens[position].text if position < len(self._tokens) else ""
 
     def _offset(self) -> int:
-        return self._tokens[self._position][1] if self._peek() else len(self._file.text)
+        return self._tokens[self._position].start if self._peek() else len(self._file.text)
 
     def _read_body(self, outline: ClassOutline, nesting: int) -> None:
         if nesting > MAX_NESTING:
@@ -189,34 +209,30 @@ class _Outliner:
         depth, annotation_depth = 0, None
         while token := self._peek():
             offset = self._offset()
-            # A section may be empty, so its keyword can stand right before `end`.
-            if depth == 0 and token in ("equation", "algorithm"):
-                self._position += 1
-                return offset
             self._position += 1
-            depth += _DEPTH_CHANGE.get(token, 0)
+            if token in ("equation", "algorithm"):
+                keyword = f"initial {token}" if self._peek(-2) == "initial" else token
+                outline.sections.append((keyword, self._position))
+                return offset
+            depth += DEPTH_CHANGE.get(token, 0)
             if token == ";" and depth <= 0:
                 return offset + 1
             if token == "annotation" and outline.kind != "function":  # those name derivatives
                 annotation_depth = depth
             elif annotation_depth is not None:
                 annotation_depth = annotation_depth if depth > annotation_depth else None
-            elif _is_name(token):
+            elif is_name(token):
                 self._note(outline, token, offset, depth)
         return len(self._file.text)
 
     def _note(self, outline: ClassOutline, name: str, offset: int, depth: int) -> None:
         outline.names.setdefault(name, offset)
         before = self._peek(-2)
+        follows_type = before in (",", "]") or (is_name(before) and before not in _KEYWORDS)
         if before == "extends":
             outline.bases.append(name)
-        elif depth == 0 and name not in _KEYWORDS:
-            if before in (",", "]") or (_is_name(before) and before not in _KEYWORDS):
-                outline.components.append(name)
-
-
-def _is_name(token: str) -> bool:
-    return token[0].isalpha() or token[0] in "_'"
+        elif depth == 0 and follows_type and name not in _KEYWORDS:
+            outline.components.append(name)
 
 
 def _unquote(token: str) -> str:

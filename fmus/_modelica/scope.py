@@ -63,7 +63,7 @@ class ModelScope:
         self.scalars = {
             name: Scalar(name, declaration, position, value)
             for declaration in model.declarations.values()
-            if declaration.type != "string"
+            if declaration.type != "string" and not _lacks_value(declaration)
             for position, (name, value) in enumerate(
                 zip(_element_names(declaration), self._value(declaration).flat, strict=True)
             )
@@ -188,6 +188,12 @@ class ModelScope:
                 self.defaults[name] = value.flat[position]
                 value.flat[position] = symbols.flat[position]
         return value
+
+
+def _lacks_value(declaration: Declaration) -> bool:
+    """Such a parameter is a fault only if something reads it."""
+    is_fixed = declaration.variability in ("parameter", "constant") and all(declaration.fixed)
+    return is_fixed and not declaration.binding and "start" not in declaration.attributes
 
 
 def _element_names(declaration: Declaration) -> list[str]:

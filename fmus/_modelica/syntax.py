@@ -170,9 +170,8 @@ class Function:
     inputs: tuple[Local, ...]
     outputs: tuple[Local, ...]
     protected: tuple[Local, ...]
-    body: Body
+    body: Body | None  # None for a function written in another language
     is_constructor: bool
-    is_external: bool
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,9 @@ from fmus._errors import InputError, suggest
 from fmus._modelica import storage
 from fmus._modelica.excerpt import make_excerpt
 from fmus._modelica.library import ClassTree, Node
-from fmus._modelica.outline import IDENTIFIER, MAX_OPERATORS, split_name
+from fmus._modelica.outline import MAX_OPERATORS
+from fmus._modelica.tokens import IDENTIFIER, split_name
 
-_SIMULATED_KINDS = ("model", "block", "class")
 _FRAMES_PER_OPERATOR = 6
 
 
@@ -81,14 +81,15 @@ def _find_model(tree: ClassTree, source: Path, model: str) -> Node:
     scopes = [node.parent for node in tree.offered if node.parent] + [tree.root, *tree.offered]
     found = [tree.descend(scope, parts) for scope in scopes]
     node = next((node for node, rest in found if parts and not rest), None)
-    if node and node.outline.kind in _SIMULATED_KINDS and "partial" not in node.outline.prefixes:
+    if node and node.outline.can_be_simulated:
         return node
 
     from fmus._modelica.frontend import check_syntax
 
-    models = list(
-        _models(tree, [node] if node and node.outline.kind == "package" else tree.offered)
-    )
+    is_package = node and node.outline.kind == "package"
+    models = [
+        item.full_name for item in tree.models([node] if node and is_package else tree.offered)
+    ]
     check_syntax(tree.own_files())
     if not node:
         raise InputError(f"{source} has no model '{model}'. {suggest(model, models)}")
@@ -98,14 +99,6 @@ def _find_model(tree: ClassTree, source: Path, model: str) -> Node:
         f"{' '.join([*outline.prefixes, outline.kind])}, which cannot be simulated. "
         + suggest("", models)
     )
-
-
-def _models(tree: ClassTree, nodes: list[Node]) -> Iterator[str]:
-    for node in nodes:
-        if node.outline.kind == "package":
-            yield from _models(tree, tree.members(node))
-        elif node.outline.kind in _SIMULATED_KINDS and "partial" not in node.outline.prefixes:
-            yield node.full_name
 
 
 @cache

@@ -47,9 +47,9 @@ def broadcast(value: Value, shape: Sequence[int]) -> Value:
 
 
 def elementwise(operation: Callable[..., Any], *operands: Value) -> Value:
-    shape = max((operand.shape for operand in operands), key=len)
+    shape = max((operand.shape for operand in operands), key=len, default=())
     columns = [broadcast(operand, shape).flat for operand in operands]
-    return array(map(operation, *columns), shape)
+    return array(map(operation, *columns) if columns else [operation()], shape)
 
 
 def leaves(value: Value) -> Iterator[Any]:

@@ -1,6 +1,7 @@
 """All that knows rumoca, which parses and flattens Modelica for us."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -9,8 +10,9 @@ from pathlib import Path
 
 from fmus._errors import InputError, RunError
 from fmus._modelica.excerpt import Excerpt
+from fmus._modelica.frontend.disguise import disguise
 from fmus._modelica.frontend.messages import explain_failure, explain_syntax
-from fmus._modelica.frontend.reader import read_model
+from fmus._modelica.frontend.reader import ModelReader
 from fmus._modelica.library import ClassTree, Node
 from fmus._modelica.outline import SourceFile
 from fmus._modelica.refusal import OPENMODELICA_HINT
@@ -36,27 +38,29 @@ def flatten(
     base = f"{model.full_name}({changes})" if changes else model.full_name
     excerpt.append(f"partial model {_WRAPPER} extends {base}; end {_WRAPPER};", place)
 
-    outcome, *stages = _run(tree.own_files(), excerpt.text, _WRAPPER)
-    if error := json.loads(outcome).get("error"):
-        error = error.replace(_WRAPPER, model.full_name)
-        raise InputError(explain_failure(error, tree, excerpt, place))
+    text = disguise(SourceFile(place.path, excerpt.text))
+    outcome, *stages = _run(tree.own_files(), text, _WRAPPER)
+    if fault := json.loads(outcome):
+        report = fault["report"].replace(_WRAPPER, model.full_name)
+        raise InputError(explain_failure(report, tree, excerpt, place))
     flat, dae = map(json.loads, stages)
     if dae["schema_version"] != _SCHEMA_VERSION:
         raise RunError("This version of rumoca is not supported. Install rumoca==0.10.2.")
-    return read_model(model.full_name, place, flat, dae["storage"], excerpt)
+    return ModelReader(flat, dae["storage"], text, excerpt, place).read(model.full_name)
 
 
 def _run(files: Sequence[SourceFile], text: str, model: str) -> list[bytes]:
     request = {"files": [file.text for file in files], "text": text, "model": model}
     command = [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))]
     try:
-        # An empty folder, because rumoca also loads the .mo files that it finds around it.
+        # Left to itself, rumoca loads every .mo file around it and all of MODELICAPATH.
         with tempfile.TemporaryDirectory() as folder:
             done = subprocess.run(
                 command,
                 input=json.dumps(request).encode(),
                 capture_output=True,
                 cwd=folder,
+                env={name: value for name, value in os.environ.items() if name != "MODELICAPATH"},
                 timeout=MAX_SECONDS,
                 check=False,
             )
@@ -72,7 +76,7 @@ def _run(files: Sequence[SourceFile], text: str, model: str) -> list[bytes]:
             f"({detail or f'status {done.returncode}'}). {OPENMODELICA_HINT}"
         )
     lines = done.stdout.splitlines()
-    outcome = json.loads(lines[0])
-    if "file" in outcome:
-        raise InputError(explain_syntax(outcome["error"], files[outcome["file"]]))
+    fault = json.loads(lines[0])
+    if fault and "file" in fault:
+        raise InputError(explain_syntax(fault["report"], files[fault["file"]]))
     return lines

@@ -6,14 +6,27 @@ from fmus._errors import suggest
 from fmus._modelica.excerpt import Excerpt
 from fmus._modelica.library import ClassTree, Node
 from fmus._modelica.operators import PARTIAL_FUNCTIONS, TOTAL_FUNCTIONS
-from fmus._modelica.outline import SourceFile, split_name
-from fmus._modelica.refusal import OPENMODELICA_HINT
+from fmus._modelica.outline import SourceFile
+from fmus._modelica.refusal import UnsupportedError
 from fmus._modelica.syntax import Place
+from fmus._modelica.tokens import split_name
 
 _POSITION = re.compile(r" ?\[source:(\d+):(\d+)\]")
 _UNKNOWN = re.compile(r"(?:unresolved [a-z ]+|base class not found): ['`](.+?)['`](?: |$)")
 _UNKNOWN_MODIFIER = re.compile(r"unknown modifier `(.+?)` for .*?(?:of type|extends|class) `(.+?)`")
 _PREAMBLE = re.compile(r"^.*?(?:failed in \w+|could not be compiled): ")
+# rumoca's words for what it cannot lower, and ours.
+_CONSTRUCTS = {
+    "`function statement`": "a while-loop or a call in a function whose end depends on the data",
+    "`function loop": "this form of loop, or a break, in a function",
+    "`function return`": "a return inside a loop or a nested if",
+    "event tensor loop": "a for-loop in a model's algorithm, other than one that fills an array",
+    "sequential read": "an assert on a variable that the same algorithm assigns",
+    "model algorithm": "an algorithm that mixes when-statements with others",
+    "initial algorithm": "an initial algorithm that assigns continuous variables",
+    "for-equation range": "a for-equation over anything but a range such as 1:n",
+    "expandable connector": "members of an expandable connector that it does not declare",
+}
 _ATTRIBUTES = ("start", "fixed", "min", "max", "nominal", "unit", "displayUnit", "stateSelect")
 _PREDEFINED = (
     *("Real", "Integer", "Boolean", "String", "time", "der", "pre", "sample", "reinit", "assert"),
@@ -49,8 +62,10 @@ def explain_failure(report: str, tree: ClassTree, excerpt: Excerpt, model_place:
         owners = [node for node in excerpt.classes if node.outline.name == owner]
         valid = _declared(tree, owners) if owners else _ATTRIBUTES
         return f"{place}: {cause}. {suggest(modifier[1], valid)}"
-    if re.search("unsupported|not supported|ToDae", report):
-        return f"{place}: the built-in compiler cannot translate this: {cause}. {OPENMODELICA_HINT}"
+    if re.search("unsupported|not supported|unevaluable|ToDae", report):
+        known = (construct for words, construct in _CONSTRUCTS.items() if words in cause)
+        construct = next(known, "a construct in this model")
+        return f"{place}: {UnsupportedError(f'{construct} (rumoca: {cause})')}"
     return f"{place}: {cause}."
 
 

@@ -3,57 +3,98 @@
 import re
 from bisect import bisect_left
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 
 from fmus._equations import Causality, Variability
 from fmus._modelica.excerpt import Excerpt
+from fmus._modelica.frontend.disguise import ALGORITHM, ASSERT, INITIAL_ASSERT
 from fmus._modelica.frontend.terms import Json, TermReader, variant
 from fmus._modelica.refusal import UnsupportedError, located
-from fmus._modelica.syntax import Declaration, Equation, FlatModel, Function, Local, Place, Section
+from fmus._modelica.syntax import (
+    Assign,
+    Body,
+    Branches,
+    Constant,
+    Declaration,
+    Equation,
+    FlatModel,
+    Function,
+    Local,
+    Name,
+    Operation,
+    Place,
+    Section,
+    Statement,
+)
+from fmus._modelica.tokens import tokens
+
+_SECTIONS = {ASSERT: "", INITIAL_ASSERT: "initial_"}  # the prefix of each one's tables
+_VARIABILITIES: dict[str, Variability] = {
+    "Constant": "constant",
+    "Parameter": "parameter",
+    "Discrete": "discrete",
+}
 
 
-def read_model(name: str, place: Place, flat: Json, dae: Json, excerpt: Excerpt) -> FlatModel:
+class ModelReader:
     """The flat model has the equations as written; the DAE adds each variable's type and role."""
-    reader = _ModelReader(place, flat, dae, excerpt)
-    return FlatModel(
-        place=place,
-        name=name,
-        declarations={name: reader.declaration(item) for name, item in flat["variables"].items()},
-        functions={name: reader.function(item) for name, item in flat["functions"].items()},
-        running=reader.section(""),
-        initial=reader.section("initial_"),
-    )
 
-
-class _ModelReader:
-    def __init__(self, place: Place, flat: Json, dae: Json, excerpt: Excerpt) -> None:
-        self._place = place
+    def __init__(self, flat: Json, dae: Json, text: str, excerpt: Excerpt, place: Place) -> None:
         self._flat = flat
         self._types = [value_type["scalar"] for value_type in dae["value_types"]]
         self._roles = {variable["name"]: variable for variable in dae["variables"]}
+        self._text = text.encode()  # spans count bytes
+        self._line_ends = [match.start() for match in re.finditer(b"\n", self._text)]
         self._excerpt = excerpt
-        self._line_ends = [match.start() for match in re.finditer(b"\n", excerpt.text.encode())]
+        self._place = place
         self._terms = TermReader(flat, self._place_of)
+
+    def read(self, name: str) -> FlatModel:
+        flat = self._flat
+        clauses = {marker: self._asserts(prefix) for marker, prefix in _SECTIONS.items()}
+        for when in map(self._terms.when, flat["when_chains"]):
+            if disguised := _disguised(when):
+                marker, line, body = disguised
+                clauses[marker] += _placed(body, self._excerpt.place(line))
+            else:
+                clauses[ASSERT] += (when,)
+        running, initial = (
+            Section(
+                tuple(self._equations(prefix)), clauses[marker], tuple(self._algorithms(prefix))
+            )
+            for marker, prefix in _SECTIONS.items()
+        )
+        variables = filter(self._has_own_value, flat["variables"].values())
+        return FlatModel(
+            place=self._place,
+            name=name,
+            declarations={variable["name"]: self._declaration(variable) for variable in variables},
+            functions={key: self._function(item) for key, item in flat["functions"].items()},
+            running=running,
+            initial=initial,
+        )
 
     def _place_of(self, span: Json) -> Place:
         if not span or not span["end"]:
             return self._place
         return self._excerpt.place(bisect_left(self._line_ends, span["start"]) + 1)
 
-    def declaration(self, variable: Json) -> Declaration:
+    def _has_own_value(self, variable: Json) -> bool:
+        """Clocks, unused members of buses and `outer` variables have none."""
+        start = variable["source_span"]["start"]
+        clause = self._text[self._text.rfind(b";", 0, start) + 1 : start].decode()
+        prefixes = {token.text for token in tokens(clause)} & {"inner", "outer"}
+        return variable["name"] in self._roles and prefixes != {"outer"}
+
+    def _declaration(self, variable: Json) -> Declaration:
         place, role = self._place_of(variable["source_span"]), self._roles[variable["name"]]
         value_type = self._types[role["value_type"]].replace("enumeration", "integer")
-        variability: Variability = "continuous" if value_type == "real" else "discrete"
-        match variant(variable["variability"])[0]:
-            case "Constant":
-                variability = "constant"
-            case "Parameter":
-                variability = "parameter"
-            case "Discrete":
-                variability = "discrete"
-        causality: Causality = "local"
-        if role["attributes"]["causality"] in ("input", "output"):
-            causality = role["attributes"]["causality"]
+        variability = _VARIABILITIES.get(
+            variant(variable["variability"])[0],
+            "continuous" if value_type == "real" else "discrete",
+        )
+        causality: Causality = role["attributes"]["causality"]
         with located(place):
             if value_type not in ("real", "integer", "boolean", "string"):
                 raise UnsupportedError(f"the {value_type} variable '{variable['name']}'")
@@ -63,12 +104,16 @@ class _ModelReader:
                 if variable[name]
             }
             binding = self._terms.optional(variable["binding"])
+        # A start value that nobody wrote is a zero with the span of the declaration.
+        is_zero = attributes.get("start") == Constant(0)
+        if is_zero and variant(variable["start"])[1]["span"] == variable["source_span"]:
+            del attributes["start"]
         return Declaration(
             place=place,
             name=variable["name"],
             shape=tuple(variable["dims"]),
             type=value_type,
-            causality=causality,
+            causality=causality if causality in ("input", "output") else "local",
             variability=variability,
             is_tunable=value_type == "real" and role["attributes"]["is_tunable"],
             unit=variable["unit"] or "",
@@ -78,56 +123,78 @@ class _ModelReader:
             attributes=attributes,
         )
 
-    def function(self, function: Json) -> Function:
-        with located(self._place_of(function.get("span"))):
-            inputs, outputs, protected = (
-                tuple(map(self._local, function[group]))
-                for group in ("inputs", "outputs", "locals")
+    def _function(self, function: Json) -> Function:
+        place, external = self._place_of(function.get("span")), function.get("external")
+        with located(place):
+            body: Body | None = None if external else self._terms.body(function["body"])
+            if external and external["language"] == "builtin" and external["output_name"]:
+                operands = tuple(map(self._terms.expression, external["args"]))
+                value = Operation(external["function_name"], operands)
+                body = (Assign(place, Name(external["output_name"]), value),)
+            return Function(
+                name=function["name"],
+                inputs=tuple(map(self._local, function["inputs"])),
+                outputs=tuple(map(self._local, function["outputs"])),
+                protected=tuple(map(self._local, function["locals"])),
+                body=body,
+                is_constructor=function["is_constructor"],
             )
-        return Function(
-            name=function["name"],
-            inputs=inputs,
-            outputs=outputs,
-            protected=protected,
-            body=self._terms.body(function["body"]),
-            is_constructor=function["is_constructor"],
-            is_external=bool(function.get("external")),
-        )
 
     def _local(self, local: Json) -> Local:
-        fields = None
-        if local.get("type_class") == "Record":
-            constructor = next(
-                function
-                for function in self._flat["functions"].values()
-                if function["is_constructor"] and function["def_id"] == local["type_def_id"]
-            )
-            fields = tuple(map(self._local, constructor["inputs"]))
+        constructors = (
+            tuple(map(self._local, function["inputs"]))
+            for function in self._flat["functions"].values()
+            if function["is_constructor"] and function["def_id"] == local["type_def_id"]
+        )
+        fields = next(constructors, ()) if local.get("type_class") == "Record" else None
         shape = tuple(map(self._terms.subscript, local["shape_expr"]))
         return Local(local["name"], shape, self._terms.optional(local["default"]), fields)
 
-    def section(self, prefix: str) -> Section:
-        flat, terms = self._flat, self._terms
-        asserts = terms.body([{"Assert": item} for item in flat[f"{prefix}assert_equations"]])
-        whens = () if prefix else tuple(map(terms.when, flat["when_chains"]))
-        algorithms = tuple(terms.body(item["statements"]) for item in flat[f"{prefix}algorithms"])
-        return Section(tuple(self._equations(prefix)), whens + asserts, algorithms)
+    def _asserts(self, prefix: str) -> Body:
+        return self._terms.body(
+            [{"Assert": row} for row in self._flat[f"{prefix}assert_equations"]]
+        )
+
+    def _algorithms(self, prefix: str) -> Iterator[Body]:
+        for algorithm in self._flat[f"{prefix}algorithms"]:
+            if body := self._terms.body(algorithm["statements"]):
+                disguised = _disguised(body[0])
+                yield disguised[2] if disguised else body
 
     def _equations(self, prefix: str) -> Iterator[Equation]:
         """Inside a regular for-loop rumoca leaves placeholders, so its template is read instead."""
-        listed = self._flat[f"{prefix}equations"]
         templated: dict[int, tuple[Json, dict[str, int]]] = {}
         for family in self._flat[f"{prefix}structured_equations"]:
             if not family["interiors_materialized"]:
                 rows = product(_iterator_values(family["domain"]), family["template"]["body"])
                 for position, (iterators, residual) in enumerate(rows):
                     templated[family["first_equation_index"] + position] = (residual, iterators)
-        for position, equation in enumerate(listed):
+        for position, equation in enumerate(self._flat[f"{prefix}equations"]):
             residual, iterators = templated.get(position, (equation["residual"], {}))
             place = self._place_of(equation["span"])
             with located(place):
                 expression = self._terms.expression(residual)
             yield Equation(place, expression, iterators)
+
+
+def _disguised(statement: Statement) -> tuple[int, int, Body] | None:
+    """Return the marker, the line and the body of a when-clause that is only a disguise."""
+    match statement:
+        case Branches(_, "when", ((Operation(">", (left, Constant(line))), body),)):
+            for marker in (ASSERT, INITIAL_ASSERT, ALGORITHM):
+                if left == Operation("smooth", (Constant(marker), Name("time"))):
+                    return marker, int(line), body
+    return None
+
+
+def _placed(body: Body, place: Place) -> Body:
+    """Give a moved assert, and the conditions around it, the place where it was written."""
+    return tuple(
+        Branches(place, "if", tuple((test, _placed(inner, place)) for test, inner in item.branches))
+        if isinstance(item, Branches)
+        else replace(item, place=place)
+        for item in body
+    )
 
 
 def _iterator_values(domain: Json) -> Iterator[dict[str, int]]:

@@ -5,9 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from fmus._modelica import syntax
-from fmus._modelica.outline import IDENTIFIER
+from fmus._modelica.frontend.disguise import BARE_CALL, DERIVATIVE
 from fmus._modelica.refusal import UnsupportedError, located
 from fmus._modelica.syntax import Body, Constant, Expression, Operation, Place, Statement
+from fmus._modelica.tokens import IDENTIFIER
 
 Json = Any
 
@@ -25,6 +26,14 @@ _STEP = re.compile(rf"({IDENTIFIER})(?:\[([\d, ]+)\])?")
 def variant(node: Json) -> tuple[str, Json]:
     """Split a Rust enum into its name and its content."""
     return (node, {}) if isinstance(node, str) else next(iter(node.items()))
+
+
+def marker_of(builtin: Json) -> int | None:
+    """Return the order of a call of smooth(), which tells a disguise."""
+    if builtin.get("function") != "Smooth":
+        return None
+    order: int | None = builtin["args"][0].get("Literal", {}).get("value", {}).get("Integer")
+    return order
 
 
 class TermReader:
@@ -53,8 +62,8 @@ class TermReader:
                 return self._call(content["name"], content["args"])
             case "If":
                 result = self.expression(content["else_branch"])
-                for branch in reversed(content["branches"]):
-                    result = syntax.Choice(*map(self.expression, branch), result)  # type: ignore[call-arg]
+                for test, then in reversed(content["branches"]):
+                    result = syntax.Choice(self.expression(test), self.expression(then), result)
                 return result
             case "Tuple":
                 return syntax.Outputs(tuple(map(self.optional, content["elements"])))
@@ -76,6 +85,8 @@ class TermReader:
                 operator, operands = _OPERATORS[content["op"]], [content["lhs"], content["rhs"]]
             case "Array":
                 operator, operands = _OPERATORS[content["kind"]], content["elements"]
+            case "BuiltinCall" if marker_of(content) == DERIVATIVE:
+                operator, operands = "der", content["args"][1:]
             case "BuiltinCall":
                 name = content["function"]
                 operator, operands = name[0].lower() + name[1:], content["args"]
@@ -171,14 +182,18 @@ class TermReader:
                 state = self._spelled(named) if named else self._path(content["variable"])
                 return syntax.Reinit(place, state, self.expression(content["value"]))
             case "Assert":
-                is_warning = self.optional(content.get("level")) == Constant(
-                    self._ordinals["AssertionLevel.warning"]
-                )
-                condition, message = map(
-                    self.expression, (content["condition"], content["message"])
-                )
-                return syntax.Assert(place, condition, message, is_warning)
+                return self._assert(content, place)
         return self._control(kind, content, place)
+
+    def _assert(self, content: Json, place: Place) -> Statement:
+        condition, message = (self.expression(content[key]) for key in ("condition", "message"))
+        if isinstance(message, Constant) and str(message.value).startswith(BARE_CALL):
+            name = str(message.value).removeprefix(BARE_CALL)
+            raise UnsupportedError(f"an equation that is only a call of {name}()")
+        warning = Constant(self._ordinals["AssertionLevel.warning"])
+        return syntax.Assert(
+            place, condition, message, self.optional(content.get("level")) == warning
+        )
 
     def _control(self, kind: str, content: Json, place: Place) -> Statement:
         match kind:

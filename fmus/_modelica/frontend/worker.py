@@ -1,6 +1,6 @@
 """A script that runs rumoca, in a process of its own so that a crash or a hang stays there.
 
-It reads a JSON request and prints JSON lines: an outcome and, if that is empty, two models.
+It reads a JSON request, and prints JSON lines: a fault, or null and then two stages of the model.
 """
 
 import json
@@ -9,24 +9,19 @@ import sys
 import rumoca
 
 
-def main() -> None:
-    request = json.load(sys.stdin)
-    for position, text in enumerate(request["files"]):
-        for diagnostic in rumoca.validate_source(text, filename="source"):
-            if diagnostic.level == "error" and diagnostic.message.startswith("EP"):
-                print(json.dumps({"file": position, "error": diagnostic.message}))
-                return
-    if not request["model"]:
-        print("{}")
-        return
+def answer(files: list[str], text: str, model: str) -> list[str]:
+    for position, content in enumerate(files):
+        for diagnostic in rumoca.validate_source(content, filename="source"):
+            if diagnostic.level == "error" and diagnostic.message.startswith("EP"):  # the parser's
+                return [json.dumps({"file": position, "report": diagnostic.message})]
+    if not model:
+        return ["null"]
     try:
-        model = rumoca.Session().loads(request["text"], model=request["model"], filename="source")
-        stages = [model.to_json("flat", pretty=False), model.to_json("dae", pretty=False)]
+        loaded = rumoca.Session().loads(text, model=model, filename="source")
+        return ["null", loaded.to_json("flat", pretty=False), loaded.to_json("dae", pretty=False)]
     except rumoca.RumocaError as error:
-        print(json.dumps({"error": str(error)}))
-        return
-    sys.stdout.buffer.write("\n".join(["{}", *stages]).encode())
+        return [json.dumps({"report": str(error)})]
 
 
 if __name__ == "__main__":
-    main()
+    sys.stdout.buffer.write("\n".join(answer(**json.load(sys.stdin))).encode())
