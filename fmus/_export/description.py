@@ -35,7 +35,7 @@ class Description:
 
     def for_fmi2(self, source_files: Sequence[str]) -> Element:
         layout = self._layout
-        interface = {
+        interface: dict[str, Attribute] = {
             "modelIdentifier": model_identifier(self._equations.name),
             "canNotUseMemoryManagementFunctions": True,
             "canGetAndSetFMUstate": True,
@@ -77,7 +77,7 @@ class Description:
 
     def for_fmi3(self) -> Element:
         layout = self._layout
-        interface = {
+        interface: dict[str, Attribute] = {
             "modelIdentifier": model_identifier(self._equations.name),
             "canGetAndSetFMUState": True,
             "canSerializeFMUState": True,

@@ -12,7 +12,7 @@ from pathlib import Path
 from fmus._cache import cached_folder, digest
 from fmus._errors import InputError
 from fmus._export.archive import model_identifier
-from fmus._modelica.outline import IDENTIFIER
+from fmus._modelica.tokens import IDENTIFIER
 from fmus._openmodelica.session import Session, find_omc, open_session, quote
 from fmus._text import read_bytes, read_text
 

@@ -15,7 +15,7 @@ from fmpy.build import build_platform_binary
 
 from fmus._export.archive import fmi_headers
 from fmus._export.assembly import RUNTIME
-from fmus._toolchain import compiler_command, host_platform
+from fmus._toolchain import compiler_command, find_platform, host_platform
 from tests.fmus.export.running import case, simulate
 
 
@@ -45,10 +45,13 @@ def test_fmpy_can_compile_the_sources(fmi, tmp_path):
     assert simulate(str(folder), 600, 60)["T"] == pytest.approx(expected, rel=1e-9)
 
 
-def test_the_runtime_is_c99_without_warnings(tmp_path):
+@pytest.mark.parametrize("platform", [host_platform().name, "win64"])
+def test_the_runtime_is_c99_without_warnings(platform, tmp_path):
+    if find_platform(platform) != host_platform():
+        pytest.importorskip("ziglang")
     strict = ["-std=c99", "-Wall", "-Wextra", "-Wpedantic", "-Wshadow", "-Werror", "-c"]
     sources = sorted(RUNTIME.glob("*.c"))
-    command = [*compiler_command(host_platform()), *strict, f"-I{fmi_headers()}", *sources]
+    command = [*compiler_command(find_platform(platform)), *strict, f"-I{fmi_headers()}", *sources]
     result = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
     assert (result.returncode, result.stderr) == (0, "")
 
