@@ -7,9 +7,9 @@ from difflib import get_close_matches
 from controllers._model import SettingError
 
 
-def check_positive(setting: str, value: float) -> None:
-    """Refuse anything but a finite number above 0."""
-    if not 0 < value < math.inf:
+def check_positive(setting: str, value: float | None) -> None:
+    """Refuse anything but a finite number above 0, or None for a value yet to be derived."""
+    if value is not None and not 0 < value < math.inf:
         raise SettingError(f"{setting} must be a finite number above 0, not {value}")
 
 
@@ -17,6 +17,20 @@ def check_not_negative(setting: str, value: float) -> None:
     """Refuse anything but a finite number from 0 up."""
     if not 0 <= value < math.inf:
         raise SettingError(f"{setting} must be a finite number from 0 up, not {value}")
+
+
+def check_fraction(setting: str, value: float) -> None:
+    """Refuse anything but a number above 0 and at most 1."""
+    if not 0 < value <= 1:
+        raise SettingError(f"{setting} must be above 0 and at most 1, not {value}")
+
+
+def check_choice(setting: str, value: object, choices: Sequence[object]) -> None:
+    """Refuse a value that is not among `choices`."""
+    if value not in choices:
+        raise SettingError(
+            f"{setting} must be one of {', '.join(map(str, choices))}, not {value!r}"
+        )
 
 
 def check_names(setting: str, given: Iterable[str], kind: str, known: Sequence[str]) -> None:

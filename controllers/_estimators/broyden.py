@@ -4,21 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controllers._estimators.checks import check_fractions, check_positive
 from controllers._estimators.first_steps import FirstSteps
 from controllers._estimators.modifier_filter import ModifierFilter
 from controllers._estimators.periodic import PeriodicEstimator, whole_period
 from controllers._estimators.quantities import Reading
 from controllers._problem import Problem
 from controllers._protocols import Array, Estimate, Modifiers, Sample
+from controllers._settings import check_fraction, check_positive
 
 
 @dataclass(frozen=True)
 class BroydenSettings:
-    """The defaults are the published ones, with the period that the paper found best."""
+    """The period and the filter are the published ones; the paper gives no others."""
 
     period: float | None = None
-    """M samples, as the seconds between updates. By default 1.8 time constants."""
+    """M samples, as the seconds between updates. By default 5.5 time constants."""
 
     filter_gain: float = 0.5
     """σ, the share of each new estimate that enters the modifiers."""
@@ -30,8 +30,10 @@ class BroydenSettings:
     """ρᵤ. A move shorter than this share of the ranges updates nothing."""
 
     def __post_init__(self) -> None:
-        check_positive(self, "period")
-        check_fractions(self, "filter_gain", "first_step", "min_move")
+        check_positive("period", self.period)
+        check_fraction("filter_gain", self.filter_gain)
+        check_fraction("first_step", self.first_step)
+        check_fraction("min_move", self.min_move)
 
 
 class Broyden(PeriodicEstimator):
@@ -43,7 +45,7 @@ class Broyden(PeriodicEstimator):
 
     def __init__(self, problem: Problem, settings: BroydenSettings | None = None) -> None:
         settings = settings or BroydenSettings()
-        period = whole_period(problem, settings.period, time_constants=1.8)
+        period = whole_period(problem, settings.period, time_constants=5.5)
         super().__init__(problem, period)
         self.settings = replace(settings, period=period)
         self._first_steps = FirstSteps(settings.first_step * problem.input_range)

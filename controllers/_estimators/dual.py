@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controllers._estimators.checks import check_fractions, check_positive
 from controllers._estimators.excitation import excitation_margin, nearest_exciting_point
 from controllers._estimators.first_steps import FirstSteps
 from controllers._estimators.modifier_filter import ModifierFilter
 from controllers._estimators.periodic import PeriodicEstimator, whole_period
-from controllers._estimators.quantities import Reading
+from controllers._estimators.quantities import Reading, Signal
 from controllers._optimisers.rto import SteadyStateRTO
 from controllers._problem import Problem
 from controllers._protocols import Array, Estimate, Modifiers, Sample
+from controllers._settings import check_choice, check_fraction, check_positive
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,10 @@ class DualSettings:
     inverse_condition: float = 0.01
     """a, the least σ_min/σ_max of the differences between the next point and the last ones."""
 
-    min_move: float = 0.005
+    signal: Signal = "measurement"
+    """Fit the measurements, as the paper does, or measurement − open-loop model output."""
+
+    min_move: float = 0.02
     """The least σ_min, as a share of the ranges. Raise it when the measurements are noisy."""
 
     filter_gain: float = 0.5
@@ -35,9 +38,17 @@ class DualSettings:
     first_step: float = 0.05
     """The step that each input takes at the start, as a share of its range."""
 
+    max_step: float = 0.05
+    """The largest move from one update to the next, as a share of each range."""
+
     def __post_init__(self) -> None:
-        check_positive(self, "period")
-        check_fractions(self, "inverse_condition", "min_move", "filter_gain", "first_step")
+        check_choice("signal", self.signal, ("measurement", "residual"))
+        check_positive("period", self.period)
+        check_fraction("inverse_condition", self.inverse_condition)
+        check_fraction("min_move", self.min_move)
+        check_fraction("filter_gain", self.filter_gain)
+        check_fraction("first_step", self.first_step)
+        check_fraction("max_step", self.max_step)
 
 
 class Dual(PeriodicEstimator):
@@ -58,29 +69,26 @@ class Dual(PeriodicEstimator):
         self._past: deque[Reading] = deque(maxlen=len(problem.model.inputs))
 
     def _update(self, sample: Sample, estimate: Estimate, reading: Reading) -> Modifiers:
-        self._filter.update_offset(reading.residual)
         step = self._first_steps.next(sample)
-        if step is None:
-            self._filter.update_gradient(self._plant_minus_model(sample, reading))
-        self._past.appendleft(reading)
         if step is not None:
+            self._past.appendleft(reading)
             return Modifiers(forced_inputs=step)
-        modifiers = self._filter.modifiers(sample.inputs)
+        self._filter.update(reading, self._plant_minus_model(sample, reading))
+        self._past.appendleft(reading)
+        modifiers = self._near(
+            sample, self._filter.modifiers(sample.inputs), self.settings.max_step
+        )
         return replace(modifiers, forced_inputs=self._detour(sample, estimate, modifiers))
 
     def _plant_minus_model(self, sample: Sample, reading: Reading) -> Array:
-        model = self._quantities.tangent(sample)
+        # Across a change of disturbance or price, only the model can tell what the inputs did.
+        unchanged = all(np.array_equal(past.conditions, reading.conditions) for past in self._past)
+        signal = self.settings.signal if unchanged else "residual"
         moves = np.array([past.inputs - reading.inputs for past in self._past])
-        changes = np.array([self._restated(past, sample) for past in self._past])
-        changes -= model.value + reading.residual
+        changes = np.array([past.of(signal) - reading.of(signal) for past in self._past])
+        unexplained = changes - moves @ self._quantities.model_share(signal, sample).T
         # Along a direction in which the inputs did not move, the model's gradient stands.
-        inverse = np.linalg.pinv(moves, rtol=self.settings.inverse_condition / 10)
-        return (inverse @ (changes - moves @ model.gradient.T)).T
-
-    def _restated(self, past: Reading, sample: Sample) -> Array:
-        """A past steady state's z, brought by the model to the present disturbances and prices."""
-        then = replace(sample, inputs=past.inputs * self._problem.input_range)
-        return self._quantities.tangent(then).value + past.residual
+        return (np.linalg.pinv(moves, rtol=self.settings.inverse_condition / 10) @ unexplained).T
 
     def _detour(self, sample: Sample, estimate: Estimate, modifiers: Modifiers) -> Array | None:
         span, limits = self._problem.input_range, sample.limits

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from controllers._estimators.checks import check_fractions
 from controllers._estimators.modifier_filter import ModifierFilter
 from controllers._estimators.quantities import Quantities
 from controllers._problem import Problem
 from controllers._protocols import Array, Estimate, Modifiers, Sample
+from controllers._settings import check_fraction
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class ExactSettings:
     """σ, the share of each new estimate that enters the modifiers."""
 
     def __post_init__(self) -> None:
-        check_fractions(self, "filter_gain")
+        check_fraction("filter_gain", self.filter_gain)
 
 
 class Exact:
@@ -39,8 +39,6 @@ class Exact:
         self._filter = ModifierFilter(problem, "output", settings.filter_gain, own_offset=False)
 
     def step(self, sample: Sample, estimate: Estimate) -> Modifiers:
-        outputs, gain = self._plant(sample.inputs)
-        plant = self._quantities.tangent_from(sample, outputs, gain)
-        model = self._quantities.tangent(sample, estimate)
-        self._filter.update_gradient(plant.gradient - model.gradient)
+        plant = self._quantities.gradient(sample, *self._plant(sample.inputs))
+        self._filter.update_gradient(plant - self._quantities.model_gradient(sample, estimate))
         return self._filter.modifiers()

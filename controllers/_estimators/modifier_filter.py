@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from controllers._estimators.quantities import COST, OUTPUTS
+from controllers._estimators.quantities import COST, OUTPUTS, Reading
 from controllers._problem import Problem
 from controllers._protocols import Array, Modifiers
 
@@ -31,8 +31,10 @@ class ModifierFilter:
     def update_gradient(self, plant_minus_model: Array) -> None:
         self._gradient = self._blend(self._gradient, plant_minus_model)
 
-    def update_offset(self, plant_minus_model: Array) -> None:
-        self._offset = self._blend(self._offset, plant_minus_model)
+    def update(self, reading: Reading, plant_minus_model: Array) -> None:
+        """Take ε from the reading, and the gradients of those quantities that it holds."""
+        self._offset = self._blend(self._offset, reading.residual)
+        self.update_gradient(np.where(np.isnan(reading.plant)[:, None], np.nan, plant_minus_model))
 
     def modifiers(self, anchor: Array | None = None) -> Modifiers:
         """In the model's units: λ, γ and ε in cost form, Λ and ε in output form."""

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controllers._estimators.checks import check_fractions, check_positive
 from controllers._estimators.first_steps import inward
 from controllers._estimators.modifier_filter import ModifierFilter
 from controllers._estimators.nelder_mead import Search, nelder_mead
@@ -12,6 +11,7 @@ from controllers._estimators.periodic import PeriodicEstimator, whole_period
 from controllers._estimators.quantities import COST, OUTPUTS, Reading
 from controllers._problem import Problem
 from controllers._protocols import Array, Estimate, Modifiers, Sample
+from controllers._settings import check_fraction, check_positive
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,10 @@ class NestedSettings:
     """The search starts anew when a disturbance or a price has changed by this share."""
 
     def __post_init__(self) -> None:
-        check_positive(self, "period", "violation_weight", "restart_change")
-        check_fractions(self, "first_step")
+        check_positive("period", self.period)
+        check_positive("violation_weight", self.violation_weight)
+        check_positive("restart_change", self.restart_change)
+        check_fraction("first_step", self.first_step)
 
 
 class Nested(PeriodicEstimator):
@@ -58,8 +60,7 @@ class Nested(PeriodicEstimator):
             self._conditions = reading.conditions
             next(self._search)  # the first vertex is the λ that has just been tried
         self._trial[COST] = self._search.send(self._merit(sample, reading))
-        self._filter.update_gradient(self._trial)
-        self._filter.update_offset(reading.residual)
+        self._filter.update(reading, self._trial)
         return self._filter.modifiers(sample.inputs)
 
     def _is_stale(self, reading: Reading) -> bool:
@@ -71,7 +72,7 @@ class Nested(PeriodicEstimator):
         steps = self.settings.first_step * self._problem.input_range * inward(sample.inputs, sample)
         vertices = np.tile(self._trial[COST], (1 + steps.size, 1))
         for index, step in enumerate(np.diag(steps)):
-            slope = self._quantities.tangent(replace(sample, inputs=sample.inputs + step)).gradient
+            slope = self._quantities.model_gradient(replace(sample, inputs=sample.inputs + step))
             vertices[1 + index, index] = -slope[COST, index]
         return vertices
 

@@ -1,11 +1,14 @@
 """What the estimators that update once a period have in common."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 
 from controllers._estimators.quantities import Quantities, Reading
 from controllers._observers.open_loop import OpenLoopModel
 from controllers._problem import Problem
 from controllers._protocols import Estimate, Modifiers, Sample
+
+_SETTLING = 5.5  # time constants
 
 
 def whole_period(problem: Problem, period: float | None, time_constants: float) -> float:
@@ -17,8 +20,8 @@ def whole_period(problem: Problem, period: float | None, time_constants: float) 
 class PeriodicEstimator(ABC):
     """Holds its modifiers for a period, then updates them from one reading.
 
-    The first period runs on the unmodified model. An update that falls due while a needed
-    measurement is missing waits for it.
+    The plant first settles at the unmodified model's optimum. An update that falls due while a
+    needed measurement is missing waits for it.
     """
 
     def __init__(self, problem: Problem, period: float) -> None:
@@ -26,19 +29,24 @@ class PeriodicEstimator(ABC):
         self._quantities = Quantities(problem)
         self._open_loop = OpenLoopModel(problem)
         self._period = period
-        self._updated_at: float | None = None
+        self._due: float | None = None
         self._modifiers = Modifiers()
 
     def step(self, sample: Sample, estimate: Estimate) -> Modifiers:
         _, predicted = self._open_loop.step(sample)
-        if self._updated_at is None:
-            self._updated_at = sample.time
-        if sample.time - self._updated_at > self._period - self._problem.sample_time / 2:
+        if self._due is None:
+            self._due = sample.time + max(self._period, _SETTLING * self._problem.time_constant)
+        if sample.time > self._due - self._problem.sample_time / 2:
             reading = self._quantities.read(sample, predicted)
             if self._quantities.is_complete(sample, reading):
                 self._modifiers = self._update(sample, estimate, reading)
-                self._updated_at = sample.time
+                self._due = sample.time + self._period
         return self._modifiers
+
+    def _near(self, sample: Sample, modifiers: Modifiers, max_step: float) -> Modifiers:
+        """Keep the optimiser within a share `max_step` of each range from the present inputs."""
+        reach = max_step * self._problem.input_range
+        return replace(modifiers, trust_min=sample.inputs - reach, trust_max=sample.inputs + reach)
 
     @abstractmethod
     def _update(self, sample: Sample, estimate: Estimate, reading: Reading) -> Modifiers:

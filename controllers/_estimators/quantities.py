@@ -5,6 +5,7 @@ for each quantity and one column for each input. NaN marks what was not measured
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from controllers._protocols import Array, Estimate, Sample
 
 COST = 0
 OUTPUTS = slice(1, None)
+
+# What an estimator fits: z as measured, or its difference from the open-loop model.
+Signal = Literal["measurement", "residual"]
 
 
 @dataclass(frozen=True)
@@ -28,13 +32,8 @@ class Reading:
     def residual(self) -> Array:
         return self.plant - self.model
 
-
-@dataclass(frozen=True)
-class Tangent:
-    """The model's steady-state z, and its gradient."""
-
-    value: Array
-    gradient: Array
+    def of(self, signal: Signal) -> Array:
+        return self.residual if signal == "residual" else self.plant
 
 
 class Quantities:
@@ -73,27 +72,30 @@ class Quantities:
         needed = np.append(True, limited & self._measured)
         return not np.isnan(reading.plant[needed]).any()
 
-    def tangent(self, sample: Sample, estimate: Estimate | None = None) -> Tangent:
-        """At the sample's inputs: of the nominal model, or with the `estimate`'s disturbances."""
+    def model_gradient(self, sample: Sample, estimate: Estimate | None = None) -> Array:
+        """At steady state: of the nominal model, or of that with the `estimate`'s disturbances."""
         problem, now = self._problem, (sample.inputs, sample.disturbances, sample.parameters)
         if estimate is None:
-            steady = problem.steady_state(*now)
-            outputs = steady.outputs
-        else:
-            steady = problem.steady_state(*now, drift=estimate.drift, guess=estimate.state)
-            outputs = steady.outputs + estimate.output_error
-        return self.tangent_from(sample, outputs, steady.gain)
+            _, outputs, gain = problem.steady_state(*now)
+            return self.gradient(sample, outputs, gain)
+        _, outputs, gain = problem.steady_state(*now, estimate.drift, guess=estimate.state)
+        return self.gradient(sample, outputs + estimate.output_error, gain)
 
-    def tangent_from(self, sample: Sample, outputs: Array, gain: Array) -> Tangent:
+    def model_share(
+        self, signal: Signal, sample: Sample, estimate: Estimate | None = None
+    ) -> Array:
+        """What to take from the gradient of `signal` to leave plant − model."""
+        if signal == "residual":
+            return np.zeros((self._scale.size, sample.inputs.size))
+        return self.model_gradient(sample, estimate)
+
+    def gradient(self, sample: Sample, outputs: Array, gain: Array) -> Array:
         """From steady-state outputs and their gain dy/du, by the chain rule."""
-        cost, by_outputs, by_inputs = self._problem.cost_terms(
+        _, by_outputs, by_inputs = self._problem.cost_terms(
             outputs, sample.inputs, sample.disturbances, sample.parameters
         )
         gradient = np.vstack([by_outputs @ gain + by_inputs, gain])
-        return Tangent(
-            np.append(cost, outputs) / self._scale,
-            gradient * self._problem.input_range / self._scale[:, None],
-        )
+        return gradient * self._problem.input_range / self._scale[:, None]
 
     def _values(self, outputs: Array, sample: Sample) -> Array:
         cost, _, _ = self._problem.cost_terms(

@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controllers._estimators.checks import check_fractions, check_positive
 from controllers._estimators.first_steps import FirstSteps
 from controllers._estimators.least_squares import RecursiveLeastSquares
 from controllers._estimators.modifier_filter import ModifierFilter
 from controllers._estimators.periodic import PeriodicEstimator, whole_period
-from controllers._estimators.quantities import Reading
+from controllers._estimators.quantities import Reading, Signal
 from controllers._problem import Problem
 from controllers._protocols import Array, Estimate, Modifiers, Sample
+from controllers._settings import check_choice, check_fraction, check_positive
 
 
 @dataclass(frozen=True)
@@ -24,21 +24,29 @@ class RLSSettings:
     forgetting: float = 0.5
     """α, the weight that the past keeps at each update."""
 
-    prior_move: float = 0.01
-    """The first estimate, the model's gradient, counts as one move of this share of the ranges."""
+    signal: Signal = "residual"
+    """Fit measurement − open-loop model output, or the measurements as the paper does."""
 
-    filter_gain: float = 0.5
+    prior_move: float = 0.0003
+    """Moves much under this share of the ranges teach little. Raise it if readings are noisy."""
+
+    filter_gain: float = 1.0
     """K, the share of each new estimate that enters the modifiers."""
 
     first_step: float = 0.05
     """The step that each input takes at the start, as a share of its range."""
 
-    max_step: float = 0.1
+    max_step: float = 0.05
     """The largest move from one update to the next, as a share of each range."""
 
     def __post_init__(self) -> None:
-        check_positive(self, "period")
-        check_fractions(self, "forgetting", "prior_move", "filter_gain", "first_step", "max_step")
+        check_choice("signal", self.signal, ("measurement", "residual"))
+        check_positive("period", self.period)
+        check_fraction("forgetting", self.forgetting)
+        check_fraction("prior_move", self.prior_move)
+        check_fraction("filter_gain", self.filter_gain)
+        check_fraction("first_step", self.first_step)
+        check_fraction("max_step", self.max_step)
 
 
 class RLS(PeriodicEstimator):
@@ -63,22 +71,16 @@ class RLS(PeriodicEstimator):
         return move
 
     def _update(self, sample: Sample, estimate: Estimate, reading: Reading) -> Modifiers:
-        model = self._quantities.tangent(sample).gradient
-        plant = self._plant_gradient(reading, first_guess=model)
-        self._filter.update_offset(reading.residual)
+        model = self._quantities.model_share(self.settings.signal, sample)
+        gradient = self._identify(reading, first_guess=model)
         step = self._first_steps.next(sample)
         if step is not None:
             return Modifiers(forced_inputs=step)
-        plant[np.isnan(reading.plant)] = np.nan
-        self._filter.update_gradient(plant - model)
-        reach = self.settings.max_step * self._problem.input_range
-        return replace(
-            self._filter.modifiers(sample.inputs),
-            trust_min=sample.inputs - reach,
-            trust_max=sample.inputs + reach,
-        )
+        self._filter.update(reading, gradient - model)
+        return self._near(sample, self._filter.modifiers(sample.inputs), self.settings.max_step)
 
-    def _plant_gradient(self, reading: Reading, first_guess: Array) -> Array:
+    def _identify(self, reading: Reading, first_guess: Array) -> Array:
+        settings = self.settings
         last = self._last or reading
         move = reading.inputs - last.inputs
         regressor = np.append(
@@ -86,9 +88,7 @@ class RLS(PeriodicEstimator):
         )
         if self._fit is None:
             start = np.pad(first_guess, [(0, 0), (0, regressor.size - move.size)])
-            self._fit = RecursiveLeastSquares(
-                start, self.settings.forgetting, self.settings.prior_move**2
-            )
-        self._fit.learn(regressor, reading.plant - last.plant)
+            self._fit = RecursiveLeastSquares(start, settings.forgetting, settings.prior_move**2)
+        self._fit.learn(regressor, reading.of(settings.signal) - last.of(settings.signal))
         self._last, self._last_move = reading, move
-        return self._fit.coefficients[:, : move.size].copy()
+        return self._fit.coefficients[:, : move.size]

@@ -6,14 +6,14 @@ from typing import Literal
 
 import numpy as np
 
-from controllers._estimators.checks import check_choice, check_fractions, check_positive
 from controllers._estimators.modifier_filter import Form, ModifierFilter
-from controllers._estimators.quantities import Quantities, Reading
+from controllers._estimators.quantities import Quantities, Signal
 from controllers._estimators.transient_fit import TransientFit
 from controllers._model import SettingError
 from controllers._observers.open_loop import OpenLoopModel
 from controllers._problem import Problem
 from controllers._protocols import Array, Estimate, Modifiers, Sample
+from controllers._settings import check_choice, check_fraction, check_not_negative, check_positive
 
 _PROBE_HOLD = 0.6  # time constants
 
@@ -49,23 +49,22 @@ class TMASettings:
     static_gain: bool = False
     """Read the gradient as (θ₁ + θ₂)/(1 − D), not as the response after one sample."""
 
-    signal: Literal["measurement", "residual"] = "measurement"
+    signal: Signal = "measurement"
     """Fit the measurements, or measurement − open-loop model output."""
 
     probe: float = 0.0
     """The size of a pattern of signs added to the inputs, as a share of each range."""
 
     def __post_init__(self) -> None:
-        check_choice(self, "form", "cost", "output")
-        check_choice(self, "time_order", 1, 2, 3)
-        check_choice(self, "initial_gradient", "model", "zero")
-        check_choice(self, "signal", "measurement", "residual")
-        check_positive(self, "regularisation")
-        check_fractions(self, "filter_gain")
+        check_choice("form", self.form, ("cost", "output"))
+        check_choice("time_order", self.time_order, (1, 2, 3))
+        check_choice("initial_gradient", self.initial_gradient, ("model", "zero"))
+        check_choice("signal", self.signal, ("measurement", "residual"))
+        check_positive("regularisation", self.regularisation)
+        check_fraction("filter_gain", self.filter_gain)
         if not 0 < self.step_size < 2:
             raise SettingError(f"step_size must lie between 0 and 2, not {self.step_size}")
-        if not 0 <= self.delay < np.inf:
-            raise SettingError(f"delay must be zero or a positive time, not {self.delay}")
+        check_not_negative("delay", self.delay)
         if not 0 <= self.probe < 0.5:
             raise SettingError(f"probe must be at least 0 and under 0.5, not {self.probe}")
 
@@ -86,15 +85,13 @@ class TMA:
         self._probe_hold = max(1, round(_PROBE_HOLD * problem.time_constant / problem.sample_time))
 
     def step(self, sample: Sample, estimate: Estimate) -> Modifiers:
+        settings = self.settings
         reading = self._quantities.read(sample, self._predict(sample, estimate))
-        if self._fits_residual:
-            gradient = self._identify(sample, reading, reading.residual, known=0.0)
-            self._filter.update_offset(reading.residual)
-        else:
-            model = self._quantities.tangent(sample, estimate).gradient
-            gradient = self._identify(sample, reading, reading.plant, known=model) - model
-        gradient[np.isnan(reading.plant)] = np.nan
-        self._filter.update_gradient(gradient)
+        model = self._quantities.model_share(settings.signal, sample, estimate)
+        fit = self._fit = self._fit or self._new_fit(model, reading.conditions.size)
+        fit.learn(reading.inputs, reading.conditions, reading.of(settings.signal))
+        gradient = fit.static_gradient() if settings.static_gain else fit.dynamic_gradient()
+        self._filter.update(reading, gradient - model)
         return replace(self._filter.modifiers(), probe=self._probe(sample))
 
     def _predict(self, sample: Sample, estimate: Estimate) -> Array:
@@ -104,24 +101,16 @@ class TMA:
             estimate.state, sample.inputs, sample.disturbances, sample.parameters
         )
 
-    def _identify(
-        self, sample: Sample, reading: Reading, signal: Array, known: Array | float
-    ) -> Array:
+    def _new_fit(self, model: Array, condition_count: int) -> TransientFit:
         settings = self.settings
-        if self._fit is None:
-            start = np.zeros((signal.size, reading.inputs.size))
-            if settings.initial_gradient == "model":
-                start += known
-            self._fit = TransientFit(
-                start,
-                reading.conditions.size,
-                step_size=settings.step_size,
-                regularisation=settings.regularisation,
-                time_order=settings.time_order if settings.time_term else 0,
-                delay=round(settings.delay / self._problem.sample_time),
-            )
-        self._fit.learn(reading.inputs, reading.conditions, signal)
-        return self._fit.static_gradient() if settings.static_gain else self._fit.dynamic_gradient()
+        return TransientFit(
+            model if settings.initial_gradient == "model" else np.zeros_like(model),
+            condition_count,
+            step_size=settings.step_size,
+            regularisation=settings.regularisation,
+            time_order=settings.time_order if settings.time_term else 0,
+            delay=round(settings.delay / self._problem.sample_time),
+        )
 
     def _probe(self, sample: Sample) -> Array | None:
         if not self.settings.probe:
