@@ -1,0 +1,3 @@
+within Plants.Examples;
+package BaseClasses "What the examples share"
+end BaseClasses;
