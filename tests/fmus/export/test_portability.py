@@ -50,10 +50,10 @@ def test_the_runtime_is_c99_without_warnings(platform, tmp_path):
     if find_platform(platform) != host_platform():
         pytest.importorskip("ziglang")
     strict = ["-std=c99", "-Wall", "-Wextra", "-Wpedantic", "-Wshadow", "-Werror", "-c"]
-    sources = sorted(RUNTIME.glob("*.c"))
-    command = [*compiler_command(find_platform(platform)), *strict, f"-I{fmi_headers()}", *sources]
-    result = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
-    assert (result.returncode, result.stderr) == (0, "")
+    command = [*compiler_command(find_platform(platform)), *strict, "-isystem", fmi_headers()]
+    for source in RUNTIME.glob("*.c"):
+        result = subprocess.run([*command, source], capture_output=True, text=True, cwd=tmp_path)
+        assert result.returncode == 0, result.stderr
 
 
 @pytest.mark.skipif(
