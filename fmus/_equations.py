@@ -66,10 +66,10 @@ class Equations:
     initial_residual: ca.Function  # (w, t, x_start, u, p) -> one residual for each of w
     initial_values: ca.Function  # (w, t, x_start, u, p) -> x, z, m
 
-    # Events. One is due after initialisation, when an indicator changes sign, at
+    # Events. One is due after initialisation, when an indicator changes side, at
     # next_event_time, and when an input or a parameter was set. Then apply event_update, solving
     # for z before each pass, until a pass changes neither x nor m.
-    indicators: ca.Function  # -> values whose sign changes at a state event
+    indicators: ca.Function  # -> values that go from > 0 to <= 0, or back, at a state event
     next_event_time: ca.Function  # -> the time of the next time event, or inf
     event_update: ca.Function  # -> x, m
 

@@ -54,7 +54,9 @@ def _explain(
 ) -> str:
     """Say which variables lack an equation and which equations are too many."""
     model, missing = scope.model, matching.unmatched()
-    counts = f"{len(equations)} equations for {len(matching.equation_of)} unknowns"
+    counts = (
+        f"{_count(len(equations), 'equation')} for {_count(len(matching.equation_of), 'unknown')}"
+    )
     if len(surplus) == len(missing):
         heading = f"{model.name} is singular, although it has {counts}"
     else:
@@ -81,6 +83,10 @@ def _explain(
         cause = "This equation has no unknown to determine"
     lacking = f", while no equation is left for {listing(missing)}" if missing else ""
     return f"{surplus[0].place}: {heading}. {cause}{lacking}. Remove or correct an equation."
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def _has_high_index(scope: ModelScope, matching: Matching, equations: list[Residual]) -> bool:

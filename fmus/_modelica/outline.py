@@ -4,9 +4,16 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 
 from fmus._errors import InputError
+from fmus._modelica.clauses import (
+    CLASS_PREFIXES,
+    declared_names,
+    modified_names,
+    without_annotations,
+)
 from fmus._modelica.syntax import Place
 from fmus._modelica.tokens import DEPTH_CHANGE, Token, is_name, tokens
 from fmus._text import read_text
@@ -14,54 +21,8 @@ from fmus._text import read_text
 MAX_NESTING = 100
 MAX_OPERATORS = 1000  # in one equation or statement, outside the commas of an array
 
-_KINDS = frozenset(
-    ["block", "class", "connector", "function", "model", "operator", "package", "record", "type"]
-)
-_PREFIXES = frozenset(
-    [
-        "encapsulated",
-        "expandable",
-        "final",
-        "impure",
-        "inner",
-        "operator",
-        "outer",
-        "partial",
-        "pure",
-        "redeclare",
-        "replaceable",
-    ]
-)
-_KEYWORDS = _PREFIXES.union(
-    [
-        "algorithm",
-        "and",
-        "constant",
-        "discrete",
-        "else",
-        "elseif",
-        "elsewhen",
-        "end",
-        "equation",
-        "flow",
-        "for",
-        "if",
-        "in",
-        "initial",
-        "input",
-        "loop",
-        "not",
-        "or",
-        "output",
-        "parameter",
-        "protected",
-        "public",
-        "stream",
-        "then",
-        "when",
-        "while",
-    ]
-)
+_KINDS = {"block", "class", "connector", "function", "model", "package", "record", "type"}
+_SECTIONS = ("equation", "algorithm")
 _OPERATORS = {"+", "-", "*", "/", "^", "and", "or", "not", "if", "elseif"}
 
 
@@ -91,6 +52,7 @@ class ClassOutline:
     imports: list[tuple[str, str]] = field(default_factory=list)  # alias or "*", and full name
     bases: list[str] = field(default_factory=list)
     components: list[str] = field(default_factory=list)
+    modified: list[Token] = field(default_factory=list)
     sections: list[tuple[str, int]] = field(default_factory=list)  # keyword, and first token
     within: str = ""
 
@@ -101,7 +63,11 @@ class ClassOutline:
 
 def read_outline(path: Path) -> ClassOutline:
     """Outline a file. A syntax error spoils the outline, and is left for the parser to report."""
-    file = SourceFile(path, read_text(path))
+    return _checked_outline(SourceFile(path, read_text(path)))
+
+
+@lru_cache(maxsize=256)  # a sweep asks for the same files again and again
+def _checked_outline(file: SourceFile) -> ClassOutline:
     found = list(tokens(file.text))
     _check_limits(file, found)
     return outline_of(file, found)
@@ -166,36 +132,37 @@ class _Outliner:
             elif member := self._read_class(nesting):
                 outline.members[member.name] = member
             else:
-                self._read_clause(outline)
+                self._note(outline, self._read_clause())
 
     def _read_class(self, nesting: int) -> ClassOutline | None:
         words: list[str] = []
-        while (word := self._peek(len(words))) in _PREFIXES or word in _KINDS:
+        while (word := self._peek(len(words))) in CLASS_PREFIXES or word in _KINDS:
             words.append(word)
-        if not words or words[-1] not in _KINDS:
+        if not words or words[-1] not in (*_KINDS, "operator"):
             return None
         member = ClassOutline(self._file, kind=words[-1], prefixes=tuple(words[:-1]))
         member.start = self._offset()
         self._position += len(words) + (self._peek(len(words)) == "extends")
         member.name = self._peek()
         self._position += 1
-        if self._peek() != "=":
+        if self._peek() == "=":
+            self._position += 1
+            member.bases.append(self._peek())
+        else:
             while self._peek().startswith('"') or self._peek() == "+":
                 member.description += _unquote(self._peek())
                 self._position += 1
             member.body = self._offset()
             self._read_body(member, nesting + 1)
             self._position += 2
-        member.stop = self._read_clause(member)
+        self._note(member, self._read_clause())
+        member.stop = self._tokens[min(self._position, len(self._tokens)) - 1].stop
         return member
 
     def _read_import(self, outline: ClassOutline) -> None:
-        clause = ClassOutline(self._file)
-        self._position += 1
-        is_renaming = self._peek(1) == "="
-        self._read_clause(clause)
-        first, *others = list(clause.names) or [""]
-        if is_renaming:
+        words = [token.text for token in without_annotations(self._read_clause())]
+        first, *others = list(filter(is_name, words))[1:] or [""]
+        if "=" in words:
             outline.imports.append((first, (others or [first])[0]))
         elif first.endswith("*"):
             outline.imports.append(("*", first[:-2]))
@@ -204,35 +171,31 @@ class _Outliner:
         else:
             outline.imports.append((first.rpartition(".")[2], first))
 
-    def _read_clause(self, outline: ClassOutline) -> int:
-        """Note the names up to the next semicolon, and return the offset after it."""
-        depth, annotation_depth = 0, None
-        while token := self._peek():
-            offset = self._offset()
+    def _read_clause(self) -> list[Token]:
+        """Take the tokens up to the next semicolon, or up to the keyword that opens a section."""
+        first, depth = self._position, 0
+        while word := self._peek():
             self._position += 1
-            if token in ("equation", "algorithm"):
-                keyword = f"initial {token}" if self._peek(-2) == "initial" else token
-                outline.sections.append((keyword, self._position))
-                return offset
-            depth += DEPTH_CHANGE.get(token, 0)
-            if token == ";" and depth <= 0:
-                return offset + 1
-            if token == "annotation" and outline.kind != "function":  # those name derivatives
-                annotation_depth = depth
-            elif annotation_depth is not None:
-                annotation_depth = annotation_depth if depth > annotation_depth else None
-            elif is_name(token):
-                self._note(outline, token, offset, depth)
-        return len(self._file.text)
+            depth += DEPTH_CHANGE.get(word, 0)
+            if word in _SECTIONS or (word == ";" and depth <= 0):
+                break
+        return self._tokens[first : self._position]
 
-    def _note(self, outline: ClassOutline, name: str, offset: int, depth: int) -> None:
-        outline.names.setdefault(name, offset)
-        before = self._peek(-2)
-        follows_type = before in (",", "]") or (is_name(before) and before not in _KEYWORDS)
-        if before == "extends":
-            outline.bases.append(name)
-        elif depth == 0 and follows_type and name not in _KEYWORDS:
-            outline.components.append(name)
+    def _note(self, outline: ClassOutline, clause: list[Token]) -> None:
+        if outline.kind != "function":  # a function's annotation may name its derivative
+            clause = without_annotations(clause)
+        words = [token.text for token in clause]
+        for token in clause:
+            if is_name(token.text):
+                outline.names.setdefault(token.text, token.start)
+        if words and words[-1] in _SECTIONS:
+            outline.sections.append((" ".join(words[-2:]), self._position))
+            return
+        outline.components += declared_names(clause)
+        if words[:1] == ["extends"]:
+            outline.bases += words[1:2]
+        if not outline.sections and outline.kind != "function":
+            outline.modified += modified_names(clause)
 
 
 def _unquote(token: str) -> str:

@@ -1,5 +1,6 @@
 """The variables of a flat model as CasADi symbols, and its parameters as expressions."""
 
+import math
 import re
 from collections import defaultdict
 from dataclasses import dataclass
@@ -8,10 +9,12 @@ import casadi as ca
 import numpy as np
 
 from fmus._equations import Assertion
+from fmus._errors import InputError
 from fmus._modelica.expressions import Evaluator
 from fmus._modelica.functions import inline
 from fmus._modelica.memory import Memory
-from fmus._modelica.refusal import ModelError, UnsupportedError, located
+from fmus._modelica.operators import MAX_ARRAY_SIZE
+from fmus._modelica.refusal import ModelError, UnsupportedError, listing, located
 from fmus._modelica.syntax import Call, Declaration, Expression, FlatModel
 from fmus._modelica.values import (
     FALSE,
@@ -46,6 +49,7 @@ class ModelScope:
     """Looks names up for the evaluator, and collects what evaluation brings to light."""
 
     def __init__(self, model: FlatModel, *, events: bool) -> None:
+        _check_size(model)
         self.model = model
         self.memory = Memory(ca.SX.sym("time"), events=events)
         self.defaults: dict[str, ca.SX] = {}  # of the tunable parameters
@@ -118,7 +122,14 @@ class ModelScope:
 
     def start(self, element: Scalar) -> ca.SX:
         start = self.attribute(element, "start")
-        return FALSE if start is None else start
+        if start is None:
+            return FALSE
+        if varying := set(names_in(start)) - self.defaults.keys() - self.free_parameters:
+            raise InputError(
+                f"{element.declaration.place}: the start value of '{element.name}' may read only "
+                f"parameters, not {listing(sorted(varying))}. Use an initial equation instead."
+            )
+        return start
 
     def unknowns(self) -> dict[str, Scalar]:
         """Return the variables that the equations determine, states included."""
@@ -150,7 +161,7 @@ class ModelScope:
         if name not in self.scalars:
             raise UnsupportedError(f"der({name}); give {name} a variable of its own")
         if self.scalars[name].declaration.causality == "input":
-            raise UnsupportedError(f"the derivative of the input '{name}'")
+            raise UnsupportedError(f"the derivative of an input, here '{name}'")
         self.memory.continuous.add(f"der({name})")
         return self.derivatives.setdefault(name, ca.SX.sym(f"der({name})"))
 
@@ -188,6 +199,17 @@ class ModelScope:
                 self.defaults[name] = value.flat[position]
                 value.flat[position] = symbols.flat[position]
         return value
+
+
+def _check_size(model: FlatModel) -> None:
+    total = 0
+    for declaration in model.declarations.values():
+        total += math.prod(declaration.shape)
+        if total > MAX_ARRAY_SIZE:
+            raise InputError(
+                f"{declaration.place}: with '{declaration.name}' the model passes the limit of "
+                f"{MAX_ARRAY_SIZE} scalar variables. Make its arrays smaller."
+            )
 
 
 def _lacks_value(declaration: Declaration) -> bool:

@@ -37,7 +37,7 @@ def translate(
     are evaluated where they stand, there is no memory, and whatever needs one is refused.
     """
     changes = dict(sorted((modifiers or {}).items()))
-    _check_modifiers(changes)
+    check_modifiers(changes)
     tree = ClassTree(source, libraries)
     node = _find_model(tree, source, model)
     excerpt = make_excerpt(tree, node)
@@ -62,7 +62,7 @@ def translate(
     return storage.load(cached_folder("equations", key, fill) / "equations.json")
 
 
-def _check_modifiers(modifiers: Mapping[str, float | int | bool]) -> None:
+def check_modifiers(modifiers: Mapping[str, float | int | bool]) -> None:
     """Modifiers become Modelica text, so nothing but a name and a number may pass."""
     for name, value in modifiers.items():
         if not re.fullmatch(rf"{IDENTIFIER}(\.{IDENTIFIER})*", name):

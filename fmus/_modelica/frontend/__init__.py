@@ -8,10 +8,10 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from fmus._errors import InputError, RunError
+from fmus._errors import InputError, RunError, suggest
 from fmus._modelica.excerpt import Excerpt
 from fmus._modelica.frontend.disguise import disguise
-from fmus._modelica.frontend.messages import explain_failure, explain_syntax
+from fmus._modelica.frontend.messages import explain_failure, explain_syntax, unknown_modifier
 from fmus._modelica.frontend.reader import ModelReader
 from fmus._modelica.library import ClassTree, Node
 from fmus._modelica.outline import SourceFile
@@ -43,10 +43,19 @@ def flatten(
     if fault := json.loads(outcome):
         report = fault["report"].replace(_WRAPPER, model.full_name)
         raise InputError(explain_failure(report, tree, excerpt, place))
+    if message := unknown_modifier(tree, excerpt):
+        raise InputError(message)
     flat, dae = map(json.loads, stages)
     if dae["schema_version"] != _SCHEMA_VERSION:
         raise RunError("This version of rumoca is not supported. Install rumoca==0.10.2.")
-    return ModelReader(flat, dae["storage"], text, excerpt, place).read(model.full_name)
+    flat_model = ModelReader(flat, dae["storage"], text, excerpt, place).read(model.full_name)
+    declarations = flat_model.declarations
+    parameters = [name for name, item in declarations.items() if item.variability == "parameter"]
+    for name in modifiers.keys() - set(parameters):
+        raise InputError(
+            f"{model.full_name} has no parameter '{name}'. {suggest(name, parameters)}"
+        )
+    return flat_model
 
 
 def _run(files: Sequence[SourceFile], text: str, model: str) -> list[bytes]:
@@ -69,6 +78,11 @@ def _run(files: Sequence[SourceFile], text: str, model: str) -> list[bytes]:
             f"{files[0].path}: flattening took more than the limit of {MAX_SECONDS} s. "
             "Make the model's arrays and loops smaller."
         ) from None
+    if done.returncode and b"memory allocation" in done.stderr:
+        raise InputError(
+            f"{files[0].path}: flattening went past its limit of memory. "
+            "Make the model's arrays and loops smaller."
+        )
     if done.returncode:
         detail = " ".join(done.stderr.decode(errors="replace").split()[-40:])
         raise InputError(

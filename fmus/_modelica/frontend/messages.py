@@ -25,9 +25,22 @@ _CONSTRUCTS = {
     "model algorithm": "an algorithm that mixes when-statements with others",
     "initial algorithm": "an initial algorithm that assigns continuous variables",
     "for-equation range": "a for-equation over anything but a range such as 1:n",
+    "derivative target": "the derivative of an input or a discrete variable",
+    "external function": "an external function",
+    "delay()": "delay()",
     "expandable connector": "members of an expandable connector that it does not declare",
 }
-_ATTRIBUTES = ("start", "fixed", "min", "max", "nominal", "unit", "displayUnit", "stateSelect")
+_SLIPS = {
+    "[“”„‘’]": 'Use straight quotes (").',
+    r'^[^"/]*[^\x00-\x7f]': "Outside strings and comments, write only ASCII.",
+    r"\*\*": "A power is written with ^.",
+    "!=": "Not equal is written <>.",
+    r"=\s*\d+,\d+\s*[;\"]": "A number needs a decimal point, not a comma.",
+}
+_ATTRIBUTES = (
+    *("start", "fixed", "min", "max", "nominal", "unit", "displayUnit", "quantity"),
+    *("stateSelect", "unbounded"),
+)
 _PREDEFINED = (
     *("Real", "Integer", "Boolean", "String", "time", "der", "pre", "sample", "reinit", "assert"),
     *filter(str.isalnum, [*TOTAL_FUNCTIONS, *PARTIAL_FUNCTIONS]),
@@ -36,17 +49,34 @@ _PREDEFINED = (
 
 def explain_syntax(report: str, file: SourceFile) -> str:
     """Word the first error of a report; the others follow from it."""
-    cause = re.search(r"× (?:parse error: )?(.*)", report)
+    cause = re.search(r"× (?:parse error: )?(.*?)\s*(?:╭|$)", report, re.DOTALL)
+    what = re.sub(r"\s*\n\s*│\s*", " ", cause[1]) if cause else "not valid Modelica"
+    what = re.sub(r" (at|\(.*?)\s?line \d+\)?", "", what)  # counted in another text
     position = _POSITION.search(report)
-    line, column = (int(position[1]), int(position[2])) if position else (1, 1)
     lines = file.text.split("\n")
-    text = lines[min(line, len(lines)) - 1]
+    line, column = (min(int(position[1]), len(lines)), int(position[2])) if position else (1, 1)
+    text = lines[line - 1]
+    remedy = next((hint for slip, hint in _SLIPS.items() if re.search(slip, text)), "")
     earlier = [(number, row) for number, row in enumerate(lines[: line - 1], 1) if row.strip()]
-    remedy = "Correct it there."
-    if earlier and not text[: column - 1].strip() and ";" not in earlier[-1][1]:
+    if not remedy and earlier and not text[: column - 1].strip() and ";" not in earlier[-1][1]:
         remedy = f"Is a ';' missing at the end of line {earlier[-1][0]}?"
-    what = re.sub(r" \(line \d+\)", "", cause[1]) if cause else "not valid Modelica"
-    return f"{Place(file.path, line)}: syntax error: {what} in `{text.strip()[:120]}`. {remedy}"
+    return (
+        f"{Place(file.path, line)}: syntax error: {what} in `{text.strip()[:120]}`. "
+        f"{remedy or 'Correct it there, or just before.'}"
+    )
+
+
+def unknown_modifier(tree: ClassTree, excerpt: Excerpt) -> str | None:
+    """Find a modifier that names nothing, which rumoca ignores in `extends` and when nested."""
+    declared = {*_ATTRIBUTES, *_declared(tree, excerpt.classes)}
+    declared.update(name for node in excerpt.classes for name in node.outline.members)
+    own_files = tree.own_files()
+    for node in excerpt.classes:
+        for token in node.outline.modified if node.outline.file in own_files else ():
+            for name in set(split_name(token.text)) - declared:
+                place = node.outline.file.place(token.start)
+                return f"{place}: there is no '{name}' to modify. {suggest(name, sorted(declared))}"
+    return None
 
 
 def explain_failure(report: str, tree: ClassTree, excerpt: Excerpt, model_place: Place) -> str:
@@ -56,13 +86,13 @@ def explain_failure(report: str, tree: ClassTree, excerpt: Excerpt, model_place:
     place = excerpt.place(int(position[1])) if position else model_place
     cause = cause[: position.start()] if position else cause
     if unknown := _UNKNOWN.search(cause):
-        return _explain_unknown(unknown[1], tree, excerpt, place)
+        return _explain_unknown(unknown[1].rpartition(" = ")[2], tree, excerpt, place)
     if modifier := _UNKNOWN_MODIFIER.search(cause):
         owner = split_name(modifier[2])[-1]
         owners = [node for node in excerpt.classes if node.outline.name == owner]
         valid = _declared(tree, owners) if owners else _ATTRIBUTES
         return f"{place}: {cause}. {suggest(modifier[1], valid)}"
-    if re.search("unsupported|not supported|unevaluable|ToDae", report):
+    if re.search("unsupported|not supported|unevaluable|ToDae|derivative target|delay\\(", report):
         known = (construct for words, construct in _CONSTRUCTS.items() if words in cause)
         construct = next(known, "a construct in this model")
         return f"{place}: {UnsupportedError(f'{construct} (rumoca: {cause})')}"
@@ -74,6 +104,11 @@ def _explain_unknown(name: str, tree: ClassTree, excerpt: Excerpt, place: Place)
     user = next((node for node in excerpt.classes if name in node.outline.names), None)
     if user:
         place = user.outline.file.place(user.outline.names[name])
+    else:  # imports are not among the names
+        files = (node.outline.file for node in excerpt.classes)
+        place = next(
+            (file.place(file.text.index(name)) for file in files if name in file.text), place
+        )
     scope = user or excerpt.classes[0]
     package, rest = next(tree.look_up(scope, name), (tree.root, parts))
     if package is tree.root and rest[:1] == ["Modelica"]:
@@ -88,9 +123,14 @@ def _explain_unknown(name: str, tree: ClassTree, excerpt: Excerpt, place: Place)
     visible = [name for node in scope.lineage() for name in tree.member_names(node)]
     visible += [alias for node in scope.lineage() for alias, _ in node.outline.imports]
     visible += [*_declared(tree, [scope]), *_PREDEFINED]
-    if len(parts) > 1 and parts[0] in visible:  # a component, so the fault is after the dot
+    if len(parts) > 1 and parts[0] not in visible:
+        return (
+            f"{place}: unknown name '{parts[0]}' in '{name}'. {suggest(parts[0], visible)} "
+            "A library must be on MODELICAPATH, or named under `libraries` in the study."
+        )
+    if len(parts) > 1:  # a component, so the fault is after the dot
         visible = [f"{'.'.join(parts[:-1])}.{inner}" for inner in _declared(tree, excerpt.classes)]
-    return f"{place}: unknown name '{name}'. {suggest(name, set(visible) - {name})}"
+    return f"{place}: unknown name '{name}'. {suggest(name, sorted(set(visible) - {name}))}"
 
 
 def _declared(tree: ClassTree, classes: list[Node]) -> list[str]:

@@ -27,7 +27,7 @@ from fmus._modelica.syntax import (
     Section,
     Statement,
 )
-from fmus._modelica.tokens import tokens
+from fmus._modelica.tokens import split_name, tokens
 
 _SECTIONS = {ASSERT: "", INITIAL_ASSERT: "initial_"}  # the prefix of each one's tables
 _VARIABILITIES: dict[str, Variability] = {
@@ -95,6 +95,8 @@ class ModelReader:
             "continuous" if value_type == "real" else "discrete",
         )
         causality: Causality = role["attributes"]["causality"]
+        if split_name(variable["name"])[0] in self._flat["top_level_input_components"]:
+            causality = "input"  # the DAE misses the fields of a record
         with located(place):
             if value_type not in ("real", "integer", "boolean", "string"):
                 raise UnsupportedError(f"the {value_type} variable '{variable['name']}'")

@@ -5,8 +5,11 @@ It reads a JSON request, and prints JSON lines: a fault, or null and then two st
 
 import json
 import sys
+from contextlib import suppress
 
 import rumoca
+
+MAX_BYTES = 4 * 2**30
 
 
 def answer(files: list[str], text: str, model: str) -> list[str]:
@@ -19,9 +22,14 @@ def answer(files: list[str], text: str, model: str) -> list[str]:
     try:
         loaded = rumoca.Session().loads(text, model=model, filename="source")
         return ["null", loaded.to_json("flat", pretty=False), loaded.to_json("dae", pretty=False)]
-    except rumoca.RumocaError as error:
+    except BaseException as error:  # a Rust panic is not an Exception
         return [json.dumps({"report": str(error)})]
 
 
 if __name__ == "__main__":
+    if sys.platform != "win32":
+        import resource
+
+        with suppress(ValueError):  # there is a lower limit already
+            resource.setrlimit(resource.RLIMIT_DATA, (MAX_BYTES, MAX_BYTES))
     sys.stdout.buffer.write("\n".join(answer(**json.load(sys.stdin))).encode())

@@ -1,0 +1,44 @@
+from pathlib import Path
+
+import fmpy
+import pytest
+
+from fmus._build import build
+from fmus._errors import InputError
+from fmus._modelica import translate
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Save the body of a model M; its first line is line 2 of the file."""
+
+    def write_model(body: str) -> Path:
+        path = tmp_path / "M.mo"
+        path.write_text(f"model M\n{body.strip()}\nend M;\n", encoding="utf-8")
+        return path
+
+    return write_model
+
+
+@pytest.fixture
+def model(write):
+    return lambda body, **options: translate(write(body), "M", **options)
+
+
+@pytest.fixture
+def refusal(model):
+    def message(body: str, **options) -> str:
+        with pytest.raises(InputError) as raised:
+            model(body, **options)
+        return str(raised.value)
+
+    return message
+
+
+@pytest.fixture
+def simulate(write):
+    def run(body: str, names: list[str], stop: float = 1.0, **options):
+        fmu = str(build(write(body), "M"))
+        return fmpy.simulate_fmu(fmu, stop_time=stop, output_interval=0.25, output=names, **options)
+
+    return run
