@@ -27,7 +27,8 @@ def build(
     platforms: Annotated[str, typer.Option(help="Further platforms, such as win64.")] = "",
 ) -> None:
     """Write a hardware FMU with the same inputs and outputs as the plant."""
-    typer.echo(build_rig(plant, tags, out=out, platforms=platforms.replace(",", " ").split()))
+    written = build_rig(plant, tags, out=out, platforms=platforms.replace(",", " ").split())
+    typer.echo(f"Wrote {written}")
 
 
 @app.command()

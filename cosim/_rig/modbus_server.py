@@ -1,6 +1,8 @@
 """A virtual rig's Modbus TCP server."""
 
+import asyncio
 from collections.abc import Sequence
+from typing import cast
 
 from pymodbus.constants import ExcCodes
 from pymodbus.server import ModbusTcpServer
@@ -30,11 +32,11 @@ class ModbusServer:
         self._server.context = self._registers  # type: ignore[assignment]
         if not await self._server.listen():
             raise OSError("the port is in use, or reserved")
-        return int(self._server.transport.sockets[0].getsockname()[1])  # type: ignore[union-attr]
+        return int(cast(asyncio.Server, self._server.transport).sockets[0].getsockname()[1])
 
     async def stop(self) -> None:
         assert self._server
-        await self._server.shutdown()
+        self._server.close()
 
     async def publish(self) -> None:
         """There is nothing to do: Modbus clients only poll."""

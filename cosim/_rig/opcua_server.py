@@ -4,13 +4,16 @@ import asyncio
 import sys
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-from asyncua import Server, ua
+from asyncua import ua
 from asyncua.common.callback import CallbackType, ServerItemCallback
 from asyncua.crypto.permission_rules import User, UserRole
 from asyncua.server.address_space import AddressSpace, AttributeService
+from asyncua.server.server import Server
 from asyncua.server.user_managers import UserManager
+from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.status_codes import StatusCodes
 
 from cosim._rig.plant import VirtualPlant
 from fmus._cache import cached_folder, digest
@@ -21,9 +24,9 @@ from fmus._hardware.tagmap import LOOPBACK, Login, read_secret
 from fmus._hardware.tags import RawType
 
 _STATUS_CODES = {
-    "good": ua.StatusCodes.Good,
-    "uncertain": ua.StatusCodes.UncertainSensorNotAccurate,
-    "bad": ua.StatusCodes.BadSensorFailure,
+    "good": StatusCodes.Good,
+    "uncertain": StatusCodes.UncertainSensorNotAccurate,
+    "bad": StatusCodes.BadSensorFailure,
 }
 
 
@@ -118,15 +121,15 @@ class _Writes(AttributeService):
 
     def _write(self, item: ua.WriteValue) -> int:
         name, value = self._names.get(item.NodeId), item.Value.Value
-        if name is None or value is None or item.AttributeId != ua.AttributeIds.Value:
-            return ua.StatusCodes.BadNotWritable
+        if name is None or value is None or item.AttributeId != AttributeIds.Value:
+            return StatusCodes.BadNotWritable
         if item.Value.SourceTimestamp or item.Value.ServerTimestamp:
-            return ua.StatusCodes.BadWriteNotSupported
+            return StatusCodes.BadWriteNotSupported
         raw_type = self._plant.tag_map.tags[name].type or "bool"
         if value.is_array or value.VariantType != VARIANT_TYPES[raw_type]:
-            return ua.StatusCodes.BadTypeMismatch
+            return StatusCodes.BadTypeMismatch
         is_accepted = self._plant.write(name, float(value.Value))
-        return ua.StatusCodes.Good if is_accepted else ua.StatusCodes.BadNotWritable
+        return StatusCodes.Good if is_accepted else StatusCodes.BadNotWritable
 
 
 class _Users(UserManager):
@@ -157,5 +160,5 @@ def _data_value(reading: Reading, raw_type: RawType) -> ua.DataValue:
     return ua.DataValue(
         None if reading.quality == "bad" else variant(reading.raw, raw_type),
         ua.StatusCode(ua.UInt32(_STATUS_CODES[reading.quality])),
-        SourceTimestamp=reading.stamp,
+        SourceTimestamp=cast(ua.DateTime, reading.stamp),
     )

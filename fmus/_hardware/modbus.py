@@ -40,7 +40,7 @@ class ModbusDriver:
             raise LinkError("the connection was refused, or the host is unknown")
 
     async def read(self) -> dict[str, Reading]:
-        readings = {}
+        readings: dict[str, Reading] = {}
         for block in self._blocks:
             readings |= await self._read_block(block)
         return readings

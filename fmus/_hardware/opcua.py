@@ -8,9 +8,12 @@ from datetime import datetime
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from asyncua import Client, ua
+from asyncua import ua
+from asyncua.client.client import Client
 from asyncua.crypto import security_policies
 from asyncua.crypto.uacrypto import CertProperties
+from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.object_ids import ObjectIds
 from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 
@@ -41,7 +44,7 @@ VARIANT_TYPES: dict[RawType, ua.VariantType] = {
     "float64": ua.VariantType.Double,
 }
 _RAW_TYPES = {variant.value: raw_type for raw_type, variant in VARIANT_TYPES.items()}
-_SERVER_CLOCK = ua.NodeId(ua.Int32(ua.ObjectIds.Server_ServerStatus_CurrentTime))
+_SERVER_CLOCK = ua.NodeId(ua.Int32(ObjectIds.Server_ServerStatus_CurrentTime))
 _SESSION_MILLISECONDS = 30_000  # a PLC has few sessions, so an abandoned one must expire soon
 _NEVER = 1e9
 _LOGIN_REFUSALS = ("BadUserAccessDenied", "BadIdentityTokenRejected", "BadIdentityTokenInvalid")
@@ -86,7 +89,7 @@ class OpcUaDriver:
         await self._learn_tags()
 
     async def read(self) -> dict[str, Reading]:
-        *values, clock = await self._read(ua.AttributeIds.Value, _SERVER_CLOCK)
+        *values, clock = await self._read(AttributeIds.Value, _SERVER_CLOCK)
         now = _content(clock)
         return {name: _reading(value, now) for name, value in zip(self._nodes, values, strict=True)}
 
@@ -118,7 +121,7 @@ class OpcUaDriver:
             with suppress(LinkError):
                 await within(1, client.disconnect())  # ends the client's background tasks
 
-    async def _read(self, attribute: ua.AttributeIds, *more: ua.NodeId) -> list[ua.DataValue]:
+    async def _read(self, attribute: AttributeIds, *more: ua.NodeId) -> list[ua.DataValue]:
         assert self._client
         request = ua.ReadParameters(
             TimestampsToReturn=ua.TimestampsToReturn.Source,
@@ -130,9 +133,9 @@ class OpcUaDriver:
         return await self._client.uaclient.read(request)
 
     async def _learn_tags(self) -> None:
-        values = await self._read(ua.AttributeIds.Value)
-        data_types = await self._read(ua.AttributeIds.DataType)
-        access_levels = await self._read(ua.AttributeIds.UserAccessLevel)
+        values = await self._read(AttributeIds.Value)
+        data_types = await self._read(AttributeIds.DataType)
+        access_levels = await self._read(AttributeIds.UserAccessLevel)
         for name, value, data_type, access in zip(
             self._nodes, values, data_types, access_levels, strict=True
         ):

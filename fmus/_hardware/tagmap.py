@@ -2,6 +2,7 @@
 
 import itertools
 import os
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -170,8 +171,8 @@ class TagMap(Table):
     def _problems_between_tags(self) -> Iterator[str]:
         if not self.inputs and not self.sensors:
             yield "there are no tags. Add [inputs.NAME] and [outputs.NAME] tables."
-        for one, other in itertools.combinations((self.inputs, self.disturbances, self.outputs), 2):
-            for name in one.keys() & other.keys():
+        for name, count in Counter([*self.inputs, *self.disturbances, *self.outputs]).items():
+            if count > 1:
                 yield f"'{name}' is listed twice. Keep one of its tables."
         for first, second in itertools.combinations(self.written, 2):
             if self.places(self.written[first]) & self.places(self.written[second]):
