@@ -19,7 +19,7 @@ from cosim._master import Component, System, Wiring
 from cosim._study.paths import BUNDLED_PACKAGE
 from fmus._build import build
 
-ROUNDS = 5
+ROUNDS = 3
 STEPS = (500, 50_000)
 START = {"F_B": 300.0, "T": 90.0}
 

@@ -112,7 +112,7 @@ class Isolated(Instance):
             reply = pickle.load(self._replies)
         except (EOFError, OSError, pickle.UnpicklingError):
             ending = _describe_ending(self._wait_for_end(_SECONDS_TO_END))
-            raise self.failure(f"its native code crashed ({ending}).{self._printed()}") from None
+            raise self.failure(f"its process crashed ({ending}).{self._printed()}") from None
         self._is_busy = False
         if isinstance(reply, RunError):
             self._values.clear()

@@ -1,5 +1,6 @@
 """An FMI 2 Co-Simulation FMU stepped by PyFMI."""
 
+import io
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -22,6 +23,17 @@ _TO_FMI: dict[str, Callable[[Any], object]] = {
 }
 
 
+class _Log(io.TextIOBase):
+    """Without a stream to write to, PyFMI leaves a log file in the working folder."""
+
+    def __init__(self, instance: Instance) -> None:
+        self._instance = instance
+
+    def write(self, line: str) -> int:
+        self._instance.note(line)
+        return len(line)
+
+
 class ThroughPyFMI(Instance):
     def __init__(self, member: Member) -> None:
         super().__init__(member)
@@ -29,16 +41,11 @@ class ThroughPyFMI(Instance):
         try:
             from pyfmi import load_fmu
 
-            # Without a stream to write to, PyFMI leaves a log file in the working folder.
             self._model = load_fmu(
-                str(member.folder), log_file_name=self, kind="CS", allow_unzipped_fmu=True
+                str(member.folder), log_file_name=_Log(self), kind="CS", allow_unzipped_fmu=True
             )
         except Exception as error:
             raise self.failure(f"PyFMI cannot load it ({error}).") from None
-
-    def write(self, line: str) -> None:
-        """Take a line of PyFMI's log."""
-        self.note(line)
 
     def reader(self, variables: Sequence[VariableInfo]) -> Read:
         return grouped_reader(variables, lambda variable: variable.type, self._typed_reader)

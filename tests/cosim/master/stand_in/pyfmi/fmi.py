@@ -51,6 +51,7 @@ class FMUModelCS2:
         _raising("Exit Initialize returned with an error.", self._fmu.exitInitializationMode)
 
     def do_step(self, current_t, step_size, new_step=True):
+        assert not self._log.closed
         try:
             self._fmu.doStep(current_t, step_size, new_step)
         except FMICallException as error:
