@@ -1,7 +1,6 @@
 """The calls that make omc write an FMU, and the cache of what it wrote."""
 
 import json
-import math
 import os
 import re
 import shutil
@@ -13,6 +12,7 @@ from fmus._cache import cached_folder, digest
 from fmus._errors import InputError
 from fmus._export.archive import model_identifier
 from fmus._modelica.tokens import IDENTIFIER
+from fmus._modelica.translation import check_modifiers
 from fmus._openmodelica.session import Session, find_omc, open_session, quote
 from fmus._text import read_bytes, read_text
 
@@ -25,7 +25,9 @@ def export_with_openmodelica(
     source: Path, model: str, libraries: Sequence[Path], modifiers: Mapping[str, float | int | bool]
 ) -> Path:
     """Return the cached FMI 2.0 FMU of `model`; omc is started only if there is none."""
-    _check_script_parts(model, modifiers)
+    check_modifiers(modifiers)
+    if not _NAME.fullmatch(model):  # it goes into the script unquoted
+        raise InputError(f"'{model}' is not a Modelica name. Write it as in Package.Model.")
     for path in (source, *libraries):
         if not path.exists():
             raise InputError(f"{path} does not exist. Check the path.")
@@ -58,18 +60,6 @@ def export_with_openmodelica(
         *(part for file in files for part in (file.name, file.read_bytes())),
     )
     return cached_folder("openmodelica", key, fill) / name
-
-
-def _check_script_parts(model: str, modifiers: Mapping[str, float | int | bool]) -> None:
-    """These go into the script unquoted, so nothing but names and numbers may pass."""
-    for name in (model, *modifiers):
-        if not _NAME.fullmatch(name):
-            raise InputError(f"'{name}' is not a Modelica name. Write it as in Package.Model.")
-    for name, value in modifiers.items():
-        if not isinstance(value, int | float) or not math.isfinite(value):
-            raise InputError(
-                f"The parameter '{name}' needs a number, true or false, not {value!r}."
-            )
 
 
 def _load(session: Session, path: Path) -> None:

@@ -14,12 +14,8 @@ static const double SHORTEST_FEATURE = 1e-9; /* relative to the time; an indicat
 
 static bool probe(Instance *instance, double size) {
     Workspace *workspace = &instance->workspace;
-    if (!isfinite(rosenbrock_step(workspace, instance->point, size, instance->state->tolerance,
-                                  workspace->probe))) {
-        return false;
-    }
-    events_watch(instance, workspace->probe, workspace->values);
-    return true;
+    const double tolerance = instance->state->tolerance;
+    return isfinite(rosenbrock_step(workspace, instance->point, size, tolerance, workspace->probe));
 }
 
 double crossing_bend(Instance *instance, double size) {
@@ -38,6 +34,7 @@ double crossing_bend(Instance *instance, double size) {
         if (!probe(instance, SHARES[k] * size)) {
             return INFINITY;
         }
+        events_watch(instance, workspace->probe, workspace->values);
         for (size_t i = 0; i < model.indicators.size; i++) {
             const double chord = before[i] + SHARES[k] * (after[i] - before[i]);
             const double allowed = MOST_BEND * fmax(fabs(before[i]), fabs(after[i]));
@@ -76,7 +73,7 @@ void crossing_locate(Instance *instance, double *size) {
         if (!probe(instance, tried)) {
             break;
         }
-        if (events_any_crossed(instance, workspace->values)) {
+        if (events_any_crossed(instance, workspace->probe)) {
             *size = tried;
             weight = weight <= 1 ? weight / 2 : 1;
             vector_copy(workspace->watched_after, workspace->values, events_watched_count());

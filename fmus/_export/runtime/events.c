@@ -1,11 +1,13 @@
 #include "events.h"
 
+#include <float.h>
 #include <math.h>
 
 #include "evaluate.h"
 
-enum { MOST_PASSES = 200 };
-static const double NEARLY_ZERO = 1e-100; /* importers multiply two indicators: no underflow */
+enum { MOST_PASSES = 200, CROSSINGS_PER_REVIEW = 500 };
+static const double LEAST_CROSSING_GAP = 1e-5; /* seconds, on average */
+static const double NEARLY_ZERO = 1e-100;      /* importers multiply two indicators: no underflow */
 static const double NEARLY_INFINITE = 1e100;
 static const double TIME_ROUNDING = 1e-12;
 
@@ -33,13 +35,34 @@ bool events_has_crossed(const Instance *instance, size_t index, double value) {
     return sign_of(value) != instance->signs[index];
 }
 
-bool events_any_crossed(const Instance *instance, const double *watched) {
+bool events_any_crossed(Instance *instance, const double *point) {
+    double *watched = instance->workspace.values;
+    events_watch(instance, point, watched);
     for (size_t i = 0; i < events_watched_count(); i++) {
         if (events_has_crossed(instance, i, watched[i])) {
             return true;
         }
     }
     return false;
+}
+
+bool events_count_crossing(Instance *instance) {
+    State *state = instance->state;
+    const double time = instance->point[TIME];
+    if (state->crossings++ == 0) {
+        state->counted_from = time;
+    }
+    if (state->crossings < CROSSINGS_PER_REVIEW) {
+        return true;
+    }
+    const double covered = time - state->counted_from;
+    const double least_gap = LEAST_CROSSING_GAP + 100 * DBL_EPSILON * fabs(time);
+    state->crossings = 0;
+    return covered >= CROSSINGS_PER_REVIEW * least_gap ||
+           instance_fail(instance,
+                         "The model chatters: %d events in %.3g s. Add hysteresis to the "
+                         "condition that switches, or smooth it.",
+                         CROSSINGS_PER_REVIEW, covered);
 }
 
 bool events_is_scheduled_at(const Instance *instance, double time) {

@@ -15,7 +15,12 @@ void events_watch(Instance *instance, const double *point, double *watched);
 
 /* Whether a watched value has left the sign that it had after the last event. */
 bool events_has_crossed(const Instance *instance, size_t index, double value);
-bool events_any_crossed(const Instance *instance, const double *watched);
+
+/* The same for all of them at `point`; their values are left in workspace.values. */
+bool events_any_crossed(Instance *instance, const double *point);
+
+/* Count a state event, and fail if they come so thick that time would never get on. */
+bool events_count_crossing(Instance *instance);
 
 /* Whether the next time event is at `time`, but for rounding. */
 bool events_is_scheduled_at(const Instance *instance, double time);

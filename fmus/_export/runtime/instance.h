@@ -14,13 +14,15 @@ typedef enum { INSTANTIATED, INITIALISING, RUNNING, TERMINATED } Phase;
 /* All that a snapshot must hold. It has no pointers, so it can be copied as bytes. */
 typedef struct {
     Phase phase;
-    bool is_solved;    /* the algebraics, or before RUNNING the initial equations, hold */
-    bool event_is_due; /* an event comes before anything else is computed */
-    bool has_jumped;   /* the last step size says little about the next */
-    double tolerance;  /* relative, for each step */
-    double step_size;  /* the integrator's next */
-    double event_time; /* of the next time event */
-    double numbers[];  /* the point, then the signs */
+    bool is_solved;     /* the algebraics, or before RUNNING the initial equations, hold */
+    bool event_is_due;  /* an event comes before anything else is computed */
+    bool has_jumped;    /* the last step size says little about the next */
+    double tolerance;   /* relative, for each step */
+    double step_size;   /* the integrator's next */
+    double event_time;  /* of the next time event */
+    unsigned crossings; /* state events since `counted_from` */
+    double counted_from;
+    double numbers[]; /* the point, then the signs */
 } State;
 
 typedef struct Instance Instance;

@@ -7,15 +7,14 @@
 #include "stepper.h"
 
 /* Work is reviewed in batches, so that a model that gets nowhere fails instead of hanging. */
-enum { STEPS_PER_REVIEW = 100000, CROSSINGS_PER_REVIEW = 500 };
-static const double LEAST_PROGRESS = 0.01;     /* of the communication step, in a batch of steps */
-static const double LEAST_CROSSING_GAP = 1e-5; /* seconds, on average over a batch */
+enum { STEPS_PER_REVIEW = 100000 };
+static const double LEAST_PROGRESS = 0.01; /* of the communication step, in a batch of steps */
 static const double SHORTEST_STEP = 1e-30;
 
 typedef struct {
     double span; /* of the communication step */
-    unsigned long steps, crossings;
-    double steps_reviewed_at, crossings_reviewed_at;
+    unsigned long steps;
+    double reviewed_at;
 } Progress;
 
 static bool review_steps(Instance *instance, Progress *progress) {
@@ -23,29 +22,14 @@ static bool review_steps(Instance *instance, Progress *progress) {
     if (++progress->steps % STEPS_PER_REVIEW != 0) {
         return true;
     }
-    const double covered = time - progress->steps_reviewed_at;
-    progress->steps_reviewed_at = time;
+    const double covered = time - progress->reviewed_at;
+    progress->reviewed_at = time;
     return covered >= LEAST_PROGRESS * progress->span ||
            instance_fail(instance,
                          "%d solver steps covered only %.3g s of a %.3g s step. If the model "
                          "chatters, add hysteresis or smooth its switches and square roots; if "
                          "it really is that busy, take shorter communication steps.",
                          STEPS_PER_REVIEW, covered, progress->span);
-}
-
-static bool review_crossings(Instance *instance, Progress *progress) {
-    const double time = instance->point[TIME];
-    if (++progress->crossings % CROSSINGS_PER_REVIEW != 0) {
-        return true;
-    }
-    const double covered = time - progress->crossings_reviewed_at;
-    const double least_gap = LEAST_CROSSING_GAP + 100 * DBL_EPSILON * fabs(time);
-    progress->crossings_reviewed_at = time;
-    return covered >= CROSSINGS_PER_REVIEW * least_gap ||
-           instance_fail(instance,
-                         "The model chatters: %d events in %.3g s. Add hysteresis to the "
-                         "condition that switches, or smooth it.",
-                         CROSSINGS_PER_REVIEW, covered);
 }
 
 /* Integrate to `stop_time`, or to a state event before it, which is then due. */
@@ -67,7 +51,7 @@ static bool integrate(Instance *instance, double stop_time, Progress *progress) 
         }
         if (step.ends_at_crossing) {
             instance->state->event_is_due = true;
-            return review_crossings(instance, progress);
+            return events_count_crossing(instance);
         }
         elapsed = step.size == remaining ? span : elapsed + step.size;
         instance->point[TIME] = elapsed < span ? origin + elapsed : stop_time;
@@ -78,9 +62,7 @@ static bool integrate(Instance *instance, double stop_time, Progress *progress) 
 bool integrator_advance(Instance *instance, double end_time) {
     State *state = instance->state;
     const double start_time = instance->point[TIME];
-    Progress progress = {.span = end_time - start_time,
-                         .steps_reviewed_at = start_time,
-                         .crossings_reviewed_at = start_time};
+    Progress progress = {.span = end_time - start_time, .reviewed_at = start_time};
     while (instance->point[TIME] < end_time) {
         /* 3 * 0.1 is a little after 0.3, yet a sample then belongs to the step that ends there. */
         const bool ends_at_event =

@@ -99,8 +99,7 @@ bool simulation_complete_step(Instance *instance, bool *needs_event) {
         return false;
     }
     /* Catches the crossings that an importer's solver misses, such as one caused by an input. */
-    events_watch(instance, instance->point, instance->workspace.values);
-    *needs_event = events_any_crossed(instance, instance->workspace.values);
+    *needs_event = events_any_crossed(instance, instance->point);
     return true;
 }
 
@@ -109,7 +108,11 @@ bool simulation_handle_event(Instance *instance, bool *states_changed) {
     double *before = instance->workspace.probe;
     vector_copy(before, states, model.states.size);
     if (!require_interface(instance, MODEL_EXCHANGE) || !require_phase(instance, RUNNING) ||
-        !events_handle(instance)) {
+        !instance_solve_loops(instance)) {
+        return false;
+    }
+    const bool has_crossed = events_any_crossed(instance, instance->point);
+    if ((has_crossed && !events_count_crossing(instance)) || !events_handle(instance)) {
         return false;
     }
     *states_changed = memcmp(before, states, model.states.size * sizeof *states) != 0;

@@ -89,8 +89,7 @@ bool stepper_find(Instance *instance, double stop_time, double remaining, double
     if (step->size == remaining) {
         workspace->step_end[TIME] = stop_time;
     }
-    events_watch(instance, workspace->step_end, workspace->values);
-    step->ends_at_crossing = events_any_crossed(instance, workspace->values);
+    step->ends_at_crossing = events_any_crossed(instance, workspace->step_end);
     if (step->ends_at_crossing && is_smooth) {
         crossing_locate(instance, &step->size);
     }

@@ -72,3 +72,9 @@ def test_chattering_is_an_error_and_not_a_hang(instantiate):
     with pytest.raises(FMICallException):
         relay.step(10)
     assert relay.messages[-1].startswith("At t = 1 s: The model chatters")
+
+
+def test_chattering_is_an_error_in_model_exchange_too(capsys):
+    with pytest.raises(FMICallException):
+        simulate(case("Relay"), 10, 10, "ModelExchange")
+    assert "The model chatters" in capsys.readouterr().out

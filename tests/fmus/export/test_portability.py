@@ -60,7 +60,7 @@ def test_the_runtime_is_c99_without_warnings(platform, tmp_path):
     not (importlib.util.find_spec("ziglang") and os.environ.get("PLANTLOOP_TEST_CROSS")),
     reason="set PLANTLOOP_TEST_CROSS=1: ziglang takes a minute to prepare for a new platform",
 )
-def test_a_windows_binary_exports_every_fmi_function():
+def test_a_windows_binary_is_added_to_this_machines():
     with zipfile.ZipFile(case("Tank", platforms=["win64"])) as archive:
         library = archive.read("binaries/win64/Cases_Tank.dll")
         assert any(name.startswith(f"binaries/{fmpy.platform}/") for name in archive.namelist())

@@ -87,8 +87,10 @@ def test_a_failed_export_shows_why_and_is_not_cached(tmp_path, fault, error, mes
 
 
 def test_only_names_go_into_the_script(log, tmp_path):
-    with pytest.raises(InputError, match="not a Modelica name"):
+    with pytest.raises(InputError, match="cannot be set"):
         export(tmp_path, modifiers={"n); end X; //": 1})
+    with pytest.raises(InputError, match="not a Modelica name"):
+        build(tmp_path, "Pendulum); quit(", compiler="openmodelica")
     assert not log.exists()
 
 
