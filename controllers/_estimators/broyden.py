@@ -46,17 +46,17 @@ class Broyden(PeriodicEstimator):
     def __init__(self, problem: Problem, settings: BroydenSettings | None = None) -> None:
         settings = settings or BroydenSettings()
         period = whole_period(problem, settings.period, time_constants=5.5)
-        super().__init__(problem, period)
+        modifier_filter = ModifierFilter(problem, "output", settings.filter_gain, own_offset=False)
+        super().__init__(problem, period, modifier_filter)
         self.settings = replace(settings, period=period)
         self._first_steps = FirstSteps(settings.first_step * problem.input_range)
-        self._filter = ModifierFilter(problem, "output", settings.filter_gain, own_offset=False)
         self._difference = np.zeros((1 + len(problem.model.outputs), len(problem.model.inputs)))
         self._reference: Reading | None = None
 
     def _update(self, sample: Sample, estimate: Estimate, reading: Reading) -> Modifiers:
         reference = self._reference or reading
         move = reading.inputs - reference.inputs
-        if np.linalg.norm(move) >= self.settings.min_move:
+        if np.linalg.norm(move) >= self.settings.min_move and reading.is_comparable(reference):
             change = reading.residual - reference.residual
             self._difference = secant_update(self._difference, move, change)
         step = self._first_steps.next(sample)

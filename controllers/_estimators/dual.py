@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controllers._estimators.excitation import excitation_margin, nearest_exciting_point
+from controllers._estimators.excitation import Excitation
 from controllers._estimators.first_steps import FirstSteps
 from controllers._estimators.modifier_filter import ModifierFilter
 from controllers._estimators.periodic import PeriodicEstimator, whole_period
@@ -30,7 +30,8 @@ class DualSettings:
     """Fit the measurements, as the paper does, or measurement − open-loop model output."""
 
     min_move: float = 0.02
-    """The least σ_min, as a share of the ranges. Raise it when the measurements are noisy."""
+    """The next point's least distance from the hyperplane of the last ones, as a share of the
+    ranges. Raise it if readings are noisy."""
 
     filter_gain: float = 0.5
     """K, the share of each new estimate that enters the modifiers."""
@@ -61,11 +62,12 @@ class Dual(PeriodicEstimator):
     def __init__(self, problem: Problem, settings: DualSettings | None = None) -> None:
         settings = settings or DualSettings()
         period = whole_period(problem, settings.period, time_constants=11)
-        super().__init__(problem, period)
+        modifier_filter = ModifierFilter(problem, "cost", settings.filter_gain, own_offset=True)
+        super().__init__(problem, period, modifier_filter)
         self.settings = replace(settings, period=period)
         self._first_steps = FirstSteps(settings.first_step * problem.input_range)
-        self._filter = ModifierFilter(problem, "cost", settings.filter_gain, own_offset=True)
         self._look_ahead = SteadyStateRTO(problem)
+        self._difference = np.zeros((1 + len(problem.model.outputs), len(problem.model.inputs)))
         self._past: deque[Reading] = deque(maxlen=len(problem.model.inputs))
 
     def _update(self, sample: Sample, estimate: Estimate, reading: Reading) -> Modifiers:
@@ -73,29 +75,30 @@ class Dual(PeriodicEstimator):
         if step is not None:
             self._past.appendleft(reading)
             return Modifiers(forced_inputs=step)
-        self._filter.update(reading, self._plant_minus_model(sample, reading))
+        self._difference += self._correction(sample, reading)
+        self._filter.update(reading, self._difference)
         self._past.appendleft(reading)
         modifiers = self._near(
             sample, self._filter.modifiers(sample.inputs), self.settings.max_step
         )
         return replace(modifiers, forced_inputs=self._detour(sample, estimate, modifiers))
 
-    def _plant_minus_model(self, sample: Sample, reading: Reading) -> Array:
-        # Across a change of disturbance or price, only the model can tell what the inputs did.
-        unchanged = all(np.array_equal(past.conditions, reading.conditions) for past in self._past)
-        signal = self.settings.signal if unchanged else "residual"
+    def _correction(self, sample: Sample, reading: Reading) -> Array:
+        """The least change of plant − model gradient that fits the comparable past points."""
+        signal = self.settings.signal
         moves = np.array([past.inputs - reading.inputs for past in self._past])
         changes = np.array([past.of(signal) - reading.of(signal) for past in self._past])
-        unexplained = changes - moves @ self._quantities.model_share(signal, sample).T
-        # Along a direction in which the inputs did not move, the model's gradient stands.
-        return (np.linalg.pinv(moves, rtol=self.settings.inverse_condition / 10) @ unexplained).T
+        gradient = self._quantities.model_share(signal, sample) + self._difference
+        surprise = np.nan_to_num(changes - moves @ gradient.T)
+        kept = [past.is_comparable(reading) for past in self._past]
+        inverse = np.linalg.pinv(moves[kept], rtol=self.settings.inverse_condition / 10)
+        return (inverse @ surprise[kept]).T
 
     def _detour(self, sample: Sample, estimate: Estimate, modifiers: Modifiers) -> Array | None:
         span, limits = self._problem.input_range, sample.limits
         wanted = self._look_ahead.step(sample, estimate, modifiers).inputs / span
         past = np.array([reading.inputs for reading in self._past])
-        bounds = self.settings.inverse_condition, self.settings.min_move
-        if excitation_margin(wanted, past, *bounds) >= 0:
+        excitation = Excitation(past, self.settings.inverse_condition, self.settings.min_move)
+        if excitation.allows(wanted):
             return None
-        box = limits.input_min / span, limits.input_max / span
-        return nearest_exciting_point(wanted, past, box, *bounds) * span
+        return excitation.nearest(wanted, limits.input_min / span, limits.input_max / span) * span

@@ -27,13 +27,9 @@ class NestedSettings:
     violation_weight: float = 10.0
     """What a measured excess over a limit adds to the cost, both scaled."""
 
-    restart_change: float = 0.02
-    """The search starts anew when a disturbance or a price has changed by this share."""
-
     def __post_init__(self) -> None:
         check_positive("period", self.period)
         check_positive("violation_weight", self.violation_weight)
-        check_positive("restart_change", self.restart_change)
         check_fraction("first_step", self.first_step)
 
 
@@ -41,31 +37,27 @@ class Nested(PeriodicEstimator):
     """Nelder-Mead over λ, on the measured steady-state cost. No gradient is estimated.
 
     Limits are corrected by the measured ε. They need no γ, since λ alone can place the modified
-    optimum anywhere along them.
+    optimum anywhere along them. The search starts anew when a disturbance or a price has changed.
     """
 
     def __init__(self, problem: Problem, settings: NestedSettings | None = None) -> None:
         settings = settings or NestedSettings()
         period = whole_period(problem, settings.period, time_constants=11)
-        super().__init__(problem, period)
+        modifier_filter = ModifierFilter(problem, "cost", gain=1.0, own_offset=True)
+        super().__init__(problem, period, modifier_filter)
         self.settings = replace(settings, period=period)
-        self._filter = ModifierFilter(problem, "cost", gain=1.0, own_offset=True)
         self._trial = np.zeros((1 + len(problem.model.outputs), len(problem.model.inputs)))
         self._search: Search | None = None
-        self._conditions = np.empty(0)
+        self._first: Reading | None = None
 
     def _update(self, sample: Sample, estimate: Estimate, reading: Reading) -> Modifiers:
-        if self._search is None or self._is_stale(reading):
+        if self._search is None or not reading.is_comparable(self._first or reading):
             self._search = nelder_mead(self._first_simplex(sample))
-            self._conditions = reading.conditions
+            self._first = reading
             next(self._search)  # the first vertex is the λ that has just been tried
         self._trial[COST] = self._search.send(self._merit(sample, reading))
         self._filter.update(reading, self._trial)
         return self._filter.modifiers(sample.inputs)
-
-    def _is_stale(self, reading: Reading) -> bool:
-        change = np.abs(reading.conditions - self._conditions)
-        return bool((change > self.settings.restart_change).any())
 
     def _first_simplex(self, sample: Sample) -> Array:
         """The present λ, then for each input the λ that cancels the model's slope a step away."""

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import replace
 
+from controllers._estimators.modifier_filter import ModifierFilter
 from controllers._estimators.quantities import Quantities, Reading
 from controllers._observers.open_loop import OpenLoopModel
 from controllers._problem import Problem
@@ -24,13 +25,14 @@ class PeriodicEstimator(ABC):
     needed measurement is missing waits for it.
     """
 
-    def __init__(self, problem: Problem, period: float) -> None:
+    def __init__(self, problem: Problem, period: float, modifier_filter: ModifierFilter) -> None:
         self._problem = problem
+        self._filter = modifier_filter
         self._quantities = Quantities(problem)
         self._open_loop = OpenLoopModel(problem)
         self._period = period
         self._due: float | None = None
-        self._modifiers = Modifiers()
+        self._modifiers = modifier_filter.modifiers()
 
     def step(self, sample: Sample, estimate: Estimate) -> Modifiers:
         _, predicted = self._open_loop.step(sample)

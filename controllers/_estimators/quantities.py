@@ -14,6 +14,7 @@ from controllers._protocols import Array, Estimate, Sample
 
 COST = 0
 OUTPUTS = slice(1, None)
+_SLIGHT_CHANGE = 0.02  # of a disturbance's or a price's nominal value
 
 # What an estimator fits: z as measured, or its difference from the open-loop model.
 Signal = Literal["measurement", "residual"]
@@ -34,6 +35,10 @@ class Reading:
 
     def of(self, signal: Signal) -> Array:
         return self.residual if signal == "residual" else self.plant
+
+    def is_comparable(self, other: "Reading") -> bool:
+        """Whether the disturbances and prices are near enough for z to tell of the inputs."""
+        return bool((np.abs(self.conditions - other.conditions) <= _SLIGHT_CHANGE).all())
 
 
 class Quantities:

@@ -52,16 +52,17 @@ class RLSSettings:
 class RLS(PeriodicEstimator):
     """Δz = θᵀΔu over each period, where θ is the plant's gradient.
 
-    Changes of the measured disturbances and prices have coefficients of their own.
+    Slight changes of the measured disturbances and prices have coefficients of their own, and a
+    period with a larger one is left out.
     """
 
     def __init__(self, problem: Problem, settings: RLSSettings | None = None) -> None:
         settings = settings or RLSSettings()
         period = whole_period(problem, settings.period, time_constants=1.8)
-        super().__init__(problem, period)
+        modifier_filter = ModifierFilter(problem, "cost", settings.filter_gain, own_offset=True)
+        super().__init__(problem, period, modifier_filter)
         self.settings = replace(settings, period=period)
         self._first_steps = FirstSteps(settings.first_step * problem.input_range)
-        self._filter = ModifierFilter(problem, "cost", settings.filter_gain, own_offset=True)
         self._fit: RecursiveLeastSquares | None = None
         self._last: Reading | None = None
         self._last_move = np.zeros(len(problem.model.inputs))
@@ -89,6 +90,7 @@ class RLS(PeriodicEstimator):
         if self._fit is None:
             start = np.pad(first_guess, [(0, 0), (0, regressor.size - move.size)])
             self._fit = RecursiveLeastSquares(start, settings.forgetting, settings.prior_move**2)
-        self._fit.learn(regressor, reading.of(settings.signal) - last.of(settings.signal))
+        if reading.is_comparable(last):
+            self._fit.learn(regressor, reading.of(settings.signal) - last.of(settings.signal))
         self._last, self._last_move = reading, move
         return self._fit.coefficients[:, : move.size]

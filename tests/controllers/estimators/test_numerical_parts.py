@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize, rosen
 
 from controllers._estimators.broyden import secant_update
-from controllers._estimators.excitation import nearest_exciting_point
+from controllers._estimators.excitation import Excitation
 from controllers._estimators.least_squares import RecursiveLeastSquares
 from controllers._estimators.nelder_mead import nelder_mead
 
@@ -65,16 +65,19 @@ def test_nelder_mead_tries_the_same_points_as_scipy(cost, size):
 
 
 @given(sizes, seeds)
-def test_the_next_point_is_exciting_even_if_the_optimiser_wants_to_stay(size, seed):
-    random = np.random.default_rng(seed)
-    past = random.uniform(0, 0.8, size) + 0.1 * np.eye(size)
-    box = np.zeros(size), np.ones(size)
-    point = nearest_exciting_point(past[0], past, box, inverse_condition=0.1, floor=0.005)
-    assert 1 / np.linalg.cond(point - past) >= 0.1
-    assert 0.005 <= np.linalg.norm(point - past[0]) < 0.05
+def test_the_next_points_stay_exciting_although_the_optimiser_wants_to_rest(size, seed):
+    past = np.random.default_rng(seed).uniform(0, 0.8, size) + 0.1 * np.eye(size)
+    wanted = past[0]
+    for _ in range(4):
+        excitation = Excitation(past, inverse_condition=0.05, min_distance=0.005)
+        point = excitation.nearest(wanted, np.zeros(size), np.ones(size))
+        assert 1 / np.linalg.cond(point - past) >= 0.05
+        assert np.linalg.norm(point - past[0]) >= 0.005
+        assert np.linalg.norm(point - wanted) < 0.05
+        past = np.vstack([point, past[:-1]])
 
 
 def test_the_next_point_leaves_a_bound_on_the_side_that_has_room():
     past = np.array([[1.0, 0.5], [1.0, 0.6]])
-    point = nearest_exciting_point(past[0], past, (np.zeros(2), np.ones(2)), 0.1, 0.005)
-    np.testing.assert_allclose(point, [0.99, 0.5], atol=2e-3)
+    point = Excitation(past, 0.01, 0.005).nearest(past[0], np.zeros(2), np.ones(2))
+    np.testing.assert_allclose(point, [0.995, 0.5], atol=1e-4)
