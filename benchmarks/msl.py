@@ -53,11 +53,11 @@ def simulate_with_rumoca(tree: ClassTree, example: Node) -> rumoca.Result:
 
 
 def largest_difference(ours: np.ndarray, theirs: rumoca.Result) -> str:
-    """Compare inside the run, each variable relative to its largest magnitude."""
+    """Compare inside the run, each variable relative to its largest magnitude or to 0.001."""
     inner = ours[1:-1]
     rows = np.abs(np.subtract.outer(inner["time"], theirs.time)).argmin(axis=1)
     differences = {
-        name: np.abs(inner[name] - theirs[name][rows]).max() / max(np.abs(theirs[name]).max(), 1e-6)
+        name: np.abs(inner[name] - theirs[name][rows]).max() / max(np.abs(theirs[name]).max(), 1e-3)
         for name in ours.dtype.names[1:]
         if name in theirs
     }

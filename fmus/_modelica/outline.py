@@ -15,7 +15,7 @@ from fmus._modelica.clauses import (
     without_annotations,
 )
 from fmus._modelica.syntax import Place
-from fmus._modelica.tokens import DEPTH_CHANGE, Token, is_name, tokens
+from fmus._modelica.tokens import DEPTH_CHANGE, Token, is_name, tokens, with_plain_spaces
 from fmus._text import read_text
 
 MAX_NESTING = 100
@@ -63,7 +63,7 @@ class ClassOutline:
 
 def read_outline(path: Path) -> ClassOutline:
     """Outline a file. A syntax error spoils the outline, and is left for the parser to report."""
-    return _checked_outline(SourceFile(path, read_text(path)))
+    return _checked_outline(SourceFile(path, with_plain_spaces(read_text(path))))
 
 
 @lru_cache(maxsize=256)  # a sweep asks for the same files again and again

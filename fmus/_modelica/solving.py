@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 
 import casadi as ca
 
@@ -71,10 +72,13 @@ class Solution:
             equation: [name for name in equation.names if name in block and name not in torn]
             for equation in block.values()
         }
+        can_isolate = cache(self._can_isolate)
         while any(waiting.values()):
             for equation, names in waiting.items():
-                if len(names) == 1 and self._can_isolate(names[0], equation):
-                    name = names[0]
+                if len(names) != 1:
+                    continue
+                name = names[0]
+                if can_isolate(name, equation):
                     (value,) = solve_affine(equation.expression, self.symbols[name])
                     steps[name] = substitute(value, steps)
                     del waiting[equation]

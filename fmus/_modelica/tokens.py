@@ -17,6 +17,7 @@ _WORD = re.compile(
     """,
     re.VERBOSE | re.DOTALL,
 )
+_SPECIAL_SPACE = re.compile(r"[\xa0\u2000-\u200b\u202f\u3000]")
 
 
 class Token(NamedTuple):
@@ -40,6 +41,16 @@ def without_comments(text: str) -> str:
     return _WORD.sub(
         lambda match: " " + "\n" * match[0].count("\n") if match["comment"] else match[0], text
     )
+
+
+def with_plain_spaces(text: str) -> str:
+    """Replace the non-breaking and other special spaces of pasted text, except in strings."""
+    if not _SPECIAL_SPACE.search(text):
+        return text
+    words_or_spaces = re.compile(
+        f"{_WORD.pattern}|(?P<space>{_SPECIAL_SPACE.pattern})", _WORD.flags
+    )
+    return words_or_spaces.sub(lambda match: " " if match["space"] else match[0], text)
 
 
 def split_name(name: str) -> list[str]:

@@ -23,7 +23,7 @@ _CONSTRUCTS = {
     "event tensor loop": "a for-loop in a model's algorithm, other than one that fills an array",
     "sequential read": "an assert on a variable that the same algorithm assigns",
     "model algorithm": "an algorithm that mixes when-statements with others",
-    "initial algorithm": "an initial algorithm that assigns continuous variables",
+    "initial algorithm": "an initial algorithm that does more than set discrete values",
     "for-equation range": "a for-equation over anything but a range such as 1:n",
     "derivative target": "the derivative of an input or a discrete variable",
     "external function": "an external function",

@@ -130,7 +130,8 @@ CASES = {
     "built-in functions": (
         """
         type Mode = enumeration(off, on); parameter Mode mode = Mode.on;
-        inner Real shared = time; model Part outer Real shared; Real y = shared; end Part; Part part;
+        inner Real shared = time; model Part outer Real shared; Real y = shared; end Part;
+        Part part;
         Real a = homotopy(time, 0) + smooth(0, if mode == Mode.on then 1 else 0) + part.y;
         Real b = semiLinear(-time, 2, 3), c = mod(-time, 1.5), d = rem(-time, 1.5);
         Real e = div(-time, 1.5) + 10*ceil(time/3), f = atan2(time, -2);

@@ -60,7 +60,7 @@ UNSUPPORTED = {
         'function f input Real x; output Real y; external "C" y = g(x); end f; Real y = f(time);'
     ),
     "only a call of check()": (
-        'function check input Real x; algorithm assert(x < 1, "x"); end check; equation check(time);'
+        'function check input Real x; algorithm assert(x < 1, "x"); end check;equation check(time);'
     ),
     "for-loop in a model's algorithm": (
         "Real s; algorithm s := 0; for i in 1:3 loop s := s + time; end for;"

@@ -86,8 +86,8 @@ def test_a_file_may_hold_several_models_and_have_left_its_package(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_files_as_windows_saves_them(tmp_path, encoding):
-    text = 'model M\r\n  Real y = time "in °C"; // µ\r\nequation\r\n  assert(y > 0, "é");\r\nend M;\r\n'
-    (tmp_path / "M.mo").write_bytes(text.encode(encoding))
+    text = 'model M\n\xa0Real y = time "in °C"; // µ\nequation\n  assert(y > 0, "é");\nend M;\n'
+    (tmp_path / "M.mo").write_text(text, encoding=encoding, newline="\r\n")
     equations = translate(tmp_path / "M.mo", "M")
     assert equations.variables["y"].description == "in °C"
     assert equations.assertions[0].message == "é (M.mo:4)"
