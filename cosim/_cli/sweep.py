@@ -58,7 +58,8 @@ def sweep(
             overwrite=overwrite,
             progress=True,
         )
-    for header, rows in result.spreads:
+    header, rows = result.statistics
+    if rows:
         show_table(header, rows)
     say(f"Cases: {', '.join(f'{count} {status}' for status, count in result.counts.items())}")
     say(f"Table: {result.folder / 'results.csv'}")

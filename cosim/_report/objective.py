@@ -64,14 +64,18 @@ def _path(timeline: Timeline) -> list[Chart]:
     traces += _optima(run, names)
     over = f" over the steady-state {objective_name(run.summary).lower()}" if contours else ""
     x_title, y_title = (axis_title(name, run.unit(inputs[name])) for name in names)
-    x_axis, y_axis = (_over_grid(contours[axis]) if contours else {} for axis in "xy")
+    x_axis, y_axis = (_input_axis(run, name) for name in names)
     return [Chart(f"Path of the inputs{over}", x_title, y_title, traces, "tall", x_axis, y_axis)]
 
 
-def _over_grid(grid: list[float]) -> dict[str, object]:
-    """Return an axis that spans the contours, with room for markers on a bound."""
-    margin = 0.02 * (grid[-1] - grid[0])
-    return {"range": [grid[0] - margin, grid[-1] + margin], "showgrid": False}
+def _input_axis(run: Recording, name: str) -> dict[str, object]:
+    """Span all that the input's limits have allowed, with room for markers on a bound."""
+    bounds = [bound for pair in run.limits(name) for bound in pair if bound is not None]
+    if not bounds:
+        return {}
+    margin = 0.02 * (max(bounds) - min(bounds))
+    span = [min(bounds) - margin, max(bounds) + margin]
+    return {"range": span, "showgrid": not run.summary.get("contours")}
 
 
 def _contours(run: Recording) -> Trace:

@@ -60,7 +60,7 @@ class Recording:
     def loop(self, role: str) -> dict[str, str]:
         """Map the controller's variables of one role, such as "inputs", to their columns."""
         columns = (self.summary.get("loop") or {}).get(role) or {}
-        return {name: column for name, column in columns.items() if column in self}
+        return {name: self._actual(column) for name, column in columns.items() if column in self}
 
     def named(self, prefix: str) -> dict[str, str]:
         """Map what follows `prefix` in a column's name to the column."""
@@ -84,3 +84,8 @@ class Recording:
         if column not in self:
             return math.nan
         return float(self._thinner.recent[-1, self._indices[column]])
+
+    def _actual(self, column: str) -> str:
+        """Prefer what a rig really has to what it was asked for, which it may clamp or ignore."""
+        applied = column.replace(".", ".applied.", 1)
+        return applied if applied in self else column

@@ -6,8 +6,6 @@ from cosim._report.formatting import duration, number, percent, time_unit, unit_
 from cosim._report.page import Section, Table
 from cosim._report.recording import Recording
 
-MAX_EVENTS = 200
-
 
 def phase_section(run: Recording) -> Section:
     """List the optimum after each scheduled change."""
@@ -37,12 +35,7 @@ def event_section(runs: Sequence[Recording]) -> Section:
         for run in runs
         for event in run.summary.get("events") or []
     ]
-    note = ""
-    if len(rows) > MAX_EVENTS:
-        half = MAX_EVENTS // 2
-        note = f"The first and last {half} of {len(rows)}; summary.json has them all."
-        rows = rows[:half] + rows[-half:]
-    return Section("Events", [Table(["Time", "Event"], rows, "text")] if rows else [], note)
+    return Section("Events", [Table(["Time", "Event"], rows, "text")] if rows else [])
 
 
 def provenance_section(run: Recording) -> Section:

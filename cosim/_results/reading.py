@@ -75,7 +75,7 @@ class SignalReader:
             raise InputError(f"Cannot read {self.path}: {error.strerror}.") from None
 
     def _parse(self, raw_lines: list[bytes]) -> NDArray[np.float64]:
-        lines = [line.decode("utf-8-sig", "replace").rstrip("\r\n") for line in raw_lines]
+        lines = [line.decode(errors="replace").rstrip("\r\n") for line in raw_lines]
         if self._offset == 0:
             self.columns = self._parse_header(lines[0])
             lines[0] = ""
@@ -90,7 +90,7 @@ class SignalReader:
             return np.array([self._parse_by_cell(*line) for line in numbered if line[1]])
 
     def _parse_header(self, line: str) -> list[str]:
-        columns = next(csv.reader([line]))
+        columns = next(csv.reader([line.removeprefix("\ufeff")]))
         if columns[:1] != ["time"]:
             raise InputError(
                 f"{self.path}:1: expected comma-separated names, starting with 'time'. "

@@ -2,8 +2,9 @@
 
 import contextlib
 import importlib.metadata
+import logging
 from collections.abc import Iterator
-from concurrent.futures import Future
+from dataclasses import dataclass
 from typing import Any
 
 import distributed
@@ -32,13 +33,12 @@ def cluster_workers(
             say(f"Waiting for a worker to join {address}.", stderr=True)
         client.register_plugin(SweepPlugin(shipment.pack(), timeout), name=name)
 
-        def submit(study: Study) -> Future[Outcome]:
+        def submit(study: Study) -> _Task:
             if client.status != "running":
                 raise _lost(address)
-            task = client.submit(run_case, name, shipment.relocate(study), pure=False)
-            answer: Future[Outcome] = Future()
-            task.add_done_callback(lambda done: _pass_on(done, answer, address))
-            return answer
+            return _Task(
+                client.submit(run_case, name, shipment.relocate(study), pure=False), address
+            )
 
         try:
             yield Workers(submit, max(2 * threads, _LEAST_BACKLOG))
@@ -46,19 +46,31 @@ def cluster_workers(
             if client.status == "running":
                 with contextlib.suppress(OSError):
                     client.unregister_worker_plugin(name)
+            else:
+                _close_quietly(client)
 
 
-def _pass_on(task: Any, answer: Future[Outcome], address: str) -> None:
-    """Dask itself runs a lost worker's cases again; it gives up on one that keeps killing them."""
-    try:
-        answer.set_result(task.result())
-    except distributed.KilledWorker:
-        answer.set_result(failure("crashed", "Each Dask worker that took this case died."))
-    except Exception as error:
-        cause = RunError(f"A Dask worker cannot run cases: {error!r}. Mend it, and add --resume.")
-        answer.set_exception(_lost(address) if task.cancelled() else cause)
-    finally:
-        task.release()
+@dataclass(frozen=True)
+class _Task:
+    future: Any
+    address: str
+
+    def done(self) -> bool:
+        return bool(self.future.done())
+
+    def result(self) -> Outcome:
+        """Dask runs a lost worker's cases again, but gives up on one that keeps killing workers."""
+        try:
+            outcome: Outcome = self.future.result()
+        except distributed.KilledWorker:
+            return failure("crashed", "Each Dask worker that took this case died.")
+        except Exception as error:
+            if self.future.client.status != "running" or self.future.cancelled():
+                raise _lost(self.address) from None
+            raise RunError(
+                f"A Dask worker cannot run cases: {error!r}. Mend it, and add --resume."
+            ) from error
+        return outcome
 
 
 def _lost(address: str) -> RunError:
@@ -73,6 +85,16 @@ def _connect(address: str) -> Any:
             f"--scheduler {address}: {str(error).rstrip('.')}. "
             "Give the address that `dask scheduler` prints."
         ) from None
+
+
+def _close_quietly(client: Any) -> None:
+    """Closing a client that is trying to reconnect logs a long traceback beside our message."""
+    logger = logging.getLogger("distributed.client")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        client.close()
+    finally:
+        logger.disabled = was_disabled
 
 
 def _check_versions(client: Any) -> None:

@@ -1,16 +1,17 @@
 """Hand the cases to the workers a few at a time, and record each outcome as it arrives."""
 
+import time
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 from cosim._sweep.campaign import Campaign
 from cosim._sweep.journal import Journal
-from cosim._sweep.local import Workers
+from cosim._sweep.local import Pending, Workers
 from cosim._sweep.outcome import Outcome, failure
 from cosim._terminal import progress_bar
 from fmus._errors import InputError
 
-_WAKE_SECONDS = 0.5  # on Windows, Ctrl-C cannot end a wait
+# Polling keeps every wait in this thread, where Ctrl-C ends it.
+_POLL_SECONDS = 0.02
 
 
 def run_remaining(campaign: Campaign, journal: Journal, workers: Workers, progress: bool) -> None:
@@ -27,11 +28,15 @@ def run_remaining(campaign: Campaign, journal: Journal, workers: Workers, progre
 def _outcomes(
     campaign: Campaign, cases: Iterator[int], workers: Workers
 ) -> Iterator[tuple[int, Outcome]]:
-    running: dict[Future[Outcome], int] = {}
+    running: dict[int, Pending] = {}
 
-    def finished(seconds: float) -> Iterator[tuple[int, Outcome]]:
-        for future in wait(running, seconds, FIRST_COMPLETED).done:
-            yield running.pop(future), future.result()
+    def finish_until(left: int) -> Iterator[tuple[int, Outcome]]:
+        while True:
+            for case in [case for case, pending in running.items() if pending.done()]:
+                yield case, running.pop(case).result()
+            if len(running) <= left:
+                return
+            time.sleep(_POLL_SECONDS)
 
     for case in cases:
         try:
@@ -39,9 +44,6 @@ def _outcomes(
         except InputError as error:
             yield case, failure("refused", str(error))
             continue
-        running[workers.submit(study)] = case
-        yield from finished(0)
-        while len(running) >= workers.backlog:
-            yield from finished(_WAKE_SECONDS)
-    while running:
-        yield from finished(_WAKE_SECONDS)
+        running[case] = workers.submit(study)
+        yield from finish_until(workers.backlog - 1)
+    yield from finish_until(0)

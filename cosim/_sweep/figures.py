@@ -8,10 +8,10 @@ import numpy as np
 from cosim._report import charts
 from cosim._report.charts import Chart, Trace
 from cosim._report.formatting import axis_title
-from cosim._sweep.findings import Findings, Quantity
+from cosim._sweep.findings import Array, Findings, Quantity
 from cosim._sweep.spread import CONFIDENCE, Spread, spread_of
 
-MAX_BOXES = 30
+_MAX_BOXES = 30
 _MAX_COLOURS = 8
 _MAX_POINTS = 2000
 _MAX_KEYS = 8
@@ -19,17 +19,18 @@ _MEAN = f"mean, with its {100 * CONFIDENCE:g} % confidence interval"
 
 
 def result_charts(findings: Findings, result: Quantity) -> list[Chart]:
-    groups = findings.groups(findings.grid_keys, MAX_BOXES)
-    keys = list(findings.plan.sample)
-    if findings.is_repeated and len(groups) > 1:
-        overview = [_boxes(result, {name: spread_of(result.values[of]) for name, of in groups})]
+    groups = findings.groups(findings.compared_keys, _MAX_BOXES)
+    keys = [*findings.grid_keys, *findings.plan.sample]
+    if len(groups) > 1:
+        spreads = {name: spread_of(result.values[members]) for name, members in groups}
+        overview = [_boxes(result, spreads, with_means=findings.is_repeated)]
+        keys = [key for key in keys if key not in findings.compared_keys]
     else:
-        keys = findings.grid_keys + keys
         overview = [_histogram(result)] if findings.is_repeated else []
     return overview + [_against(findings, result, key) for key in keys[:_MAX_KEYS]]
 
 
-def _boxes(result: Quantity, spreads: dict[str, Spread]) -> Chart:
+def _boxes(result: Quantity, spreads: dict[str, Spread], *, with_means: bool) -> Chart:
     known = {at: spread for at, spread in enumerate(spreads.values()) if spread.cases}
     boxes: list[Trace] = [
         {
@@ -42,7 +43,7 @@ def _boxes(result: Quantity, spreads: dict[str, Spread]) -> Chart:
             "median": [spread.median],
             "q3": [spread.upper_quartile],
             "upperfence": [spread.highest],
-            "width": 0.5,
+            "width": 0.4,
             "line": {
                 "color": charts.colour(at if len(spreads) <= _MAX_COLOURS else 0),
                 "width": 1.5,
@@ -51,12 +52,13 @@ def _boxes(result: Quantity, spreads: dict[str, Spread]) -> Chart:
         }
         for at, spread in known.items()
     ]
-    y_axis = {**_choices(list(spreads)), "range": [len(spreads) - 0.5, -0.5], "showgrid": False}
+    means = _means(list(known.values()), [at + 0.36 for at in known])
+    y_axis = {**_choices(list(spreads)), "range": [len(spreads) - 0.4, -0.4], "showgrid": False}
     return Chart(
         "Range, quartiles and median",
         axis_title(result.name, result.unit),
         axis_title("Grid point", "choice"),
-        [*boxes, _means(list(known.values()), list(known))],
+        [*boxes, means] if with_means else boxes,
         "tall" if len(spreads) > 6 else "normal",
         y_axis=y_axis,
         layout={"showlegend": True},
@@ -82,7 +84,7 @@ def _histogram(result: Quantity) -> Chart:
     )
 
 
-def _bins(result: Quantity) -> Any:
+def _bins(result: Quantity) -> Array:
     """Return edges that stay apart even if the values differ by rounding alone."""
     low, high = np.nanmin(result.values), np.nanmax(result.values)
     room = 1e-9 * max(abs(low), abs(high)) or 1.0
@@ -127,4 +129,8 @@ def _against(findings: Findings, result: Quantity, key: str) -> Chart:
 
 
 def _choices(labels: Sequence[str]) -> dict[str, Any]:
-    return {"tickvals": list(range(len(labels))), "ticktext": list(map(charts.label, labels))}
+    return {
+        "tickvals": list(range(len(labels))),
+        "ticktext": list(map(charts.label, labels)),
+        "range": [-0.5, len(labels) - 0.5],
+    }

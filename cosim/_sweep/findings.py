@@ -56,6 +56,14 @@ class Findings:
         """The grid's keys, without the seed, whose values are repeats."""
         return [key for key in self.plan.grid if key != SEED]
 
+    @property
+    def compared_keys(self) -> list[str]:
+        """The keys whose values get statistics of their own, which takes several cases each."""
+        if self.is_repeated:
+            return self.grid_keys
+        choices = [key for key in self.grid_keys if self.keys[key].labels]
+        return choices if len(choices) < len(self.grid_keys) else []
+
     def groups(self, keys: Sequence[str], most: int) -> list[tuple[str, NDArray[np.bool_]]]:
         """Split the cases by their values of some grid keys, unless that gives over `most`."""
         grid = self.plan.grid

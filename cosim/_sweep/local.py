@@ -3,18 +3,26 @@
 import os
 import tempfile
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from cosim._study import Study
 from cosim._sweep.outcome import Outcome
 from cosim._sweep.runners import RunnerPool
 
 
+class Pending(Protocol):
+    """A case that has been submitted."""
+
+    def done(self) -> bool: ...
+
+    def result(self) -> Outcome: ...
+
+
 class Workers(NamedTuple):
-    submit: Callable[[Study], Future[Outcome]]
+    submit: Callable[[Study], Pending]
     backlog: int
     """How many cases to keep submitted, so that no worker waits."""
 

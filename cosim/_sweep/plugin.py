@@ -33,6 +33,8 @@ class SweepPlugin(distributed.WorkerPlugin):  # type: ignore[misc]
 
     def run(self, study: dict[str, Any]) -> Outcome:
         outcome = self._pool.run(study)
+        if self._pool.is_closed:  # this worker is leaving, which is no fault of the case
+            raise distributed.Reschedule
         outcome["message"] = outcome["message"].replace(f"{self._folder}{os.sep}", "")
         return outcome
 

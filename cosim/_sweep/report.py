@@ -12,11 +12,16 @@ from cosim._sweep.spread import CONFIDENCE, spread_of
 
 _MAX_GROUPS = 200
 _MAX_LISTED = 100
+_INTERVAL = f"{100 * CONFIDENCE:g} % interval"
+_STATISTICS = ("Cases", "Mean", _INTERVAL, "Std. dev.", "Lowest", "Median", "Highest")
 
 
 def write_sweep_report(name: str, findings: Findings, path: Path) -> None:
-    size, ran = findings.plan.size, findings.counts.total()
-    counts = {"Cases": size, **{status.capitalize(): n for status, n in findings.counts.items()}}
+    plan = findings.plan
+    size, ran = plan.size, findings.counts.total()
+    counts = {"Grid points": size // (plan.samples or 1)} if plan.grid else {}
+    counts |= {"Draws": plan.samples} if plan.samples else {}
+    counts |= {"Cases": size, **{status.capitalize(): n for status, n in findings.counts.items()}}
     notices = []
     if ran < size:
         notices.append(Badge(f"{size - ran} cases have not run. Add --resume to go on.", "warning"))
@@ -33,28 +38,40 @@ def write_sweep_report(name: str, findings: Findings, path: Path) -> None:
     Page("sweep", name, sections, [status], notices).write(path)
 
 
-def spread_table(findings: Findings, result: Quantity) -> tuple[list[str], list[list[str]]]:
-    """Return a result's statistics, for each grid point if the points were repeated."""
-    interval = f"{100 * CONFIDENCE:g} % interval of the mean"
-    header = [axis_title(result.name, result.unit), "Cases", "Mean", interval]
-    header += ["Standard deviation", "Lowest", "Median", "Highest"]
+def statistics_table(findings: Findings) -> tuple[list[str], list[list[str]]]:
+    """Return the statistics of all results as one table, for the terminal."""
     rows = []
-    keys = findings.grid_keys if findings.is_repeated else []
-    for name, members in findings.groups(keys, _MAX_GROUPS):
+    for result in findings.results:
+        groups = _spread_rows(findings, result)
+        title = axis_title(result.name, result.unit)
+        rows += [[f"{title}: {name}" if groups[1:] else title, *rest] for name, *rest in groups]
+    return ["Result", *_STATISTICS], rows
+
+
+def _spread_rows(findings: Findings, result: Quantity) -> list[list[str]]:
+    """Return a result's statistics, with a row for each group of cases."""
+    rows = []
+    for name, members in findings.groups(findings.compared_keys, _MAX_GROUPS):
         spread = spread_of(result.values[members])
-        ends = (number(spread.mean + sign * spread.margin) for sign in (-1, 1))
+        ends = (_rounded(spread.mean + sign * spread.margin) for sign in (-1, 1))
         # The points of a grid are chosen, not drawn, so they give no interval.
         bounds = " to ".join(ends) if findings.is_repeated and spread.cases > 1 else MISSING
         cases = str(spread.cases) + f" of {members.sum()}" * int(spread.cases < members.sum())
         rest = (spread.deviation, spread.lowest, spread.median, spread.highest)
-        rows.append([name, cases, number(spread.mean), bounds, *map(number, rest)])
-    return header, rows
+        rows.append([name, cases, _rounded(spread.mean), bounds, *map(_rounded, rest)])
+    return rows
+
+
+def _rounded(value: float) -> str:
+    return number(value, 4)
 
 
 def _result_section(findings: Findings, result: Quantity) -> Section:
     missing = np.isnan(result.values).sum()
     note = f"{missing} completed cases have no value here, and are left out." if missing else ""
-    table = Table(*spread_table(findings, result))
+    table = Table(
+        [axis_title(result.name, result.unit), *_STATISTICS], _spread_rows(findings, result)
+    )
     return Section(result.name, [table, *result_charts(findings, result)], note)
 
 

@@ -28,12 +28,12 @@ class RunnerPool:
         self._lock = threading.Lock()
         self._idle: list[_Runner] = []
         self._busy: set[_Runner] = set()
-        self._is_closed = False
+        self.is_closed = False
 
     def run(self, study: dict[str, Any]) -> Outcome:
         """Run a study's table from a file in a new folder of the scratch folder."""
         with self._lock:
-            if self._is_closed:
+            if self.is_closed:
                 return failure("crashed", "The worker was stopped.")
             runner = self._idle.pop() if self._idle else _Runner(self._timeout)
             self._busy.add(runner)
@@ -45,7 +45,7 @@ class RunnerPool:
         outcome["message"] = outcome["message"].replace(f"{folder}{os.sep}", "")
         with self._lock:
             self._busy.remove(runner)
-            if runner.is_reusable and not self._is_closed:
+            if runner.is_reusable and not self.is_closed:
                 self._idle.append(runner)
             else:
                 runner.close()
@@ -54,7 +54,7 @@ class RunnerPool:
     def close(self) -> None:
         """End every child, also those in the middle of a case."""
         with self._lock:
-            self._is_closed = True
+            self.is_closed = True
             for runner in self._busy:
                 runner.kill()
             while self._idle:

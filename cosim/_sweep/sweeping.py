@@ -16,7 +16,7 @@ from cosim._sweep.findings import Findings
 from cosim._sweep.journal import REPORT, TABLE, choose_folder, open_journal
 from cosim._sweep.local import Workers, local_workers
 from cosim._sweep.plan import Plan
-from cosim._sweep.report import spread_table, write_sweep_report
+from cosim._sweep.report import statistics_table, write_sweep_report
 from cosim._sweep.table import write_table
 from fmus._cache import digest
 from fmus._errors import InputError, RunError
@@ -37,13 +37,13 @@ class SweepResult:
         Holds results.csv and report.html.
     counts
         The number of cases of each status.
-    spreads
-        The report's tables of statistics, each as a header and rows of text.
+    statistics
+        The report's means, intervals and spreads, as a header and rows of text.
     """
 
     folder: Path
     counts: Mapping[str, int]
-    spreads: list[tuple[list[str], list[list[str]]]] = field(repr=False)
+    statistics: tuple[list[str], list[list[str]]] = field(repr=False)
 
     @functools.cached_property
     def table(self) -> "pd.DataFrame":
@@ -136,8 +136,7 @@ def sweep(
     if not findings.counts["completed"]:
         cause = findings.failures[0][1]["message"]
         raise RunError(f"No case completed; see {folder / TABLE}. The first: {cause}")
-    spreads = [spread_table(findings, result) for result in findings.results]
-    return SweepResult(folder.absolute(), dict(findings.counts), spreads)
+    return SweepResult(folder.absolute(), dict(findings.counts), statistics_table(findings))
 
 
 def _check_options(workers: int | None, scheduler: str | None, timeout: float) -> None:

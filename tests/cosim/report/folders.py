@@ -38,7 +38,7 @@ def signals(rows, *, output="c_G", final_temperature=90.0, live=False):
         link = (time < 900) | (time > 1200)
         columns |= {
             f"plant.valid.{output}": link & (time != 2100),
-            "plant.applied.F_B": flow,
+            "plant.applied.F_B": np.full(rows, 240),
             "plant.status.link": link,
             "plant.status.safe": np.zeros(rows),
             "plant.status.tripped": np.zeros(rows),
@@ -89,6 +89,7 @@ def summary(rows, *, output="c_G"):
         },
         "units": {
             "plant.F_B": "L/min",
+            "plant.applied.F_B": "L/min",
             "plant.T": "degC",
             f"plant.{output}": "mol/L",
             "controller.estimate.hidden": "1",

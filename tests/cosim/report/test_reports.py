@@ -87,6 +87,7 @@ def test_a_shadow_run_shows_the_proposed_moves_and_each_fault(tmp_path):
     charts = figures(report)
     assert "shadow: writes nothing" in body(report)
     assert trace(charts["F_B"], "proposed")[1][0] == 255
+    assert set(trace(charts["F_B"], "applied")[1]) == {240}
     minutes, _ = trace(charts["plant"], "no")
     assert minutes[~np.isnan(minutes)].tolist() == [15, 20.5, 15, 20.5, 35, 35.5]
 

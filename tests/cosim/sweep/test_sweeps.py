@@ -30,7 +30,7 @@ def test_a_grid_gives_the_analytic_values_and_names_each_failure(project):
     assert table["final.plant.x"].dropna().tolist() == pytest.approx(expected, rel=1e-6)
     assert "the gain is too high" in table["message"][1]
     assert "not a whole number of steps" in table["message"][2]
-    assert result.spreads[0][0][0] == "Final plant.x (m)"
+    assert result.statistics[1][0][:3] == ["Final plant.x (m)", "2", f"{sum(expected) / 2:.4g}"]
 
 
 def test_workers_change_nothing_and_the_report_is_sound(project, browser):
