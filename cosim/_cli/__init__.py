@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+from collections.abc import Callable
 
 import typer
 
@@ -17,9 +18,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (runs.run, runs.compare, sweep.sweep, runs.report, studies.check, studies.optimum):
-    app.command()(command)
-for command in (models.fit, models.build, models.inspect, studies.new, studies.schema):
+_COMMANDS: tuple[Callable[..., None], ...] = (
+    *(runs.run, runs.compare, sweep.sweep, runs.report, studies.check, studies.optimum),
+    *(models.fit, models.build, models.inspect, studies.new, studies.schema),
+)
+for command in _COMMANDS:
     app.command()(command)
 app.command("list")(studies.list_studies)
 app.add_typer(rig.app, name="rig")

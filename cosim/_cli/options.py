@@ -1,5 +1,8 @@
-"""Arguments that several commands take."""
+"""What several commands share."""
 
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -23,3 +26,12 @@ def overrides(assignments: list[str] | None) -> dict[str, Any]:
     from cosim._study.overrides import parse_assignments
 
     return parse_assignments(assignments or ())
+
+
+@contextmanager
+def explained_interrupt() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        print(f"Interrupted. {interrupt}", file=sys.stderr)
+        raise typer.Exit(130) from None

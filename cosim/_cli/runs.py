@@ -1,15 +1,20 @@
 """`run`, `compare` and `report`."""
 
-import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import cosim
-from cosim._cli.options import OutOption, OverwriteOption, SetOption, StudyArgument, overrides
+from cosim._cli.options import (
+    OutOption,
+    OverwriteOption,
+    SetOption,
+    StudyArgument,
+    explained_interrupt,
+    overrides,
+)
 
 _EVENTS_SHOWN = 3
 
@@ -26,7 +31,7 @@ def run(
     watch: Annotated[bool, typer.Option("--watch", help="Serve a live page on loopback.")] = False,
 ) -> None:
     """Run a study and write its report."""
-    with _explained_interrupt():
+    with explained_interrupt():
         result = cosim.run(
             study,
             set=overrides(set),
@@ -48,7 +53,7 @@ def compare(
     overwrite: OverwriteOption = False,
 ) -> None:
     """Run a study with several methods, and overlay them in one report."""
-    with _explained_interrupt():
+    with explained_interrupt():
         results = cosim.compare(
             study,
             methods.split(","),
@@ -75,12 +80,3 @@ def _show(results: Iterable["cosim.Result"], page: Path) -> None:
         say(f"At {messages[message]:g} s: {message}", style="yellow", stderr=True)
     show_table(*measures_table(summaries))
     say(f"Report: {page}")
-
-
-@contextmanager
-def _explained_interrupt() -> Iterator[None]:
-    try:
-        yield
-    except KeyboardInterrupt as interrupt:
-        print(f"Interrupted. {interrupt}", file=sys.stderr)
-        raise typer.Exit(130) from None

@@ -5,8 +5,14 @@ from typing import Annotated
 import typer
 
 import cosim
-from cosim._cli.options import OutOption, OverwriteOption, SetOption, StudyArgument, overrides
-from cosim._cli.runs import _explained_interrupt
+from cosim._cli.options import (
+    OutOption,
+    OverwriteOption,
+    SetOption,
+    StudyArgument,
+    explained_interrupt,
+    overrides,
+)
 from fmus._errors import InputError
 
 
@@ -43,7 +49,7 @@ def sweep(
     """Run a study over a grid of values, over random samples, or over both."""
     from cosim._terminal import say, show_table
 
-    with _explained_interrupt():
+    with explained_interrupt():
         result = cosim.sweep(
             study,
             grid=_by_key("--grid", grid, "controller.method=none,tma"),

@@ -67,7 +67,7 @@ class _Parser:
         return value
 
     def _conditional(self) -> ca.SX:
-        branches = []
+        branches: list[tuple[ca.SX, ca.SX]] = []
         while not branches or self._accept("elseif"):
             condition = self._chain({"or": ca.logic_or}, self._conjunction)
             self._expect("then")

@@ -88,7 +88,9 @@ def _instantiate(reference: str, problem: Problem, options: dict[str, Any]) -> A
     file, _, name = reference.rpartition(":")
     try:
         module = _import_file(Path(file))
-        classes = {key: value for key, value in vars(module).items() if inspect.isclass(value)}
+        classes: dict[str, Any] = {
+            key: value for key, value in vars(module).items() if inspect.isclass(value)
+        }
         if name not in classes:
             raise InputError(f"{file} has no class '{name}'. {suggest(name, classes)}")
         if not callable(getattr(classes[name], "step", None)):

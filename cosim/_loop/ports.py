@@ -22,9 +22,6 @@ class Ports:
     factor: Array
     offset: Array
 
-    def to_model(self, values: Sequence[float] | Array) -> Array:
-        return self.factor * np.asarray(values, dtype=float) + self.offset
-
     def to_plant(self, values: Array) -> Array:
         return (values - self.offset) / self.factor
 

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controllers._protocols import Array
 from cosim._loop.schedule import Phase
@@ -59,8 +60,7 @@ class _LastQuarter:
         self._profit = self._optimum = 0.0
         self._excess = np.zeros(len(design.outputs))
 
-    def add(self, phase: Array, profit: Array, outputs: Array) -> None:
-        index = phase.astype(int)
+    def add(self, index: NDArray[np.intp], profit: Array, outputs: Array) -> None:
         self._rows += len(profit)
         self._profit += profit.sum()
         self._optimum += self._optima[index].sum()
@@ -91,7 +91,7 @@ class _Settling:
         self.since: float | None = None
         self.by_phase: list[float | None] = [None] * len(phases)
 
-    def add(self, time: Array, phase: Array, inputs: Array) -> None:
+    def add(self, time: Array, phase: NDArray[np.intp], inputs: Array) -> None:
         rows = np.column_stack([phase, inputs])
         for row in np.flatnonzero(np.diff(rows, axis=0, prepend=np.nan).any(axis=1)):
             if not np.array_equal(rows[row], self._previous):

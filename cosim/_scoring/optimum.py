@@ -53,9 +53,9 @@ def find_optimum(steady: SteadyMap, limits: Limits, sign: float) -> Optimum:
     def margins(scaled: Array) -> Array:
         point = at(*np.clip(scaled, 0, 1))
         if point is None:
-            return np.full(counts.sum(), -_UNREACHABLE)
+            return np.full(int(counts.sum()), -_UNREACHABLE)
         room: Array = (bounds - np.concatenate([-point.outputs, point.outputs])) / scale
-        return room[counts]
+        return np.compress(counts, room)
 
     def excess(scaled: Array) -> float:
         return float(-margins(scaled).min(initial=0))

@@ -56,7 +56,9 @@ class SteadyPlant:
         self._phase: Phase | None = None
         self._defaults: dict[str, float] = {}
         # Coupled FMUs usually reach their steady state in long steps too; some diverge.
-        self._strides = [None, plant.study.step] if self._wiring.links else [None]
+        self._strides: list[float | None] = (
+            [None, plant.study.step] if self._wiring.links else [None]
+        )
         self.failure = ""
         """Why the last search for a steady state failed."""
 

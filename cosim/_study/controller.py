@@ -30,24 +30,20 @@ MAX_HORIZON = 10_000
 Horizon = Annotated[Count, Field(le=MAX_HORIZON)]
 
 
-def _by_variable(table: object, name: str = "") -> object:
+def _by_variable(table: Any) -> Any:
     """Let `tank.level = { from = ... }` name the variable `tank.level` without quotes."""
     if not isinstance(table, Mapping):
         return table
-    entries: dict[str, Any] = {}
+    entries = {}
     for key, entry in table.items():
-        if (
-            isinstance(entry, Mapping)
-            and entry
-            and all(isinstance(v, dict) for v in entry.values())
-        ):
-            entries |= _by_variable(entry, f"{name}{key}.")  # type: ignore[arg-type]
+        if isinstance(entry, dict) and entry and all(isinstance(v, dict) for v in entry.values()):
+            entries |= {f"{key}.{name}": inner for name, inner in _by_variable(entry).items()}
         else:
-            entries[name + key] = entry
+            entries[key] = entry
     return entries
 
 
-_BY_VARIABLE = BeforeValidator(lambda table: _by_variable(table))
+_BY_VARIABLE = BeforeValidator(_by_variable)
 
 
 class InputSection(Table):

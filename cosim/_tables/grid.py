@@ -95,7 +95,7 @@ def _workbook_rows(path: Path, data: bytes, sheet: str | None) -> list[Row]:
         sheets = {}
         for page in book.worksheets:
             if sheet in (None, page.title):
-                page.reset_dimensions()  # type: ignore[attr-defined]  # exporters misstate them
+                page.reset_dimensions()  # exporters misstate them
                 rows = enumerate(page.iter_rows(values_only=True), start=1)
                 sheets[page.title] = _trimmed(Row(n, list(map(_as_text, row))) for n, row in rows)
     except InputError:
