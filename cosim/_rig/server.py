@@ -28,9 +28,9 @@ class Job:
     seed: int
     port: int
 
-    def wiring(self) -> Wiring:
-        step = TICK * self.settings.speed
-        return Wiring({COMPONENT: self.component}, {}, {}, step, "gauss-seidel")
+
+def wire_plant(component: Component, speed: float) -> Wiring:
+    return Wiring({COMPONENT: component}, {}, {}, TICK * speed, "gauss-seidel")
 
 
 class _Server(Protocol):
@@ -102,7 +102,7 @@ def main() -> None:
     os.dup2(2, 1)  # whatever the plant's FMU prints must stay out of the replies
     job: Job = pickle.load(sys.stdin.buffer)
     try:
-        with System(job.wiring()) as system:
+        with System(wire_plant(job.component, job.settings.speed)) as system:
             plant = VirtualPlant(system, job.tag_map, job.settings, job.seed)
             asyncio.run(_serve(plant, job.port, replies))
     except (InputError, RunError) as error:

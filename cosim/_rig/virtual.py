@@ -13,7 +13,7 @@ from cosim._master import Component
 from cosim._rig.build import write_hardware_fmu
 from cosim._rig.plant import RigState
 from cosim._rig.ports import read_ports
-from cosim._rig.server import Job
+from cosim._rig.server import Job, wire_plant
 from cosim._rig.settings import Fault, VirtualRigSettings
 from cosim._rig.stand_in import at_port, check_fault, stand_in_tag_map
 from fmus._errors import InputError, RunError
@@ -86,6 +86,7 @@ def check_virtual_rig(
 def start_server(
     component: Component, settings: VirtualRigSettings, seed: int, port: int
 ) -> Iterator[VirtualRig]:
+    wire_plant(component, settings.speed)  # checks the start values and the parameters
     tag_map = check_virtual_rig(component.fmu, settings, component.start)
     job = Job(component, tag_map, settings, seed, port)
     process = start_child("cosim._rig.server", stderr=_STANDARD_ERROR)

@@ -17,6 +17,7 @@ from fmus._hardware.tagmap import TagMap
 from fmus._hardware.tags import RawType
 
 CONNECT_TIMEOUTS = 3  # connecting takes several round trips, so it gets this many timeouts
+UNREACHABLE = "no server is there. Check `server.url`, and that the server runs"
 _T = TypeVar("_T")
 
 

@@ -42,6 +42,7 @@ class Guard:
         self._info = info
         self._heartbeat = Heartbeat(tag_map.heartbeat) if tag_map.heartbeat else None
         self._master_deadline: float | None = None  # there is none before the first step
+        self._observed_at = -math.inf
         self._planned_at = math.inf
         self._owed_safe_value: set[str] = set()
 
@@ -70,6 +71,7 @@ class Guard:
     def observe(self, readings: Mapping[str, Reading], now: float) -> None:
         # A reading that returns too late does not undo the time for which it was missing.
         self.check_deadlines(now)
+        self._observed_at = now
         for name, sensor in self.sensors.items():
             sensor.update(readings[name], now)
             if not self.trip_reason and (trip := sensor.trip(readings[name])):
@@ -128,6 +130,12 @@ class Guard:
             setpoint.record(raw, refusal, now)
             if not refusal and raw == setpoint.safe_raw(self._info[name].type):
                 self._owed_safe_value.discard(name)
+
+    def is_valid(self, name: str, now: float) -> bool:
+        """Tell whether a sensor's value is good and recent. A fast plant soon leaves one behind."""
+        server = self._tag_map.server
+        is_recent = now - self._observed_at <= server.poll + server.timeout / server.speed
+        return is_recent and not self.sensors[name].missing.reason
 
     def unconfirmed(self) -> list[str]:
         """Name the setpoints whose safe value has not been both accepted and read back."""

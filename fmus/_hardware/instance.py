@@ -132,7 +132,7 @@ class Instance:
         guard = self._guard
         for name, sensor in guard.sensors.items():
             self.values[name] = sensor.value
-            self.values[f"valid.{name}"] = not sensor.missing.reason
+            self.values[f"valid.{name}"] = guard.is_valid(name, time.monotonic())
         for name, setpoint in guard.setpoints.items():
             self.values[name] = self._targets.get(name, setpoint.present)
             self.values[f"applied.{name}"] = setpoint.present

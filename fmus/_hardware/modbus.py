@@ -9,7 +9,7 @@ from pymodbus.client import AsyncModbusTcpClient
 from pymodbus.constants import ExcCodes
 from pymodbus.pdu import ModbusPDU
 
-from fmus._hardware.driver import LinkError, Reading, TagInfo, discard_unsent
+from fmus._hardware.driver import UNREACHABLE, LinkError, Reading, TagInfo, discard_unsent
 from fmus._hardware.tagmap import TagMap
 from fmus._hardware.tags import BIT_TABLES, STRUCT_CODES, Tag
 
@@ -37,7 +37,7 @@ class ModbusDriver:
             self._server.host, port=self._server.port, timeout=_NEVER, retries=0, reconnect_delay=0
         )
         if not await self._client.connect():
-            raise LinkError("the connection was refused, or the host is unknown")
+            raise LinkError(UNREACHABLE)
 
     async def read(self) -> dict[str, Reading]:
         readings: dict[str, Reading] = {}

@@ -20,6 +20,7 @@ from cryptography.hazmat.primitives import serialization
 from fmus._errors import InputError
 from fmus._hardware.driver import (
     CONNECT_TIMEOUTS,
+    UNREACHABLE,
     LinkError,
     Reading,
     TagInfo,
@@ -78,8 +79,6 @@ class OpcUaDriver:
             await self._identity.secure(client)
         try:
             await client.connect()
-        except OSError:
-            raise
         except Exception as error:  # a refused handshake surfaces as almost any exception
             raise LinkError(_explain(error)) from None
         namespaces = await client.get_namespace_array()
@@ -190,6 +189,8 @@ def _reading(data: ua.DataValue, server_time: object) -> Reading:
 
 
 def _explain(error: Exception) -> str:
+    if isinstance(error, OSError) and not isinstance(error, ConnectionResetError):
+        return UNREACHABLE
     reason = f" ({error})" if str(error) else ""
     if any(refusal in reason for refusal in _LOGIN_REFUSALS):
         return f"the server refused the login{reason}. Check [server.login] and the password"

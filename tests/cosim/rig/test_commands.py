@@ -63,7 +63,7 @@ def test_a_frozen_server_and_one_that_is_down_are_told_apart(modbus, tmp_path):
     def is_refused():
         with pytest.raises(RunError) as failure:
             check_rig(tags)
-        return "the connection was refused" in str(failure.value)
+        return "no server is there" in str(failure.value)
 
     wait_until(is_refused)
 

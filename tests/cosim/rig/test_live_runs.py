@@ -91,7 +91,7 @@ def test_a_shadow_run_advises_through_a_bad_sensor_and_a_slow_solve(tmp_path):
 
     last = signals.iloc[-1]
     assert np.isnan(last["controller.measured.Tc"])
-    assert (last["rig.valid.Tc"], last["rig.valid.T"]) == (0, 1)
+    assert signals["rig.valid.T"][signals["rig.valid.Tc"] == 0].max() == 1
     assert any("Tc has bad quality" in event["message"] for event in summary["events"])
 
     missed = signals[signals["controller.status"] == 5]

@@ -178,6 +178,12 @@ def test_a_reading_is_stale_only_if_neither_value_nor_stamp_changes():
     assert "T is stale" in bench.guard.message()
 
 
+def test_a_reading_ages_in_plant_time_while_the_next_is_awaited(tmp_path):
+    bench = Bench(tag_map(tmp_path, {"server.speed": 20, "server.poll": 0.2, "server.timeout": 2}))
+    assert bench.guard.is_valid("T", bench.now + 0.25)
+    assert not bench.guard.is_valid("T", bench.now + 0.35)
+
+
 def test_a_first_reading_is_as_old_as_the_server_says():
     guard = Guard(TagMap.model_validate(TANK), {})
     guard.sensors["T"].update(Reading(25, stamp=datetime(2030, 1, 1), age=3600), now=0)
