@@ -1,15 +1,18 @@
-"""Page's cumulative sum, which notices that the plant no longer behaves as it was learned."""
+"""Readings that do not fit what was learned: an outlier, or a change in the plant."""
 
 import numpy as np
 
 from controllers._protocols import Array
 
-_SHIFT = 2.0  # the shift looked for, in standard deviations of the prediction error
+# In standard deviations of the prediction error.
+_OUTLIER = 4.0
+_SHIFT = 2.0  # the shift that is looked for
+
 _MOST_FROM_ONE_ROW = 0.6  # of the threshold, so that one outlier is not a change
 
 
 class ChangeDetector:
-    """Sums the log-likelihood ratio of a shift, up or down, in each output's prediction errors."""
+    """Page's cumulative sum: the log-likelihood ratio of a shift in each prediction error."""
 
     def __init__(self, outputs: int, threshold: float) -> None:
         self._threshold = threshold
@@ -28,3 +31,22 @@ class ChangeDetector:
         onset = float(self._onsets.flat[self._sums.argmax()])
         self._sums[:] = 0
         return onset
+
+
+class OutlierScreen:
+    """Sets a surprising reading aside, and takes it back if the next one is surprising too."""
+
+    def __init__(self, outputs: list[int]) -> None:
+        self._outputs = outputs
+        self._withheld = np.zeros(len(outputs))
+        self._surprised = np.ones(len(outputs), bool)  # the first reading is never an outlier
+
+    def step(self, surprise: Array, counts: Array) -> bool:
+        """Revise the last two rows of a memory's `counts`; return whether anything changed."""
+        surprising = np.abs(surprise) > _OUTLIER
+        if len(counts) > 1:
+            counts[-2, self._outputs] += surprising * self._withheld
+        self._withheld = (surprising & ~self._surprised) * counts[-1, self._outputs]
+        counts[-1, self._outputs] -= self._withheld
+        self._surprised = np.where(np.isnan(surprise), self._surprised, surprising)
+        return bool(surprising.any())

@@ -8,9 +8,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controllers._problem import Problem
 from controllers._protocols import Array, Sample
+
+Mask = NDArray[np.bool_]
 
 _ACTIVE = 0.02  # a limit is active if it is nearer than this
 _STEP = 0.02
@@ -38,6 +41,8 @@ class Economics:
         for _ in range(_PROJECTIONS):
             excess = steps @ self.normals.T - self.slack
             worst = np.maximum(excess.max(axis=1), 0)
+            if not worst.any():
+                return steps
             steps = steps - worst[:, None] * self.normals[excess.argmax(axis=1)]
         # In a sharp corner the projections converge slowly; shortening does the rest.
         reach = steps @ self.normals.T
@@ -96,7 +101,7 @@ def local_economics(
     )
 
 
-def _multipliers(gradient: Array, normals: Array, active: np.ndarray) -> Array:
+def _multipliers(gradient: Array, normals: Array, active: Mask) -> Array:
     """The μ ≥ 0 of the active limits that best satisfy gradient + normalsᵀ·μ = 0."""
     multipliers = np.zeros(len(normals))
     rows = np.flatnonzero(active)

@@ -3,16 +3,20 @@
 import numpy as np
 
 from controllers._estimators.residual.economics import local_economics
-from controllers._estimators.residual.learner import Correction, Learner
+from controllers._estimators.residual.learner import Learner
 from controllers._estimators.residual.nominal import NominalRun
 from controllers._estimators.residual.probing import Probe, Prober
 from controllers._estimators.residual.settings import ResidualSettings
+from controllers._estimators.residual.steady_map import SteadyMap
 from controllers._problem import Problem
 from controllers._protocols import Array, Estimate, Limits, Modifiers, Sample
 
-_ROW_TIME = 0.25  # time constants; faster samples are averaged
-_MOST_BACKOFF = 0.05  # of an output's span
-_LONGEST_GAP = 20  # time constants; after so long without samples, the model is at rest
+# In time constants. Samples are averaged into rows: short ones while the residual moves.
+_SHORTEST_ROW, _LONGEST_ROW = 0.25, 1.0
+_LONGEST_GAP = 20  # after so long without samples, the model is at rest
+
+_MOST_BACKOFF = 0.1  # of an output's span
+_STIRRED = 0.05  # of an input's range: a move that ends a rest from probing
 
 
 class Residual:
@@ -27,13 +31,11 @@ class Residual:
         assert settings.time_constant and settings.payback_time and settings.memory
         self._problem = problem
         self._pace = problem.sample_time / settings.time_constant
-        self._samples_per_row = max(1, round(_ROW_TIME / self._pace))
         self._nominal = NominalRun(problem)
         self._learner = Learner(
             problem, settings.length_scale, settings.memory, settings.change_threshold
         )
         self._prober = Prober(
-            self._learner,
             sample_time=self._pace,
             payback_time=settings.payback_time / settings.time_constant,
             largest=settings.max_probe,
@@ -44,41 +46,39 @@ class Residual:
         self._in_cost[problem.cost.jac_sparsity(0, 0).get_col()] = True
 
         self._previous: Sample | None = None
-        self._correction: Correction | None = None
+        self._residual: SteadyMap | None = None
         self._probe = Probe(np.zeros_like(problem.input_range), samples=0, regret=0.0)
         self._applied_probe = self._probe.step
-        self._probe_effect = np.zeros_like(problem.output_scale)
+        self._probed_at = problem.start_inputs
+        self._room_for_probe = np.zeros_like(problem.output_scale)
+        self._readable = np.zeros_like(self._measured)  # read since the probe was chosen
         self._row_age = self._probe_age = 0
-        self._readable = np.zeros_like(problem.output_scale)  # 1 if read during this probe
 
     def step(self, sample: Sample, estimate: Estimate) -> Modifiers:
         self._follow(sample)
         limits, ranges = sample.limits, self._problem.input_range
-        inputs = (sample.inputs - self._applied_probe * ranges).clip(
-            limits.input_min, limits.input_max
-        )
+        unprobed = sample.inputs - self._applied_probe * ranges
+        inputs = unprobed.clip(limits.input_min, limits.input_max)
+
         self._row_age += 1
         self._probe_age += 1
-        changes, probe_due = self._learner.changes, self._probe_age >= self._probe.samples
-        if self._correction is None or probe_due or self._row_age >= self._samples_per_row:
+        changes, probe_due = self._learner.changes, self._probe_is_due(inputs)
+        if self._residual is None or probe_due or self._row_is_due():
             self._learner.learn(self._outputs_that_matter(limits))
-            self._correction = self._learner.correction(inputs, sample.disturbances)
+            self._residual = self._learner.steady_map(inputs, sample.disturbances)
             self._row_age = 0
-        correction = self._correction
-        backoff = self._backoff(correction, limits)
+        residual = self._residual
+        backoff = self._backoff(residual.deviation, limits)
         if probe_due or self._learner.changes > changes:
-            self._choose_probe(sample, correction, backoff)
+            self._choose_probe(sample, residual, backoff)
 
-        # The optimiser leaves room for what the probe will add to a limited output.
-        upwards = self._probe_effect > 0
-        towards_limit = np.isfinite(np.where(upwards, limits.output_max, limits.output_min))
         answered, radius = self._learner.answered_inputs(), self.settings.trust_radius * ranges
         return Modifiers(
-            anchor=correction.anchor,
-            output_offset=correction.offset,
-            output_gradient=correction.gradient,
-            output_curvature=correction.curvature,
-            backoff=backoff + towards_limit * np.abs(self._probe_effect),
+            anchor=residual.anchor,
+            output_offset=residual.offset,
+            output_gradient=residual.gradient,
+            output_curvature=residual.curvature,
+            backoff=np.maximum(backoff, self._room_for_probe),
             replaces_observer_offset=True,
             state=self._nominal.state,
             trust_min=np.minimum(answered - radius, inputs),
@@ -104,27 +104,49 @@ class Residual:
             if (sample.inputs != previous.inputs).any():
                 self._applied_probe = self._probe.step
         self._previous = sample
-        self._readable[np.isfinite(sample.outputs)] = 1
+        self._readable |= np.isfinite(sample.outputs)
         self._learner.record(self._nominal.residuals(sample))
+
+    def _row_is_due(self) -> bool:
+        if self._row_age < round(_SHORTEST_ROW / self._pace):
+            return False
+        return self._row_age >= round(_LONGEST_ROW / self._pace) or self._learner.has_news()
+
+    def _probe_is_due(self, inputs: Array) -> bool:
+        stirred = np.abs(inputs - self._probed_at) > _STIRRED * self._problem.input_range
+        resting = self._probe.regret <= self._prober.tolerance
+        return self._probe_age >= self._probe.samples or bool(resting and stirred.any())
 
     def _outputs_that_matter(self, limits: Limits) -> list[int]:
         limited = np.isfinite(limits.output_min) | np.isfinite(limits.output_max)
         return np.flatnonzero((self._in_cost | limited) & self._measured).tolist()
 
-    def _backoff(self, correction: Correction, limits: Limits) -> Array:
-        most = np.minimum(
-            _MOST_BACKOFF * self._problem.output_scale, (limits.output_max - limits.output_min) / 4
-        )
-        return np.minimum(self.settings.backoff * correction.deviation, most)
+    def _backoff(self, deviation: Array, limits: Limits) -> Array:
+        band = limits.output_max - limits.output_min
+        most = np.minimum(_MOST_BACKOFF * self._problem.output_scale, band / 4)
+        return np.minimum(self.settings.backoff * deviation, most)
 
-    def _choose_probe(self, sample: Sample, correction: Correction, backoff: Array) -> None:
+    def _choose_probe(self, sample: Sample, residual: SteadyMap, backoff: Array) -> None:
         def corrected(inputs: Array) -> tuple[Array, Array]:
             steady = self._nominal.rest(inputs, sample)
-            offset, gradient = correction.at(inputs)
+            offset, gradient = residual.at(inputs)
             return steady.outputs + offset, steady.gain + gradient
 
-        economics = local_economics(self._problem, sample, correction.anchor, corrected, backoff)
-        self._probe = self._prober.choose(economics, sample, correction.anchor, self._readable)
-        self._probe_effect = economics.output_gain @ self._probe.step
-        self._probe_age = 0
-        self._readable[:] = 0
+        economics = local_economics(self._problem, sample, residual.anchor, corrected, backoff)
+        self._probe = self._prober.choose(economics, residual, self._readable)
+        self._room_for_probe = self._room(economics.output_gain, residual, sample.limits)
+        self._probed_at, self._probe_age = residual.anchor, 0
+        self._readable[:] = False
+
+    def _room(self, output_gain: Array, residual: SteadyMap, limits: Limits) -> Array:
+        """The backoff that keeps the outputs within their limits once the probe is added."""
+        step = self._probe.step
+        rise = output_gain @ step
+        approach = np.maximum(
+            np.where(np.isfinite(limits.output_max), rise, -np.inf),
+            np.where(np.isfinite(limits.output_min), -rise, -np.inf),
+        )
+        if not (step.any() and np.isfinite(approach).any()):
+            return np.zeros_like(rise)
+        room = approach + self._backoff(residual.deviation_after(step), limits)
+        return room.clip(0, (limits.output_max - limits.output_min) / 2)

@@ -14,17 +14,23 @@ import numpy as np
 
 from controllers._protocols import Array
 
-LAGS = np.array([0.01, 0.2, 0.5, 1.0, 3.0])
+LAGS = np.array([0.01, 0.2, 0.5, 1.0, 2.0, 4.5])
 
-_MIXTURES = np.array(
-    [
-        [0, 0, 0, 0, 1],  # slow
-        [0.15, 0.2, 0.25, 0.4, 0],  # level: the response expected of a plant
-        [1, -1, 0, 0, 0],  # movement: lets the response take another shape
-        [0, 1, -1, 0, 0],
-        [0, 0, 1, -1, 0],
-    ]
-)
+# A level is the response expected of the plant. The differences between neighbouring lags, which
+# vanish at steady state, let the response take another shape.
+_SLOW_MIXTURES = [
+    [0, 0, 0.1, 0.35, 0.35, 0.2],
+    [0, 0, 1, -1, 0, 0],
+    [0, 0, 0, 1, -1, 0],
+    [0, 0, 0, 0, 0.5, -0.5],
+]
+_FAST_MIXTURES = [
+    [0.15, 0.2, 0.25, 0.4, 0, 0],
+    [1, -1, 0, 0, 0, 0],
+    [0, 1, -1, 0, 0, 0],
+    [0, 0, 1, -1, 0, 0],
+]
+_MIXTURES = np.array(_SLOW_MIXTURES + _FAST_MIXTURES)
 
 
 class Layout:
@@ -34,11 +40,11 @@ class Layout:
         self.width = 1 + LAGS.size + len(_MIXTURES) * drivers + states
         self.clock = 0
         self.start = slice(1, 1 + LAGS.size)  # the decay from an unsteady start
-        self.slow = slice(self.start.stop, self.start.stop + drivers)
+        self.slow = slice(self.start.stop, self.start.stop + len(_SLOW_MIXTURES) * drivers)
         self.level = slice(self.slow.stop, self.slow.stop + drivers)
         self.movement = slice(self.level.stop, None)  # 0 at steady state
         self.place = slice(self.level.start, None)  # level and movement
-        self._last_driver = slice(self.slow.stop - 1, self.width - states, drivers)
+        self._last_driver = slice(self.start.stop + drivers - 1, self.width - states, drivers)
 
     def add_change(self, regressors: Array, onset: float, size: float) -> None:
         """Rewrite rows as if the last driver had stepped by `size` at θ = `onset`."""

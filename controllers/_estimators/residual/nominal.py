@@ -6,8 +6,6 @@ from controllers._model import SettingError
 from controllers._problem import Problem, SolverError, SteadyState
 from controllers._protocols import Array, Sample
 
-_NUDGE = 1e-3
-
 
 class NominalRun:
     """The model's `state`, from a start at rest."""
@@ -58,23 +56,3 @@ class NominalRun:
         )
         self._guess = steady.state
         return steady
-
-
-def disturbance_ranges(problem: Problem) -> Array:
-    """The change in each disturbance that moves some output as far as the inputs can."""
-
-    def settled(disturbances: Array) -> Array:
-        steady = problem.steady_state(
-            problem.nominal_inputs, disturbances, problem.start_parameters
-        )
-        return steady.outputs / problem.output_scale
-
-    start = problem.start_disturbances
-    sizes = np.array([abs(d.nominal or d.start) or 1.0 for d in problem.model.disturbances])
-    effects = [
-        np.abs(settled(start + nudge) - settled(start)).max() / _NUDGE
-        for nudge in np.diag(_NUDGE * sizes)
-    ]
-    # A disturbance that the model ignores may still move the plant.
-    ranges: Array = sizes / np.maximum(effects, 1)
-    return ranges

@@ -5,22 +5,21 @@ A step δ is believed to change the cost by Δ, give or take σ. Not knowing its
     R(δ) = (√(Δ² + 2σ²) − |Δ|) / 2
 
 on average, if the error has Student's distribution with two degrees of freedom: heavy tails allow
-for a prior that is wrong. The largest R is the regret. A probe that removes a share of σ² removes that share
-of R: its value. As in information-directed sampling, the probe with the best ratio of value to
-squared loss is taken, provided that it earns its cost back within the payback time.
+for a prior that is wrong. The largest R is the regret. A probe that removes a share of σ² removes
+that share of R: its value. As in information-directed sampling, the probe with the best ratio of
+value to (regret + cost)² is taken, provided that it earns its cost back within the payback time.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from controllers._estimators.residual.economics import Economics
-from controllers._estimators.residual.learner import Learner
-from controllers._protocols import Array, Sample
+from controllers._estimators.residual.economics import Economics, Mask
+from controllers._estimators.residual.steady_map import SteadyMap
+from controllers._protocols import Array
 
-_RADII = np.array([1, 0.55, 0.25, 0.1])  # shares of the largest probe
-_HOLDS = (0.7, 2.5)  # time constants: quick when readings are clean, long when they are noisy
-_PATIENCE = 1.5  # the weight of the regret beside a probe's own cost
+_RADII = np.array([1, 0.6, 0.35, 0.2])  # shares of the largest probe
+_HOLDS = (0.7, 3.0)  # time constants: quick when readings are clean, long when they are noisy
 
 
 @dataclass(frozen=True)
@@ -36,38 +35,33 @@ class Probe:
 class Prober:
     """Chooses probes. Times are in time constants, and `tolerance` in units of the cost."""
 
-    learner: Learner
     sample_time: float
     payback_time: float
     largest: float
     tolerance: float
 
-    def choose(self, economics: Economics, sample: Sample, inputs: Array, readable: Array) -> Probe:
-        """The best probe about `inputs`; its step is 0 if none pays.
-
-        Only the outputs whose `readable` is 1 can teach anything.
-        """
-        disturbances, prices = sample.disturbances, economics.prices * readable
+    def choose(self, economics: Economics, residual: SteadyMap, readable: Mask) -> Probe:
+        """The best probe, whose step is 0 if none pays. Only `readable` outputs can teach."""
+        prices = economics.prices * readable
         steps = _candidates(economics, self.largest)
         costs = np.abs(economics.loss(steps))
-        uncertainty = self.learner.uncertainty(inputs, disturbances, prices)
-        variances = np.maximum(((steps @ uncertainty) * steps).sum(axis=1), 1e-200)
+        variances = np.maximum(np.vecdot(steps @ residual.uncertainty(prices), steps), 1e-200)
         regrets = expected_regret(costs, variances)
         regret = float(regrets.max())
         holds = [max(1, round(hold / self.sample_time)) for hold in _HOLDS]
-        if regret <= self.tolerance:
-            return Probe(steps[0], holds[0], regret)
+        if regret <= self.tolerance or len(steps) == 1:
+            return Probe(steps[0], holds[-1], regret)
 
-        # R/σ² of each step, spread over the entries of δ·δᵀ.
-        exposure = np.einsum("s,si,sj->ijs", regrets / variances, steps, steps)
+        # A covariance C that is removed is worth R·δᵀCδ/σ² to the step δ.
+        worth = np.einsum("s,si,sj->ijs", regrets / variances, steps, steps)
         merits = []
         for samples in holds:
             duration = samples * self.sample_time
-            revealed = self.learner.revealed(inputs, disturbances, prices, steps, duration, samples)
-            values = np.tensordot(revealed, exposure).max(axis=1) / duration
+            revealed = residual.revealed(prices, steps, duration, samples)
+            values = np.tensordot(revealed, worth).max(axis=1) / duration
             # The first candidate is to stay, which is free and teaches something too.
             pays = (values - values[0]) * self.payback_time >= costs
-            merits.append(pays * values / (_PATIENCE + costs / regret) ** 2)
+            merits.append(pays * values / (1 + costs / regret) ** 2)
         hold, best = divmod(int(np.argmax(merits)), len(steps))
         return Probe(steps[best], holds[hold if best else 0], regret)
 

@@ -7,6 +7,8 @@ regressor z has the mean k(z)ᵀα and the variance k(z, z) − k(z)ᵀK⁻¹k(z
 Residuals are shares of their output's span. The first axis of every array is the output.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from controllers._estimators.residual import kernel
@@ -16,11 +18,21 @@ from controllers._protocols import Array
 _PARTS = kernel.PRIOR_DEVIATIONS.size
 _MISFIT = 0.02  # standard deviation per length scale of movement
 _UNSTATED_NOISE = 1e-3
-_SMALLEST_NOISE = 1e-4
+_SMALLEST_NOISE = 2e-4
 _PRIOR_WEIGHTS = np.append(kernel.PRIOR_WEIGHTS, [0.5, 0.1])
 _NO_READING = 1e12  # the variance that makes a row without a reading count for nothing
 _JITTER = 1e-10
 _MOST_ITERATIONS = 4
+
+
+class Prediction(NamedTuple):
+    """The residual's mean and variance at some regressors."""
+
+    mean: Array
+    variance: Array
+    regressors: Array
+    across: Array  # k(z)ᵀ
+    influence: Array  # k(z)ᵀK⁻¹
 
 
 class Regression:
@@ -66,18 +78,19 @@ class Regression:
         errors: Array = self._weights[:, -1] / np.sqrt(self._precision[:, -1, -1])
         return np.where(self._counts[:, -1] > 0, errors, np.nan)
 
-    def predict(self, regressors: Array) -> tuple[Array, Array]:
-        """The mean and the variance of the residual at each regressor."""
+    def predict(self, regressors: Array) -> Prediction:
+        """The posterior at each regressor."""
         across = self._prior_covariance(regressors, self._regressors)
+        influence = across @ self._precision
         prior = self._variances[:, :_PARTS] @ kernel.variances(self._layout, regressors)
-        variance = prior - ((across @ self._precision) * across).sum(axis=2)
-        return (across @ self._weights[:, :, None])[:, :, 0], np.maximum(variance, 0)
+        mean = np.vecdot(across, self._weights[:, None])
+        variance = np.maximum(prior - np.vecdot(influence, across), 0)
+        return Prediction(mean, variance, regressors, across, influence)
 
-    def covariance(self, first: Array, second: Array) -> Array:
+    def covariance(self, first: Prediction, second: Prediction) -> Array:
         """The covariance of the residual between each row of `first` and each of `second`."""
-        explained = self._prior_covariance(first, self._regressors) @ self._precision
-        explained = explained @ self._prior_covariance(self._regressors, second)
-        return self._prior_covariance(first, second) - explained
+        prior = self._prior_covariance(first.regressors, second.regressors)
+        return prior - first.influence @ second.across.mT
 
     def scatter(self, regressors: Array, count: float) -> Array:
         """The variance of a mean of `count` readings about the residual, at each regressor."""

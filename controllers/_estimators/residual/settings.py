@@ -1,10 +1,10 @@
 """The tuning of the residual estimator."""
 
-import math
 from dataclasses import dataclass, replace
 
 from controllers._model import SettingError
 from controllers._problem import Problem
+from controllers._settings import check_not_negative, check_positive
 
 _FEWEST_ROWS = 24
 
@@ -28,10 +28,10 @@ class ResidualSettings:
     payback_time: float | None = None
     """Seconds within which a probe must earn its cost back; 20 time constants by default."""
 
-    tolerance: float = 4e-4
+    tolerance: float = 2e-4
     """Probing stops below this expected loss, as a share of the cost's span over the inputs."""
 
-    backoff: float = 1.0
+    backoff: float = 2.0
     """Standard deviations of a corrected output that are kept between it and its limit."""
 
     change_threshold: float = 12.0
@@ -41,19 +41,13 @@ class ResidualSettings:
     """Observations kept for each output, which bounds the work; 32 + 16 per input by default."""
 
     def __post_init__(self) -> None:
-        for name in (
-            "time_constant",
-            "length_scale",
-            "trust_radius",
-            "payback_time",
-            "change_threshold",
-        ):
-            value = getattr(self, name)
-            if value is not None and not 0 < value < math.inf:
-                raise SettingError(f"{name} is {value}; give a positive number")
-        for name in ("tolerance", "backoff"):
-            if not 0 <= getattr(self, name) < math.inf:
-                raise SettingError(f"{name} is {getattr(self, name)}; give 0 or a positive number")
+        check_positive("time_constant", self.time_constant)
+        check_positive("length_scale", self.length_scale)
+        check_positive("trust_radius", self.trust_radius)
+        check_positive("payback_time", self.payback_time)
+        check_positive("change_threshold", self.change_threshold)
+        check_not_negative("tolerance", self.tolerance)
+        check_not_negative("backoff", self.backoff)
         if not 0 <= self.max_probe <= 0.5:
             raise SettingError(f"max_probe is {self.max_probe}; give a share of range, 0 to 0.5")
         if self.memory is not None and self.memory < _FEWEST_ROWS:
