@@ -14,7 +14,7 @@ class TableSection(Table):
 
     file: str
     time: str | None = None
-    """The column of elapsed time or of timestamps. Default: the first."""
+    """The column of elapsed time or of timestamps. Default: one that looks so, or the first."""
     time_unit: Literal["ms", "s", "min", "h", "d"] | None = None
     """Of elapsed time. Default: what the table says of it, or else seconds."""
     start: Seconds | None = None

@@ -63,10 +63,9 @@ def _split(text: str, delimiter: str) -> Iterator[Row]:
 def _find_delimiter(text: str) -> str:
     lines = [line for line in text[:1_000_000].split("\n")[:_LINES_SNIFFED] if line.strip()]
     last = lines[len(lines) // 2 :]  # a title block may be laid out otherwise
-    for delimiter in _DELIMITERS:
-        if 2 * sum(delimiter in line for line in last) >= max(len(last), 1):
-            return delimiter
-    return ","
+    counts = {mark: sum(mark in line for line in last) for mark in _DELIMITERS}
+    usual = (mark for mark, count in counts.items() if 2 * count > len(last))
+    return next(usual, max(counts, key=counts.__getitem__))
 
 
 def _trimmed(rows: Iterable[Row]) -> list[Row]:

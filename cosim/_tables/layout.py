@@ -1,6 +1,7 @@
 """Finding a table's header, its units and its data among a file's rows."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,13 +30,15 @@ def find_layout(path: Path, rows: list[Row], time: str | None) -> Layout:
         columns = _columns(header)
         if not below or len(columns) < 2 or (time is not None and time not in columns):
             continue
-        at = columns[time][0] if time else min(min(found) for found in columns.values())
-        if _is_time(header.cell(at)):
+        at = columns[time][0] if time else _likely_time_column(columns, below)
+        if _is_time(header.cell(at)) or 2 * sum(map(_is_time, header.cells)) > len(header.cells):
             continue
-        if _is_time(below[0].cell(at)) and len(below[0].cells) <= 2 * len(header.cells):
-            return _layout(path, header, None, at, rows[index + 1 :])
-        if _is_time(below[-1].cell(at)) and _holds_units(below[0], header, at):
+        if not any(_is_time(row.cell(at)) for row in below):
+            continue
+        if _holds_units(below[0], header, at):
             return _layout(path, header, below[0], at, rows[index + 2 :])
+        if any(map(_is_time, below[0].cells)) and len(below[0].cells) <= 2 * len(header.cells):
+            return _layout(path, header, None, at, rows[index + 1 :])
     names = [name for row in rows[:10] for name in _columns(row) if not _is_time(name)]
     if time is not None and time not in names:
         raise InputError(f"time: {path} has no column '{time}'. {suggest(time, names)}")
@@ -43,6 +46,17 @@ def find_layout(path: Path, rows: list[Row], time: str | None) -> Layout:
         f"{path}: found no row of column names with times below it. Give the table a header, and "
         "name its column of times in `time`."
     )
+
+
+def _likely_time_column(columns: dict[str, list[int]], below: list[Row]) -> int:
+    """Take the first column that is named for time or holds timestamps, or else the first."""
+    positions = sorted((found[0], name) for name, found in columns.items())
+    likely = (
+        position
+        for position, name in positions
+        if name.lower() in ("time", "timestamp") or is_timestamp(below[-1].cell(position))
+    )
+    return next(likely, positions[0][0])
 
 
 def _layout(path: Path, header: Row, units_row: Row | None, at: int, rows: list[Row]) -> Layout:
@@ -66,7 +80,7 @@ def _columns(header: Row) -> dict[str, list[int]]:
     """`T [°C]` is known both by that and as `T`."""
     columns: dict[str, list[int]] = {}
     for position, cell in enumerate(header.cells):
-        cell = " ".join(cell.removeprefix("#").split())
+        cell = unicodedata.normalize("NFC", " ".join(cell.removeprefix("#").split()))
         for name in dict.fromkeys(filter(None, (_split_unit(cell)[0], cell))):
             columns.setdefault(name, []).append(position)
     return columns
@@ -89,7 +103,8 @@ def _holds_units(row: Row, header: Row, time_column: int) -> bool:
     units = [_bare(cell) for cell in row.cells]
     known = sum(not unit or parse_unit(unit) is not None for unit in units)
     is_bracketed = any(cell.startswith(("[", "(")) for cell in row.cells)
-    fits = len(row.cells) <= len(header.cells) and not _is_time(row.cell(time_column))
+    has_data = _is_time(row.cell(time_column)) or any(_is_time(c) for c in row.cells if c != "1")
+    fits = len(row.cells) <= len(header.cells) and not has_data
     return fits and (is_bracketed or not row.cell(time_column) or 2 * known >= len(units))
 
 

@@ -21,6 +21,7 @@ _TIME_UNITS = SECONDS_PER_UNIT | {
     **dict.fromkeys(("hr", "hrs", "hour", "hours"), 3600.0),
     **dict.fromkeys(("day", "days"), 86400.0),
 }
+_SPREADSHEET_DAYS = (30_000, 60_000)  # 1982 to 2064, as a spreadsheet counts them
 _ROUNDING = 1e-6  # seconds: a row at 0.0833333333 min is in force at 5 s
 
 
@@ -130,11 +131,11 @@ class Log:
             )
         start = self._section.start
         if is_elapsed and start is None and times[0] > np.diff(times[:2]).sum() + _ROUNDING:
-            raise self._refusal(
-                0,
-                f"the table begins at {times[0]:.15g} s, and the run at 0. Add a row for time 0, "
-                f"or set start = {times[0]:.15g} to begin the run there.",
-            )
+            first, unit = rows[0].cell(at), self._time_unit()
+            remedy = f"Add a row for time 0, or set start = {times[0]:.15g} to begin the run there."
+            if unit == 1 and _SPREADSHEET_DAYS[0] < times[0] < _SPREADSHEET_DAYS[1]:
+                remedy += ' If these are a spreadsheet\'s dates, first set time_unit = "d".'
+            raise self._refusal(0, f"the table begins at {first}, and the run at 0. {remedy}")
         return times - (0.0 if is_elapsed else times[0]) - (start or 0.0)
 
     def _time_unit(self) -> float:

@@ -40,6 +40,7 @@ def read(tmp_path):
         "t,T\n2/13/21 11:59 PM,20.5\n2/14/21 12:00 AM,1021.25\n2/14/21 12:01 AM,22\n",
         "t,T\n03-Feb-21 10:00:00,20.5\n03-Feb-21 10:01:00,1021.25\n03-Feb-21 10:02:00,22\n",
         "Date,Time,T\n01/02/2021,10:00,20.5\n01/02/2021,10:01,1021.25\n01/02/2021,10:02,22\n",
+        'note,T,Time\na;b,20.5,0\n,1021.25,60\n"c\td",22,120\n',
         "t,T\n0:00:00,20.5\n0:01:00,1021.25\n0:02:00,22\n",
     ],
 )
@@ -57,6 +58,9 @@ def test_every_way_of_saving_gives_the_same_series(read, text, saved_as):
         ("t,T\n01/02/2021 10:00,1\n02/02/2021 10:00,2\n", "row 3: .*date_order"),
         ("t,T\n13/02/2021 10:00,1\n02/14/2021 10:00,2\n", "row 3: .*not a time"),
         ("t,T\n0,1\n,2\n2,3\n", "row 3: .*not a time"),
+        ("t,T\n,1.5\n1,2\n2,3\n", "row 2: .*not a time"),
+        ("t,T\nBad,1.5\n1,2\n2,3\n", "row 2: .*not a time"),
+        ("t,T\n44240.5,1\n44240.6,2\n", 'time_unit = "d"'),
         ("t;T\n0;1.234\n1;2.500\n", "row 2: .*decimal ="),
         ("t,T\n0,1.5\n1,2..5\n", "row 3: '2..5'"),
         ("t;T\n0;1,5\n1;2.5\n", "row 3: '2.5'"),
@@ -80,6 +84,13 @@ def test_options_settle_what_is_ambiguous(read):
     assert read(text, date_order="dmy", decimal=",").series("T") == ([0, 86400], [1234, 2500])
     assert read(text, date_order="mdy", decimal=".").series("T") == ([0, 31 * 86400], [1.234, 2.5])
     assert read("n,t,T\n1,9,5\n2,10,6\n", time="t", start=9).series("T") == ([0, 1], [5, 6])
+
+
+def test_another_code_page_must_be_named(read):
+    text = "t,Расход\n0,1\n1,2\n"
+    with pytest.raises(InputError, match="code page"):
+        read(text, "cp1251")
+    assert read(text, "cp1251", encoding="cp1251").series("Расход") == ([0, 1], [1, 2])
 
 
 def test_values_are_held_or_interpolated(read):
