@@ -1,6 +1,7 @@
 """The one place that turns a user's file into text, however it was saved."""
 
 import codecs
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# Whole words of high bytes, as in Cyrillic or Asian code pages, or UTF-8 with a damaged byte.
+_NOT_WESTERN = re.compile(rb"[\x81-\x9f\xa1-\xff]{4}|[\xc2\xc3][\xa0-\xbf]")
 
 
 def read_bytes(path: Path, max_bytes: int = MAX_SOURCE_BYTES) -> bytes:
@@ -34,7 +37,7 @@ def read_bytes(path: Path, max_bytes: int = MAX_SOURCE_BYTES) -> bytes:
 def read_text(path: Path, *, encoding: str | None = None, max_bytes: int = MAX_SOURCE_BYTES) -> str:
     """Read UTF-8, UTF-16, UTF-32 or Windows-1252 text; every line ends in a plain newline."""
     data = read_bytes(path, max_bytes)
-    encoding = encoding or _detect_encoding(data)
+    encoding = encoding or _detect_encoding(path, data)
     try:
         text = data.decode(encoding)
     except LookupError:
@@ -61,7 +64,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} nests its values too deeply. Flatten them.") from None
 
 
-def _detect_encoding(data: bytes) -> str:
+def _detect_encoding(path: Path, data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -73,5 +76,11 @@ def _detect_encoding(data: bytes) -> str:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
+        if odd := _NOT_WESTERN.search(data):
+            line = data.count(b"\n", 0, odd.start()) + 1
+            raise InputError(
+                f"{path}:{line}: the text is neither UTF-8 nor Windows-1252, and its code page "
+                "cannot be told. Save the file as UTF-8."
+            ) from None
         return "cp1252"
     return "utf-8"
