@@ -61,12 +61,10 @@ class Guard:
             self.safe_reason = reason
             self._owed_safe_value = set(self.setpoints)
 
-    def step(self, targets: Mapping[str, float], seconds: float, now: float) -> None:
-        """Take the master's setpoints, and its promise to be back after `seconds` of wall time."""
+    def step(self, seconds: float, now: float) -> None:
+        """Take the master's promise to be back after `seconds` of wall time."""
         self.check_deadlines(now)
         self._master_deadline = now + seconds + self._tag_map.safety.master_timeout
-        for name, target in targets.items():
-            self.setpoints[name].target = target
 
     def observe(self, readings: Mapping[str, Reading], now: float) -> None:
         # A reading that returns too late does not undo the time for which it was missing.

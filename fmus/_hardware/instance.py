@@ -3,6 +3,7 @@
 import asyncio
 import math
 import time
+from collections.abc import Mapping
 from contextlib import ExitStack
 
 from fmus._errors import RunError
@@ -25,24 +26,13 @@ class Instance:
         self._tag_map = tag_map
         self._guard = self.link.guard
         self._patience = CONNECT_TIMEOUTS * tag_map.server.timeout
-        self._targets: dict[str, float] = {}
         self._is_initialised = False
         self._ending: asyncio.Task[None] | None = None
         self._claim = ExitStack()
 
-    def set(self, name: str, value: float) -> None:
-        if name == "armed":
-            if self._is_initialised and value != self.values[name]:
-                raise RunError("`armed` can only be set before initialisation ends.")
-            self.values[name] = value
-        elif name in self._tag_map.inputs:
-            if not math.isfinite(value):
-                raise RunError(f"Refused to set {name} to {value}: a setpoint must be finite.")
-            # Importers set start values, which know nothing of the rig's present state.
-            if self._is_initialised:
-                self.values[name] = self._targets[name] = value
-        elif name not in self._tag_map.disturbances:
-            raise RunError(f"{name} is not an input, and cannot be set.")
+    async def set(self, values: Mapping[str, float]) -> None:
+        for name, value in values.items():
+            self._set(name, value)
 
     async def connect(self) -> None:
         """Enter initialisation: connect, and take the first readings."""
@@ -69,7 +59,7 @@ class Instance:
         if not 0 <= size < math.inf:
             raise RunError(f"A step of {size} s is not possible.")
         seconds = size / self._tag_map.server.speed
-        self._guard.step(self._targets, seconds, time.monotonic())
+        self._guard.step(seconds, time.monotonic())
         if not self._guard.link.reason:
             await self.link.exchange(min(_LONGEST_STEP_WAIT, seconds / 2))
         self._publish()
@@ -112,6 +102,22 @@ class Instance:
             f"are not confirmed at {self._tag_map.server.url} ({cause}). Check the rig by hand."
         )
 
+    def _set(self, name: str, value: float) -> None:
+        if name == "armed":
+            if self._is_initialised and value != self.values[name]:
+                raise RunError("`armed` can only be set before initialisation ends.")
+            self.values[name] = value
+        elif name in self._tag_map.inputs:
+            if not math.isfinite(value):
+                raise RunError(f"Refused to set {name} to {value}: a setpoint must be finite.")
+            # Importers set start values, which know nothing of the rig's present state.
+            if self._is_initialised and value != self._guard.setpoints[name].target:
+                self.values[name] = self._guard.setpoints[name].target = value
+                if self.has_control:
+                    self.link.hurry()
+        elif name not in self._tag_map.disturbances:
+            raise RunError(f"{name} is not an input, and cannot be set.")
+
     async def _finish(self) -> None:
         with self._claim:
             if self.has_control:
@@ -134,7 +140,7 @@ class Instance:
             self.values[name] = sensor.value
             self.values[f"valid.{name}"] = guard.is_valid(name, time.monotonic())
         for name, setpoint in guard.setpoints.items():
-            self.values[name] = self._targets.get(name, setpoint.present)
+            self.values[name] = setpoint.present if setpoint.target is None else setpoint.target
             self.values[f"applied.{name}"] = setpoint.present
         self.values["status.link"] = not guard.link.reason
         self.values["status.safe"] = bool(guard.safe_reason)

@@ -43,10 +43,14 @@ class Link:
         if self._task and self._task.done() and not self._task.cancelled():
             self._task.result()
 
+    def hurry(self) -> None:
+        """Begin the next cycle now, rather than at the next poll."""
+        self._hurry.set()
+
     async def exchange(self, patience: float) -> bool:
         """Ask for a fresh cycle, and tell whether it ended within `patience` seconds."""
         wanted = self._cycles_begun + 1
-        self._hurry.set()
+        self.hurry()
         return await self.wait_for(lambda: self._cycles_ended >= wanted, patience)
 
     async def wait_for(self, condition: Callable[[], bool], patience: float) -> bool:
@@ -59,7 +63,7 @@ class Link:
     async def secure(self, patience: float) -> bool:
         """Wait until the latched safe values have been read back, and tell whether they were."""
         deadline = time.monotonic() + patience
-        self._hurry.set()
+        self.hurry()
         while await self.wait_for(self._is_secure, deadline - time.monotonic()):
             if not self._has_write_in_doubt:
                 return True

@@ -77,8 +77,7 @@ class Responder:
         before = instance.message
         match operation:
             case Operation.SET:
-                for key, value in items:
-                    instance.set(self._name(key), value)
+                self._await(instance.set({self._name(key): value for key, value in items}))
             case Operation.ENTER_INITIALISATION:
                 self._await(instance.connect())
             case Operation.EXIT_INITIALISATION:

@@ -24,6 +24,7 @@ from tests.cosim.rig.rigs import (
     TAGS,
     Importer,
     hardware_fmu,
+    heating,
     is_safe,
     loaded,
     plant_fmu,
@@ -131,6 +132,13 @@ def test_armed_it_starts_without_a_bump_ramps_beats_and_ends_safe(tmp_path):
         assert all(b <= a for a, b in itertools.pairwise(flows))
         fmu.fmu.terminate()
         assert is_safe(rig)
+
+
+def test_a_setpoint_applies_from_when_it_is_set_and_not_from_the_next_step(modbus, tmp_path):
+    with heating(modbus, tmp_path, {"safety.master_timeout": 100}) as fmu:
+        fmu["P"] = power = fmu["P"] + 50
+        wait_until(lambda: setpoints(modbus)["P"] == power)
+        assert fmu["applied.P"] == power - 50  # what is read changes only with a step
 
 
 def test_it_runs_armed_in_libcosim(tmp_path):

@@ -45,8 +45,10 @@ class Bench:
         self.guard.link.update("", self.now)
 
     def run(self, seconds, **targets):
+        for name, target in targets.items():
+            self.guard.setpoints[name].target = target
         for _ in range(round(seconds / CYCLE)):
-            self.guard.step(targets, CYCLE, self.now)
+            self.guard.step(CYCLE, self.now)
             self.cycle()
 
     def idle(self, seconds):
@@ -56,7 +58,7 @@ class Bench:
     def drop_link(self, seconds):
         for _ in range(round(seconds / CYCLE)):
             self.guard.lose_link("cable", self.now)
-            self.guard.step({}, CYCLE, self.now)
+            self.guard.step(CYCLE, self.now)
             self.now += CYCLE
 
     def written(self, name):
@@ -82,8 +84,9 @@ def test_shadow_writes_nothing_whatever_happens():
 
 def test_a_setpoint_that_is_not_moved_is_not_written():
     bench = Bench()
+    bench.guard.setpoints["power"].target = 90
     bench.idle(60)
-    assert bench.writes == []  # before the first step there is no heartbeat and no deadline
+    assert bench.writes == []  # nothing moves before the first step sets the master's deadline
     bench.run(3, power=40)
     assert {name for name, _ in bench.writes} == {HEARTBEAT}
 
@@ -216,7 +219,7 @@ def test_arming_a_rig_beyond_its_trip_limit_trips_it():
 
 def test_a_master_may_take_its_whole_step_and_the_timeout_but_no_more():
     bench = Bench()
-    bench.guard.step({}, 30, bench.now)
+    bench.guard.step(30, bench.now)
     bench.idle(34.5)
     assert not bench.guard.safe_reason
     bench.idle(1)

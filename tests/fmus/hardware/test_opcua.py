@@ -111,11 +111,11 @@ def test_an_armed_run_on_node_opcua_from_start_to_safe_values(node):
                 while not condition():
                     await fmu.step(0.2)
 
-        fmu.set("armed", True)
+        await fmu.set({"armed": True})
         await fmu.connect()
         await fmu.start()
         assert (fmu.values["power"], fmu.values["flow"], fmu.values["T"]) == (40, 3, 25)
-        fmu.set("power", 42.5)
+        await fmu.set({"power": 42.5})
         await step_until(lambda: fmu.values["applied.power"] == 42.5 and node.ask()["beat"])
         assert node.ask()["power"] == 42.5
         for status in ("BadSensorFailure", "UncertainLastUsableValue"):
