@@ -30,8 +30,8 @@ class Problem:
     machine code; without it they are interpreted. A method that fails raises `SolverError`.
 
     `state_scale`, `output_scale` and `cost_scale` are how far each steady-state value ranges
-    over the input box. `nominal_inputs` are the box's centre, `nominal_state` is the steady state
-    there, and `time_constant` belongs to its slowest mode.
+    over the input box. `nominal_inputs` are the box's centre, `nominal_state` and
+    `nominal_outputs` the steady state there, and `time_constant` belongs to its slowest mode.
     """
 
     def __init__(
@@ -72,6 +72,9 @@ class Problem:
         )
         self._instant = Rollout(self.integrator, [])
         try:
+            self.nominal_outputs = self.outputs(
+                survey.state, survey.inputs, self.start_disturbances, self.start_parameters
+            )
             self.output_scale, self.cost_scale = self._output_and_cost_scales()
             self.time_constant = self._dominant_time_constant()
         except SolverError as error:
@@ -187,7 +190,7 @@ class Problem:
         costs = np.array(
             [self._cost_terms(outputs, inputs, self._conditions)[0] for inputs, outputs in points]
         )
-        _, by_output, _ = self.cost_terms(points[0][1], points[0][0], *conditions)
+        _, by_output, _ = self.cost_terms(self.nominal_outputs, self.nominal_inputs, *conditions)
         span = np.ptp(costs[np.isfinite(costs)])
         return output_scale, float(span or np.abs(by_output) @ output_scale or 1.0)
 

@@ -52,7 +52,7 @@ class _NumericFunction(ca.Callback):  # type: ignore[misc]
         return ca.Function(name, arguments, [self._jacobian(*arguments)], inputs, outputs)
 
 
-def solve_with_ipopt(program: Program, start: Array, tolerance: float) -> Solution:
+def solve_with_ipopt(program: Program, start: Array) -> Solution:
     """Solve with one slack for each group, and IPOPT's limited-memory Hessian."""
 
     @lru_cache(maxsize=1)
@@ -89,7 +89,7 @@ def solve_with_ipopt(program: Program, start: Array, tolerance: float) -> Soluti
             "ipopt.hessian_approximation": "limited-memory",
             "ipopt.limited_memory_max_history": 30,
             "ipopt.bound_relax_factor": 0.0,
-            "ipopt.tol": tolerance / 1000,
+            "ipopt.tol": 1e-9,
             "ipopt.max_iter": 300,
         },
     )

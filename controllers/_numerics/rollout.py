@@ -92,6 +92,7 @@ class Rollout:
         self._grid = grid
         self._seeds = seeds or integrator.no_seeds(len(grid) + 1)
         self._call = cache(self._build)
+        self._call(*_ATTEMPTS[0])  # now, rather than in the time of the first sample
 
     def __call__(
         self, state: Array, inputs: Array, conditions: Array, drift: Array, durations: Array

@@ -1,5 +1,6 @@
 """Sequential quadratic programming for small dense programs that are solved again and again."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -12,9 +13,12 @@ from controllers._numerics.quadratic import Step, Subproblem
 from controllers._protocols import Array
 
 _MOST_ITERATIONS = 60
+_MOST_EVALUATIONS = 300
+_FAILED_EVALUATION = 15  # counts as so many more, since the integrator has tried everything
 _REFRESH_EVERY = 8  # iterations; so many mean that the learned curvature is out of date
 _SUFFICIENT_DECREASE = 1e-4
 _ROUNDING = 1e-14
+_BEST_RATE = 0.2
 
 
 class Solver:
@@ -22,7 +26,7 @@ class Solver:
 
     With `gauss_newton` each evaluation's `hessian` is positive definite and used as it is;
     otherwise the rest of the curvature is learned, and carried from one solve to the next.
-    The iteration ends when no variable changes by more than `tolerance`.
+    The iteration ends with a step that leaves no variable more than `tolerance` to go.
     """
 
     def __init__(self, tolerance: float = 1e-6, gauss_newton: bool = False) -> None:
@@ -39,15 +43,16 @@ class Solver:
     def solve(self, program: Program, start: Array) -> Solution:
         """Find a local minimum from `start`, which must satisfy the hard rows."""
         start = start.clip(program.lower, program.upper)
-        shape = (len(start), program.group_count, len(program.groups), len(program.rows))
+        rationed = _rationed(program)
+        shape = (len(start), rationed.group_count, len(program.groups), len(program.rows))
         if shape != self._shape:
             self._forget(shape)
         try:
-            return Solution(self._iterate(program, start))
+            return Solution(self._iterate(rationed, start))
         except (SolverError, np.linalg.LinAlgError) as error:
             self._forget(shape)
             self.fallbacks += 1
-            point, failure = solve_with_ipopt(program, start, self._tolerance)
+            point, failure = solve_with_ipopt(_rationed(program), start)
             return Solution(point, failure and f"{error}, and {failure}")
 
     def _forget(self, shape: tuple[int, int, int, int]) -> None:
@@ -57,13 +62,19 @@ class Solver:
     def _iterate(self, program: Program, point: Array) -> Array:
         subproblem = self._subproblem(*self._shape)
         at = previous = program.evaluate(point)
+        size = 0.0
         for iteration in range(1, _MOST_ITERATIONS + 1):
             self.iterations += 1
             if iteration % _REFRESH_EVERY == 0:
                 self._curvature = None
             step = subproblem.solve(program, point, at, self._hessian(program, point, at))
+            # The Hessian may be too stiff across a constraint that has just let go.
+            settled = len(step.binding) >= len(self._binding)
             self._multipliers, self._binding = step.multipliers, step.binding
-            if np.abs(step.change).max() <= self._tolerance:
+            size, last_size = np.abs(step.change).max(), size
+            # What a step leaves is estimated from how fast the steps shrink.
+            rate = max(size / max(last_size, size, _ROUNDING), _BEST_RATE)
+            if settled and size * rate <= self._tolerance:
                 return (point + step.change).clip(program.lower, program.upper)
             # Early on, a step need only improve on the point before: full steps along a curved
             # constraint raise the merit once, and would otherwise be cut short.
@@ -117,3 +128,21 @@ class Solver:
                 if share * size <= self._tolerance:
                     return None
             share /= 3
+
+
+def _rationed(program: Program) -> Program:
+    """Limit the work on a hopeless program. A count, unlike a clock, keeps runs repeatable."""
+    left = _MOST_EVALUATIONS + 10 * len(program.lower)
+
+    def evaluate(point: Array) -> Evaluation:
+        nonlocal left
+        if left <= 0:
+            raise SolverError("the solver used up its evaluations")
+        left -= 1
+        try:
+            return program.evaluate(point)
+        except SolverError:
+            left -= _FAILED_EVALUATION
+            raise
+
+    return replace(program, evaluate=evaluate)

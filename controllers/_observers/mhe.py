@@ -21,8 +21,9 @@ LONGEST_WINDOW = 1000
 _ASSUMED_NOISE = 0.01  # of an output's span
 _LEAST_NOISE = 0.001  # the model is not more exact than this, whatever the sensor
 _FIRST_DRIFT = 0.3  # standard deviation at the start
+_CREDIBLE = 100  # spans from the last fitted output; no state explains a reading further off
 _BOUND_PENALTY = 1e4
-_TOLERANCE = 1e-3  # on the last step, which is still taken: the error left is far smaller
+_TOLERANCE = 0.02  # on the last step. It is still taken, which leaves an error near its square
 
 
 @dataclass(frozen=True)
@@ -116,10 +117,11 @@ class MHE:
         self._restart(problem.start_state)
 
     def step(self, sample: Sample) -> Estimate:
-        self._window.push(sample)
+        credible = np.abs(sample.outputs - self._outputs) <= _CREDIBLE * self._problem.output_scale
+        self._window.push(sample, np.where(credible, sample.outputs, np.nan))
         try:
             point = self._solve()
-            self._estimate = self._conclude(point)
+            self._estimate = self._conclude(point, sample.outputs)
             self._move_on(point)
         except (SolverError, np.linalg.LinAlgError) as error:
             # The belief may be what cannot be integrated, so the next sample starts afresh.
@@ -129,6 +131,7 @@ class MHE:
         return self._estimate
 
     def _restart(self, state: Array) -> None:
+        self._outputs = self._problem.nominal_outputs
         self._start = self._variables(state, self._no_drift)
         self._arrival = Arrival(self._start, self._first_spread)
 
@@ -169,12 +172,12 @@ class MHE:
             self._cost_unit * (sensitivity.T @ sensitivity + self._arrival.information),
         )
 
-    def _conclude(self, point: Array) -> Estimate:
+    def _conclude(self, point: Array, measured: Array) -> Estimate:
         # The solver's last step is too small to be worth integrating again.
         path, last_step = self._fit.trajectory, point - self._fit.point
         state = path.states[-1] + path.state_tangents[-1] @ last_step
-        outputs = path.outputs[-1] + path.output_tangents[-1] @ last_step
-        error = self._window.measurements[-1] - outputs
+        self._outputs = path.outputs[-1] + path.output_tangents[-1] @ last_step
+        error = measured - self._outputs
         known = np.isfinite(error) & (self._weight > 0)
         drift = self._window.to_drift @ point
         return Estimate(state.clip(*self._bounds), drift, np.where(known, error, 0.0))

@@ -31,6 +31,8 @@ class Economics:
         self._problem, self._sample, self._modifiers = problem, sample, modifiers
         self._anchor = _given(modifiers.anchor, sample.inputs)
         self._offset = _given(modifiers.output_offset, np.zeros_like(estimate.output_error))
+        given = modifiers.output_curvature
+        self._curvature = None if given is None else (given + given.transpose(0, 2, 1)) / 2
         self.state = _given(modifiers.state, estimate.state)
         self.conditions = np.concatenate([sample.disturbances, sample.parameters])
         if modifiers.replaces_observer_offset:
@@ -55,15 +57,14 @@ class Economics:
 
     def correct(self, points: Points) -> Points:
         """Add the output error and the output modifiers to the model's outputs."""
-        gradient, curvature = self._modifiers.output_gradient, self._modifiers.output_curvature
         outputs, tangents = points.outputs + self._offset, points.output_tangents
         distance = points.inputs - self._anchor
-        if gradient is not None:
+        if (gradient := self._modifiers.output_gradient) is not None:
             outputs += distance @ gradient.T
             tangents = tangents + gradient @ points.input_tangents
-        if curvature is not None:
-            slope = np.einsum("yij,tj->tyi", curvature + curvature.transpose(0, 2, 1), distance) / 2
-            outputs += np.einsum("tyi,ti->ty", slope, distance) / 2
+        if self._curvature is not None:
+            slope = (self._curvature @ distance.T).transpose(2, 0, 1)
+            outputs += (slope @ distance[:, :, None])[:, :, 0] / 2
             tangents = tangents + slope @ points.input_tangents
         return Points(outputs, tangents, points.inputs, points.input_tangents)
 
@@ -80,6 +81,20 @@ class Economics:
             by_output @ points.output_tangents[instant] + by_input @ points.input_tangents[instant]
         )
         return cost / problem.cost_scale, gradient / problem.cost_scale
+
+    def modifier_hessian(self, points: Points) -> Array | float:
+        """Return the curvature that `output_curvature` gives the cost at the last instant.
+
+        It changes from one sample to the next, so a solver is better told it than left to learn it.
+        """
+        if self._curvature is None:
+            return 0.0
+        problem, sample, tangents = self._problem, self._sample, points.input_tangents[-1]
+        _, by_output, _ = problem.cost_terms(
+            points.outputs[-1], points.inputs[-1], sample.disturbances, sample.parameters
+        )
+        hessian: Array = tangents.T @ (self._curvature.T @ by_output) @ tangents
+        return hessian / problem.cost_scale
 
     def excess(self, points: Points) -> tuple[Array, Array]:
         """Return the excess over each limit, instant after instant, and its Jacobian.

@@ -82,8 +82,11 @@ class EconomicMPC:
         program = self._program(economics, origin, sample.limits.max_move)
         start = self._warm_start(economics, origin, sample.limits.max_move)
         point, failure = self.solver.solve(program, start)
+        if failure is not None and start.any():
+            # From the new estimate, the last plan may lead to where the model runs away.
+            point, failure = self.solver.solve(program, np.zeros_like(start))
         if failure is not None:
-            self.plan = None
+            self.plan, self._unevenness = None, np.zeros_like(self._unevenness)
             return Move(sample.inputs, failure)
         self.plan = self._plan(point, origin)
         moves = ((self._differences @ point) * self._range).reshape(self.plan.shape)
@@ -105,7 +108,7 @@ class EconomicMPC:
                 cost + restraint @ point / 2,
                 gradient + restraint,
                 *economics.excess(points),
-                self._suppression,
+                self._suppression + economics.modifier_hessian(points),
             )
 
         moves = self._problem.control_horizon

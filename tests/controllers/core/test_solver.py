@@ -71,7 +71,7 @@ def test_bounded_least_squares_match_scipy(seed, size, gauss_newton):
     assert solver.fallbacks == 0
 
 
-@pytest.mark.parametrize("solve", [Solver().solve, lambda *given: solve_with_ipopt(*given, 1e-6)])
+@pytest.mark.parametrize("solve", [Solver().solve, solve_with_ipopt])
 def test_hard_rows_win_over_a_soft_constraint_that_cannot_hold(solve):
     def evaluate(x):
         return Evaluation(x @ x, 2 * x, np.array([5 - x.sum()]), -np.ones((1, 2)))
@@ -91,6 +91,17 @@ def test_a_step_into_undefined_ground_is_shortened():
     program = Program(evaluate, np.array([-50.0]), np.array([50.0]))
     assert solver.solve(program, np.array([9.0])).point == pytest.approx([1], abs=1e-5)
     assert solver.fallbacks == 0
+
+
+def test_work_on_a_hopeless_program_is_limited():
+    calls = []
+
+    def evaluate(x):
+        calls.append(x)
+        return unconstrained(-len(calls), np.sin(1e3 * len(calls) + x))
+
+    assert Solver().solve(Program(evaluate, np.full(2, -1e9), np.full(2, 1e9)), np.zeros(2)).failure
+    assert len(calls) <= 640
 
 
 def test_a_failure_gives_both_solvers_reasons_and_prints_nothing(capfd):
