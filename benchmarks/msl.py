@@ -10,7 +10,6 @@ import contextlib
 import os
 import re
 import tempfile
-import time
 from pathlib import Path
 
 import fmpy
@@ -24,7 +23,7 @@ from fmus._modelica import translate
 from fmus._modelica.excerpt import make_excerpt
 from fmus._modelica.library import ClassTree, Node
 
-PACKAGES = ("Blocks", "Thermal.HeatTransfer")
+PACKAGES = ("Thermal.HeatTransfer", "Blocks")
 INTERVALS = 97  # prime, so that few points fall on an event, where either side would be right
 
 
@@ -70,7 +69,8 @@ def run(library: Path, tree: ClassTree, example: Node) -> str:
     try:
         equations = translate(library, example.full_name)
     except InputError as error:
-        cause = re.sub(r"^.*?\.mo:\d+: (the built-in compiler does not support )?", "", str(error))
+        preamble = r"^.*(it uses |does not support )|^.*?\.mo:\d+: "
+        cause = re.sub(preamble, "", str(error)).rstrip(".")
         cause = re.split(r": this| \(rumoca|\. Rewrite", cause)[0]
         return f"refused: {cause} | "
     stop = stop_time(example)
@@ -102,15 +102,14 @@ def main() -> None:
     os.environ.pop("MODELICAPATH", None)  # or rumoca would load all of it for each example
     library = arguments.folder.resolve() / "Modelica"
     tree = ClassTree(library, [])
-    print("| Example | Outcome | Largest relative difference | Seconds |\n|---|---|---|---|")
+    print("| Example | Outcome | Largest relative difference |\n|---|---|---|")
     for name in PACKAGES:
         package, _ = tree.descend(tree.root, ["Modelica", *name.split("."), "Examples"])
         for example in examples(tree, package):
             if arguments.only in example.full_name:
-                started = time.perf_counter()
                 cells = run(library, tree, example)
                 label = example.full_name.removeprefix("Modelica.").replace("Examples.", "")
-                print(f"| {label} | {cells} | {time.perf_counter() - started:.1f} |", flush=True)
+                print(f"| {label} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":

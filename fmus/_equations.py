@@ -46,7 +46,8 @@ class Equations:
 
     name: str
     description: str
-    digest: str  # of the sources and of everything else that shaped the translation
+    source_digest: str  # of the Modelica text that the model needs, and its modifiers
+    digest: str  # of those and of everything else that shaped the translation
 
     states: tuple[Variable, ...]
     algebraics: tuple[Variable, ...]  # the unknowns of nonlinear loops

@@ -17,7 +17,9 @@ from fmus._modelica.syntax import FlatModel
 from fmus._modelica.values import FALSE, column, names_in, substitute
 
 
-def assemble(model: FlatModel, *, description: str, digest: str, events: bool) -> Equations:
+def assemble(
+    model: FlatModel, *, description: str, source_digest: str, digest: str, events: bool
+) -> Equations:
     """Translate the model, or refuse it with an InputError."""
     scope = ModelScope(model, events=events)
     equations, initial_equations = scalarise(scope)
@@ -45,6 +47,7 @@ def assemble(model: FlatModel, *, description: str, digest: str, events: bool) -
     return Equations(
         name=model.name,
         description=description,
+        source_digest=source_digest,
         digest=digest,
         states=described(states),
         algebraics=described(algebraics),

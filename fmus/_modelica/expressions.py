@@ -34,6 +34,7 @@ class Scope(Protocol):
 
     memory: Memory
 
+    def count_step(self) -> None: ...
     def find(self, name: str) -> Value | None: ...
     def derivative(self, expression: ca.SX) -> ca.SX: ...
     def call(self, caller: Evaluator, call: Call) -> list[Value]: ...
@@ -52,6 +53,7 @@ class Evaluator:
     moment: Literal["always", "event", "initial"] = "always"  # when the expression counts
 
     def evaluate(self, expression: Expression) -> Value:
+        self.scope.count_step()
         match expression:
             case Constant(value):
                 return scalar(value)
@@ -75,7 +77,7 @@ class Evaluator:
         return replace(self, guard=both(self.guard, condition))
 
     def evaluate_subscripts(self, index: Index) -> subscripts.Subscripts:
-        return [item and self.evaluate(item) for item in index.subscripts]
+        return [self.evaluate(item) if item else None for item in index.subscripts]
 
     def require_in_range(self, holds: ca.SX) -> None:
         self.scope.require(self, holds, "A subscript is out of range", False)

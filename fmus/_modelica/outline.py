@@ -149,6 +149,8 @@ class _Outliner:
             self._position += 1
             member.bases.append(self._peek())
         else:
+            if self._peek() == "(":  # of `model extends Base(...)`
+                self._note(member, self._read_clause(until=")"))
             while self._peek().startswith('"') or self._peek() == "+":
                 member.description += _unquote(self._peek())
                 self._position += 1
@@ -171,13 +173,13 @@ class _Outliner:
         else:
             outline.imports.append((first.rpartition(".")[2], first))
 
-    def _read_clause(self) -> list[Token]:
+    def _read_clause(self, until: str = ";") -> list[Token]:
         """Take the tokens up to the next semicolon, or up to the keyword that opens a section."""
         first, depth = self._position, 0
         while word := self._peek():
             self._position += 1
             depth += DEPTH_CHANGE.get(word, 0)
-            if word in _SECTIONS or (word == ";" and depth <= 0):
+            if word in _SECTIONS or (word == until and depth <= 0):
                 break
         return self._tokens[first : self._position]
 

@@ -22,12 +22,15 @@ from fmus._modelica.values import (
     array,
     both,
     broadcast,
+    elementwise,
     names_in,
     negation,
     scalar,
 )
 
-_STEP = re.compile(r"\[[\d,]+\]|\.?(?:'[^']*'|[^.\['\]]+)")
+MAX_STEPS = 500_000
+
+_NAME_PART = re.compile(r"\[[\d,]+\]|\.?(?:'[^']*'|[^.\['\]]+)")
 
 
 @dataclass(frozen=True)
@@ -56,14 +59,15 @@ class ModelScope:
         self.free_parameters: set[str] = set()  # those that initial equations determine
         self.derivatives: dict[str, ca.SX] = {}  # by the name of the state
         self.checks: list[tuple[Assertion, ca.SX]] = []
+        self._steps = 0
         self._values = {"time": scalar(self.memory.time)}
         self._attributes: dict[tuple[str, str], Value] = {}
         self._being_evaluated: list[str] = []
         self._members: dict[str, dict[str, None]] = defaultdict(dict)
         for name in model.declarations:
-            steps = _STEP.findall(name)
-            for depth in range(1, len(steps)):
-                self._members["".join(steps[:depth])][steps[depth]] = None
+            parts = _NAME_PART.findall(name)
+            for depth in range(1, len(parts)):
+                self._members["".join(parts[:depth])][parts[depth]] = None
         self.scalars = {
             name: Scalar(name, declaration, position, value)
             for declaration in model.declarations.values()
@@ -72,6 +76,13 @@ class ModelScope:
                 zip(_element_names(declaration), self._value(declaration).flat, strict=True)
             )
         }
+
+    def count_step(self) -> None:
+        self._steps += 1
+        if self._steps > MAX_STEPS:
+            raise UnsupportedError(
+                f"a model of more than {MAX_STEPS} terms once its loops and functions are written out"
+            )
 
     def find(self, name: str) -> Value | None:
         """Return a variable, a record, or an array of records."""
@@ -193,12 +204,15 @@ class ModelScope:
         source = declaration.binding or declaration.attributes.get("start")
         if source is None:
             raise ModelError(f"the parameter '{declaration.name}' has no value. Give it one.")
-        value = self.evaluate(declaration, source).copy()
-        for position, name in enumerate(names):
-            if declaration.is_tunable and value.flat[position].is_constant():
-                self.defaults[name] = value.flat[position]
-                value.flat[position] = symbols.flat[position]
-        return value
+        value = self.evaluate(declaration, source)
+        return elementwise(self._tunable, symbols, value) if declaration.is_tunable else value
+
+    def _tunable(self, symbol: ca.SX, value: ca.SX) -> ca.SX:
+        """A parameter can be set unless it follows others."""
+        if not value.is_constant():
+            return value
+        self.defaults[symbol.name()] = value
+        return symbol
 
 
 def _check_size(model: FlatModel) -> None:

@@ -15,12 +15,19 @@ from fmus._cache import cached_folder, digest
 from fmus._equations import Equations
 from fmus._errors import InputError, suggest
 from fmus._modelica import storage
-from fmus._modelica.excerpt import make_excerpt
+from fmus._modelica.excerpt import Excerpt, make_excerpt
 from fmus._modelica.library import ClassTree, Node
 from fmus._modelica.outline import MAX_OPERATORS
+from fmus._modelica.refusal import OPENMODELICA_HINT
 from fmus._modelica.tokens import IDENTIFIER, split_name
 
 _FRAMES_PER_OPERATOR = 6
+# These fail deep inside, on a construct that tells their user nothing.
+_DIFFICULT_CLASSES = {
+    "Modelica.Media": "the media of Modelica.Media",
+    "Modelica.Blocks.Tables": "the standard library's CombiTables, which are C code",
+    "Modelica.Math.Random": "random numbers",
+}
 
 
 def translate(
@@ -41,11 +48,12 @@ def translate(
     tree = ClassTree(source, libraries)
     node = _find_model(tree, source, model)
     excerpt = make_excerpt(tree, node)
+    source_digest = digest(repr((node.full_name, changes)), excerpt.text)
     key = digest(
         _translator_digest(),
-        repr((node.full_name, changes, events)),
+        source_digest,
+        repr(events),
         repr([(origin.path.name, origin.line) for origin in excerpt.origins]),
-        excerpt.text,
         *(file.text for file in tree.own_files()),
     )
 
@@ -53,10 +61,15 @@ def translate(
         from fmus._modelica.assembly import assemble
         from fmus._modelica.frontend import flatten
 
-        with _deep_recursion(source):
+        with _deep_recursion(source), _naming_libraries(excerpt):
             flat = flatten(tree, node, excerpt, changes)
-            description = node.outline.description
-            equations = assemble(flat, description=description, digest=key, events=events)
+            equations = assemble(
+                flat,
+                description=node.outline.description,
+                source_digest=source_digest,
+                digest=key,
+                events=events,
+            )
         storage.save(equations, folder / "equations.json")
 
     return storage.load(cached_folder("equations", key, fill) / "equations.json")
@@ -105,6 +118,18 @@ def _find_model(tree: ClassTree, source: Path, model: str) -> Node:
 def _translator_digest() -> str:
     files = [*sorted(Path(__file__).parent.rglob("*.py")), Path(_equations.__file__)]
     return digest(ca.__version__, *(file.read_bytes() for file in files))
+
+
+@contextmanager
+def _naming_libraries(excerpt: Excerpt) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        used = {node.full_name for node in excerpt.classes}
+        causes = [cause for name, cause in _DIFFICULT_CLASSES.items() if name in used]
+        if not causes or OPENMODELICA_HINT not in str(error):
+            raise
+        raise InputError(f"{error} The likely cause is that it uses {causes[0]}.") from None
 
 
 @contextmanager

@@ -105,7 +105,8 @@ def _clauses(found: list[Token], position: int) -> Iterator[_Clause]:
         first, second = found[position], found[position + 1]
         if first.text in _SECTION_ENDS or (first.text == "end" and second.text not in _OPENERS):
             return
-        words, depth, ending = [], 0, _HEADER_ENDS.get(first.text, ";")
+        words: list[str] = []
+        depth, ending = 0, _HEADER_ENDS.get(first.text, ";")
         while position < len(found) and (depth or words[-1:] != [ending]):
             words.append(found[position].text)
             depth += DEPTH_CHANGE.get(words[-1], 0)

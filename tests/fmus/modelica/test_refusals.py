@@ -3,7 +3,7 @@
 import pytest
 
 from fmus._errors import InputError
-from fmus._modelica import frontend, translate
+from fmus._modelica import frontend, scope, translate
 
 PART = "model Part parameter Real gain = 1; Real level = gain; end Part;"
 
@@ -117,6 +117,16 @@ def test_a_wrong_model_name_offers_the_nearest(tmp_path):
         translate(path, "Works.Tnak")
     with pytest.raises(InputError, match=r"is a partial model.*Works\.Tank"):
         translate(path, "Works.Base")
+
+
+def test_the_work_of_writing_out_loops_is_limited(refusal, monkeypatch):
+    monkeypatch.setattr(scope, "MAX_STEPS", 100)
+    body = """
+        function f input Real x; output Real y;
+        algorithm y := x; for i in 1:100 loop y := sin(y); end for; end f;
+        Real y = f(time);
+    """
+    assert "more than 100 terms" in refusal(body)
 
 
 def test_a_front_end_that_takes_too_long_is_stopped(refusal, monkeypatch):

@@ -72,6 +72,21 @@ def test_libraries_are_found_beside_the_source_by_name_or_on_the_path(tmp_path, 
     assert y_of(source, "User") == 8
 
 
+def test_redeclared_and_inherited_members_of_packages_are_found(tmp_path):
+    text = """
+        package Base
+          constant Real c = 1;
+          replaceable partial model Law parameter Real k = 1; Real y; end Law;
+        end Base;
+        package Water extends Base(c=3);
+          redeclare model extends Law(k=2) "Scaled" equation y = k*c; end Law;
+        end Water;
+        model M package Medium = Water; Medium.Law law; Real y = law.y + Medium.c; end M;
+    """
+    save(tmp_path, {"M.mo": text})
+    assert y_of(tmp_path / "M.mo", "M") == 9
+
+
 def test_a_missing_standard_library_is_named(refusal, monkeypatch):
     monkeypatch.delenv("MODELICAPATH", raising=False)
     for body in ("Modelica.Units.SI.Time t = 1;", "import Modelica.Units.SI; SI.Time t = 1;"):
