@@ -92,7 +92,8 @@ class Dual(PeriodicEstimator):
         surprise = np.nan_to_num(changes - moves @ gradient.T)
         kept = [past.is_comparable(reading) for past in self._past]
         inverse = np.linalg.pinv(moves[kept], rtol=self.settings.inverse_condition / 10)
-        return (inverse @ surprise[kept]).T
+        correction: Array = (inverse @ surprise[kept]).T
+        return correction
 
     def _detour(self, sample: Sample, estimate: Estimate, modifiers: Modifiers) -> Array | None:
         span, limits = self._problem.input_range, sample.limits

@@ -47,4 +47,5 @@ class Excitation:
         singular = np.linalg.svd(differences, compute_uv=False)
         conditioning = singular[-1] - self._inverse_condition * singular[0]
         clearance = abs(self._normal @ differences[0]) - self._min_distance
-        return np.array([conditioning, clearance]) / self._min_distance
+        margins: Array = np.array([conditioning, clearance]) / self._min_distance
+        return margins

@@ -12,9 +12,10 @@ Form = Literal["cost", "output"]
 
 
 class ModifierFilter:
-    """new = (1 − K)·old + K·estimate, from zero, for the gradient and the offset of each z.
+    """new = (1 − K)·old + K·estimate, for the gradient and the offset of each z.
 
     Estimates are scaled as in `quantities`. An entry that is NaN leaves its modifier as it was.
+    Gradients start from zero, and an offset from its first estimate.
 
     An offset counts once. With `own_offset` the modifiers correct the nominal model and carry ε;
     without, they correct the model with the observer's disturbances, which already hold it.
@@ -25,7 +26,7 @@ class ModifierFilter:
         self._form = form
         self._gain = gain
         self._own_offset = own_offset
-        self._offset: Array = np.zeros(1 + len(problem.model.outputs))
+        self._offset: Array = np.full(1 + len(problem.model.outputs), np.nan)
         self._gradient: Array = np.zeros((self._offset.size, len(problem.model.inputs)))
 
     def update_gradient(self, plant_minus_model: Array) -> None:
@@ -33,7 +34,8 @@ class ModifierFilter:
 
     def update(self, reading: Reading, plant_minus_model: Array) -> None:
         """Take ε from the reading, and the gradients of those quantities that it holds."""
-        self._offset = self._blend(self._offset, reading.residual)
+        old = np.where(np.isnan(self._offset), reading.residual, self._offset)
+        self._offset = self._blend(old, reading.residual)
         self.update_gradient(np.where(np.isnan(reading.plant)[:, None], np.nan, plant_minus_model))
 
     def modifiers(self, anchor: Array | None = None) -> Modifiers:
@@ -41,7 +43,8 @@ class ModifierFilter:
         problem = self._problem
         per_input = self._gradient / problem.input_range
         gradient = per_input[OUTPUTS] * problem.output_scale[:, None]
-        offset = self._offset[OUTPUTS] * problem.output_scale if self._own_offset else None
+        known = np.nan_to_num(self._offset[OUTPUTS])
+        offset = known * problem.output_scale if self._own_offset else None
         if self._form == "output":
             return Modifiers(
                 anchor,

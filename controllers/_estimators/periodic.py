@@ -32,7 +32,7 @@ class PeriodicEstimator(ABC):
         self._open_loop = OpenLoopModel(problem)
         self._period = period
         self._due: float | None = None
-        self._modifiers = modifier_filter.modifiers()
+        self._modifiers: Modifiers | None = None
 
     def step(self, sample: Sample, estimate: Estimate) -> Modifiers:
         _, predicted = self._open_loop.step(sample)
@@ -43,7 +43,14 @@ class PeriodicEstimator(ABC):
             if self._quantities.is_complete(sample, reading):
                 self._modifiers = self._update(sample, estimate, reading)
                 self._due = sample.time + self._period
-        return self._modifiers
+        return self._modifiers or self._unmodified(estimate)
+
+    def _unmodified(self, estimate: Estimate) -> Modifiers:
+        """Until the first update brings an ε, the observer's offset stands in for the limits."""
+        modifiers = self._filter.modifiers()
+        if modifiers.limit_offset is None:
+            return modifiers
+        return replace(modifiers, limit_offset=estimate.output_error)
 
     def _near(self, sample: Sample, modifiers: Modifiers, max_step: float) -> Modifiers:
         """Keep the optimiser within a share `max_step` of each range from the present inputs."""

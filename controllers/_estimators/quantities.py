@@ -100,7 +100,8 @@ class Quantities:
             outputs, sample.inputs, sample.disturbances, sample.parameters
         )
         gradient = np.vstack([by_outputs @ gain + by_inputs, gain])
-        return gradient * self._problem.input_range / self._scale[:, None]
+        scaled: Array = gradient * self._problem.input_range / self._scale[:, None]
+        return scaled
 
     def _values(self, outputs: Array, sample: Sample) -> Array:
         cost, _, _ = self._problem.cost_terms(

@@ -87,10 +87,10 @@ class TMA:
     def step(self, sample: Sample, estimate: Estimate) -> Modifiers:
         settings = self.settings
         reading = self._quantities.read(sample, self._predict(sample, estimate))
-        model = self._quantities.model_share(settings.signal, sample, estimate)
-        fit = self._fit = self._fit or self._new_fit(model, reading.conditions.size)
+        fit = self._fit = self._fit or self._new_fit(sample, estimate)
         fit.learn(reading.inputs, reading.conditions, reading.of(settings.signal))
         gradient = fit.static_gradient() if settings.static_gain else fit.dynamic_gradient()
+        model = self._quantities.model_share(settings.signal, sample, estimate)
         self._filter.update(reading, gradient - model)
         return replace(self._filter.modifiers(), probe=self._probe(sample))
 
@@ -101,11 +101,12 @@ class TMA:
             estimate.state, sample.inputs, sample.disturbances, sample.parameters
         )
 
-    def _new_fit(self, model: Array, condition_count: int) -> TransientFit:
+    def _new_fit(self, sample: Sample, estimate: Estimate) -> TransientFit:
         settings = self.settings
+        model = self._quantities.model_share(settings.signal, sample, estimate)
         return TransientFit(
             model if settings.initial_gradient == "model" else np.zeros_like(model),
-            condition_count,
+            sample.disturbances.size + sample.parameters.size,
             step_size=settings.step_size,
             regularisation=settings.regularisation,
             time_order=settings.time_order if settings.time_term else 0,

@@ -70,7 +70,8 @@ class TransientFit:
             return gradient
         # Summed over a whole response, Nordsieck's first term is Δz and the higher ones vanish.
         time_coefficient = self.coefficients[:, [self._forced_count]]
-        return gradient / (1 - np.minimum(time_coefficient, _LARGEST_TIME_COEFFICIENT))
+        gradient /= 1 - np.minimum(time_coefficient, _LARGEST_TIME_COEFFICIENT)
+        return gradient
 
     def _regressors(self) -> Array:
         moves = -np.diff(np.array(self._inputs), axis=0)[-2:]

@@ -21,7 +21,7 @@ from controllers._settings import check_not_negative, check_positive
 class OffsetFreeMPCSettings:
     """Tuning of the offset-free economic MPC."""
 
-    move_suppression: float = 0.1
+    move_suppression: float = 0.3
     """The cost of a move across an input's whole range, as a share of the cost's span over the
     input box, held for one time constant. The paper has none."""
 
@@ -83,7 +83,10 @@ class OffsetFreeMPC:
         lower, upper = reachable(
             origin, economics.input_min, economics.input_max, max_move, self._moves
         )
-        target = self._target.solve(sample, economics, lower[-1], upper[-1])
+        # Restrained too, or the targets cycle where the model is flatter than the plant.
+        target = self._target.solve(
+            sample, economics, lower[-1], upper[-1], self.settings.move_suppression
+        )
         if target.failure is not None:
             return target
         lower[-1] = upper[-1] = target.inputs
@@ -119,7 +122,7 @@ class OffsetFreeMPC:
             cost, gradient = self._summed_cost(economics, points, plan)
             restraint = self._suppression @ point
             return Evaluation(
-                cost + restraint @ point / 2,
+                cost + float(restraint @ point) / 2,
                 gradient + restraint,
                 np.append(excess, miss),
                 np.vstack([excess_jacobian, miss_jacobian]),

@@ -41,8 +41,18 @@ class SteadyStateRTO:
         economics = Economics(self._problem, sample, estimate, modifiers)
         return self.solve(sample, economics, economics.input_min, economics.input_max)
 
-    def solve(self, sample: Sample, economics: Economics, lowest: Array, highest: Array) -> Move:
-        """Return the best steady-state inputs between `lowest` and `highest`."""
+    def solve(
+        self,
+        sample: Sample,
+        economics: Economics,
+        lowest: Array,
+        highest: Array,
+        move_suppression: float = 0.0,
+    ) -> Move:
+        """Return the best steady-state inputs between `lowest` and `highest`.
+
+        The scaled square of their distance from the present inputs costs `move_suppression`.
+        """
         problem, span = self._problem, self._problem.input_range
         conditions = sample.disturbances, sample.parameters
 
@@ -51,7 +61,12 @@ class SteadyStateRTO:
             steady = problem.steady_state(inputs, *conditions, economics.drift, economics.state)
             point = steady.outputs, steady.gain * span, inputs, np.diag(span)
             corrected = economics.correct(Points(*(values[None] for values in point)))
-            return Evaluation(*economics.cost(corrected), *economics.excess(corrected))
+            cost, gradient = economics.cost(corrected)
+            return Evaluation(
+                cost + move_suppression * float(change @ change),
+                gradient + 2 * move_suppression * change,
+                *economics.excess(corrected),
+            )
 
         program = Program(
             evaluate,

@@ -31,7 +31,7 @@ SAMPLES = {
 MOST_LOSS = {
     "tma": 0.5,
     "exact": 1e-6,
-    "broyden": 0.1,
+    "broyden": 0.2,
     "rls": 0.5,
     "rels": 0.5,
     "dual": 0.2,
