@@ -177,6 +177,8 @@ class Evaluator:
         return self._safe(operand)
 
     def _power(self, base: ca.SX, exponent: ca.SX) -> ca.SX:
+        if not exponent.is_constant():  # a reaction order of 0 must not give a slope of 0 * inf
+            base = ca.if_else(both(exponent == 0, base == 0), 1, base)
         if not exponent.is_integer():
             return self._positive(base) ** exponent
         return (base if int(exponent) >= 0 else self._safe(base)) ** exponent

@@ -81,7 +81,7 @@ class ModelScope:
         self._steps += 1
         if self._steps > MAX_STEPS:
             raise UnsupportedError(
-                f"a model of more than {MAX_STEPS} terms once its loops and functions are written out"
+                f"more than {MAX_STEPS} terms, once loops and functions are written out"
             )
 
     def find(self, name: str) -> Value | None:

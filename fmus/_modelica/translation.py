@@ -25,8 +25,8 @@ _FRAMES_PER_OPERATOR = 6
 # These fail deep inside, on a construct that tells their user nothing.
 _DIFFICULT_CLASSES = {
     "Modelica.Media": "the media of Modelica.Media",
-    "Modelica.Blocks.Tables": "the standard library's CombiTables, which are C code",
     "Modelica.Math.Random": "random numbers",
+    "Modelica.Blocks.Tables": "the standard library's CombiTables, which are C code",
 }
 
 

@@ -38,8 +38,11 @@ def flatten(
     base = f"{model.full_name}({changes})" if changes else model.full_name
     excerpt.append(f"partial model {_WRAPPER} extends {base}; end {_WRAPPER};", place)
 
-    text = disguise(SourceFile(place.path, excerpt.text))
-    outcome, *stages = _run(tree.own_files(), text, _WRAPPER)
+    for while_loops in (False, True):
+        text = disguise(SourceFile(place.path, excerpt.text), while_loops=while_loops)
+        outcome, *stages = _run(tree.own_files(), text, _WRAPPER)
+        if b"`function statement`" not in outcome:
+            break
     if fault := json.loads(outcome):
         report = fault["report"].replace(_WRAPPER, model.full_name)
         raise InputError(explain_failure(report, tree, excerpt, place))
@@ -51,7 +54,7 @@ def flatten(
     flat_model = ModelReader(flat, dae["storage"], text, excerpt, place).read(model.full_name)
     declarations = flat_model.declarations
     parameters = [name for name, item in declarations.items() if item.variability == "parameter"]
-    for name in modifiers.keys() - set(parameters):
+    if name := next((name for name in modifiers if name not in parameters), None):
         raise InputError(
             f"{model.full_name} has no parameter '{name}'. {suggest(name, parameters)}"
         )

@@ -1,11 +1,13 @@
 """Valid Modelica that rumoca drops or refuses, rewritten so that it reaches us intact.
 
-| Written                         | rumoca would | Sent as                              |
-|---------------------------------|--------------|--------------------------------------|
-| `der(V*c)`, `der(tank[i].h)`    | refuse it    | `smooth(DERIVATIVE, ...)`            |
-| `assert` in an if-equation      | drop it      | a when-equation on ASSERT            |
-| a function call as an equation  | drop it      | an assert with the message BARE_CALL |
-| an algorithm with many outputs  | refuse it    | a when-statement on ALGORITHM        |
+| Written                             | rumoca would | Sent as                              |
+|-------------------------------------|--------------|--------------------------------------|
+| `der(V*c)`, `der(tank[i].h)`        | refuse it    | `smooth(DERIVATIVE, ...)`            |
+| `assert` in an if-equation          | drop it      | a when-equation on ASSERT            |
+| a function call as an equation      | drop it      | an assert with the message BARE_CALL |
+| `sum(... for j)` in a for-equation  | panic        | the same, inside `if true`           |
+| an algorithm with many outputs      | refuse it    | a when-statement on ALGORITHM        |
+| a while-loop that has no counter    | refuse it    | a for-loop over WHILE around an if   |
 
 The reader takes the disguises off again. No line moves, so places stay right.
 """
@@ -20,6 +22,7 @@ from fmus._modelica.tokens import DEPTH_CHANGE, IDENTIFIER, Token, tokens, witho
 # Orders of smoothness that no model uses.
 DERIVATIVE, ASSERT, INITIAL_ASSERT, ALGORITHM = range(9901, 9905)
 BARE_CALL = "plantloop bare call: "
+WHILE = "plantloop_pass"
 
 _PLAIN_OPERAND = re.compile(rf"\s*{IDENTIFIER}(\.{IDENTIFIER})*\s*(\[[^\[\]]*\])?\s*")
 _HEADER_ENDS = {
@@ -38,9 +41,12 @@ _SECTION_ENDS = (
     "annotation",
 )
 _KEPT_CALLS = ("assert", "connect", "Connections")
+_MOST_PASSES = 10_000  # matters only where rumoca itself evaluates a call
+
+_Headers = list[tuple[str, str]]  # the keyword of each open block, and its headers so far
 
 
-@dataclass(frozen=True, order=True)
+@dataclass(frozen=True)
 class _Edit:
     start: int
     stop: int
@@ -56,14 +62,17 @@ class _Clause:
     stop: int
 
 
-def disguise(file: SourceFile) -> str:
+def disguise(file: SourceFile, *, while_loops: bool) -> str:
+    """Rewrite the text. `while_loops` is for a second try, as most need no disguise."""
     text = without_comments(file.text)
     text = _apply(text, list(_derivative_edits(text)))
     found = list(tokens(text))
     edits: list[_Edit] = []
-    for keyword, position in _sections(outline_of(SourceFile(file.path, text), found)):
+    for kind, keyword, position in _sections(outline_of(SourceFile(file.path, text), found)):
         clauses = list(_clauses(found, position))
-        if keyword == "algorithm":
+        if kind == "function":
+            edits += _while_edits(text, clauses) if while_loops else []
+        elif keyword == "algorithm":
             edits += _algorithm_edits(clauses)
         elif keyword.endswith("equation"):
             edits += _equation_edits(text, clauses, is_initial=keyword != "equation")
@@ -72,7 +81,7 @@ def disguise(file: SourceFile) -> str:
 
 def _apply(text: str, edits: list[_Edit]) -> str:
     pieces, position = [], 0
-    for edit in sorted(edits):
+    for edit in sorted(edits, key=lambda edit: (edit.start, edit.stop)):
         line_breaks = "\n" * text.count("\n", edit.start, edit.stop)
         pieces += [text[position : edit.start], edit.text.replace("\n", " "), line_breaks]
         position = edit.stop
@@ -92,9 +101,8 @@ def _derivative_edits(text: str) -> Iterator[_Edit]:
         before = token
 
 
-def _sections(outline: ClassOutline) -> Iterator[tuple[str, int]]:
-    if outline.kind != "function":
-        yield from outline.sections
+def _sections(outline: ClassOutline) -> Iterator[tuple[str, str, int]]:
+    yield from ((outline.kind, keyword, position) for keyword, position in outline.sections)
     for member in outline.members.values():
         yield from _sections(member)
 
@@ -124,9 +132,41 @@ def _algorithm_edits(clauses: list[_Clause]) -> Iterator[_Edit]:
         yield _Edit(clauses[-1].stop, clauses[-1].stop, " end when;")
 
 
+def _while_edits(text: str, clauses: list[_Clause]) -> Iterator[_Edit]:
+    for clause in clauses:
+        if clause.words[0] == "while":
+            condition = text[clause.start + len("while") : clause.stop - len("loop")]
+            header = f"for {WHILE} in 1:{_MOST_PASSES} loop if {condition} then"
+            yield _Edit(clause.start, clause.stop, header)
+        elif clause.words[:2] == ["end", "while"]:
+            yield _Edit(clause.start, clause.stop, "end if; end for;")
+
+
 def _equation_edits(text: str, clauses: list[_Clause], *, is_initial: bool) -> Iterator[_Edit]:
-    headers: list[tuple[str, str]] = []  # the keyword of each open block, and its headers so far
     moved = ""
+    for clause, headers in _with_headers(text, clauses):
+        keyword, source, inside = clause.words[0], text[clause.start : clause.stop], dict(headers)
+        if keyword == "end" and not headers:
+            yield _Edit(clause.stop, clause.stop, moved)
+            moved = ""
+        if keyword == "end" or keyword in _HEADER_ENDS or "when" in inside:
+            continue
+        if not _is_call(clause):
+            if "for" in inside and "for" in clause.words:
+                yield _Edit(clause.start, clause.start, " if true then ")
+                yield _Edit(clause.stop, clause.stop, " end if; ")
+            continue
+        if keyword.split(".")[0] not in _KEPT_CALLS:
+            keyword, source = "assert", f'assert(true, "{BARE_CALL}{keyword}");'
+        if keyword == "assert" and "if" in inside:
+            line = text.count("\n", 0, clause.start) + 1
+            moved += _moved_assert(source, headers, line, is_initial=is_initial)
+            source = ""
+        yield _Edit(clause.start, clause.stop, source)
+
+
+def _with_headers(text: str, clauses: list[_Clause]) -> Iterator[tuple[_Clause, _Headers]]:
+    headers: _Headers = []
     for clause in clauses:
         keyword, source = clause.words[0], text[clause.start : clause.stop]
         if keyword in _OPENERS:
@@ -135,17 +175,7 @@ def _equation_edits(text: str, clauses: list[_Clause], *, is_initial: bool) -> I
             headers[-1] = (headers[-1][0], f"{headers[-1][1]} {source}")
         elif keyword == "end":
             del headers[-1:]
-        elif "when" not in dict(headers) and _is_call(clause):
-            if keyword.split(".")[0] not in _KEPT_CALLS:
-                keyword, source = "assert", f'assert(true, "{BARE_CALL}{keyword}");'
-            if keyword == "assert" and "if" in dict(headers):
-                line = text.count("\n", 0, clause.start) + 1
-                moved += _moved_assert(source, headers, line, is_initial=is_initial)
-                source = ""
-            yield _Edit(clause.start, clause.stop, source)
-        if moved and not headers:
-            yield _Edit(clause.stop, clause.stop, moved)
-            moved = ""
+        yield clause, headers
 
 
 def _is_call(clause: _Clause) -> bool:
@@ -157,9 +187,7 @@ def _is_call(clause: _Clause) -> bool:
     return True
 
 
-def _moved_assert(
-    source: str, headers: list[tuple[str, str]], line: int, *, is_initial: bool
-) -> str:
+def _moved_assert(source: str, headers: _Headers, line: int, *, is_initial: bool) -> str:
     for keyword, header in reversed(headers):
         source = f"{header} {source} end {keyword};"
     if is_initial:

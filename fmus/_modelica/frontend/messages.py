@@ -14,10 +14,11 @@ from fmus._modelica.tokens import split_name
 _POSITION = re.compile(r" ?\[source:(\d+):(\d+)\]")
 _UNKNOWN = re.compile(r"(?:unresolved [a-z ]+|base class not found): ['`](.+?)['`](?: |$)")
 _UNKNOWN_MODIFIER = re.compile(r"unknown modifier `(.+?)` for .*?(?:of type|extends|class) `(.+?)`")
+_LIMITATION = re.compile(r"unsupported|not supported|unevaluable|ToDae|panic|source scope|delay\(")
 _PREAMBLE = re.compile(r"^.*?(?:failed in \w+|could not be compiled): ")
 # rumoca's words for what it cannot lower, and ours.
 _CONSTRUCTS = {
-    "`function statement`": "a while-loop or a call in a function whose end depends on the data",
+    "`function conditional`": "a loop inside an if or a while in a function",
     "`function loop": "this form of loop, or a break, in a function",
     "`function return`": "a return inside a loop or a nested if",
     "event tensor loop": "a for-loop in a model's algorithm, other than one that fills an array",
@@ -25,6 +26,8 @@ _CONSTRUCTS = {
     "model algorithm": "an algorithm that mixes when-statements with others",
     "initial algorithm": "an initial algorithm that does more than set discrete values",
     "for-equation range": "a for-equation over anything but a range such as 1:n",
+    "array comprehension domain": "an iterator whose range depends on another iterator",
+    "source scope": "a list of outputs with a gap, as in (, b) = f(x)",
     "derivative target": "the derivative of an input or a discrete variable",
     "external function": "an external function",
     "delay()": "delay()",
@@ -73,7 +76,7 @@ def unknown_modifier(tree: ClassTree, excerpt: Excerpt) -> str | None:
     own_files = tree.own_files()
     for node in excerpt.classes:
         for token in node.outline.modified if node.outline.file in own_files else ():
-            for name in set(split_name(token.text)) - declared:
+            if name := next((part for part in split_name(token.text) if part not in declared), ""):
                 place = node.outline.file.place(token.start)
                 return f"{place}: there is no '{name}' to modify. {suggest(name, sorted(declared))}"
     return None
@@ -92,7 +95,7 @@ def explain_failure(report: str, tree: ClassTree, excerpt: Excerpt, model_place:
         owners = [node for node in excerpt.classes if node.outline.name == owner]
         valid = _declared(tree, owners) if owners else _ATTRIBUTES
         return f"{place}: {cause}. {suggest(modifier[1], valid)}"
-    if re.search("unsupported|not supported|unevaluable|ToDae|derivative target|delay\\(", report):
+    if _LIMITATION.search(report):
         known = (construct for words, construct in _CONSTRUCTS.items() if words in cause)
         construct = next(known, "a construct in this model")
         return f"{place}: {UnsupportedError(f'{construct} (rumoca: {cause})')}"

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from fmus._modelica import syntax
-from fmus._modelica.frontend.disguise import BARE_CALL, DERIVATIVE
+from fmus._modelica.frontend.disguise import BARE_CALL, DERIVATIVE, WHILE
 from fmus._modelica.refusal import UnsupportedError, located
 from fmus._modelica.syntax import Body, Constant, Expression, Operation, Place, Statement
 from fmus._modelica.tokens import IDENTIFIER
@@ -209,6 +209,9 @@ class TermReader:
                 return syntax.Branches(place, "when", tuple(map(self._block, content["blocks"])))
             case "While":
                 return syntax.While(place, *self._block(content["block"]))
+            case "For" if content["indices"][0]["ident"] == WHILE:
+                _, guarded = variant(content["equations"][0])
+                return syntax.While(place, *self._block(guarded["cond_blocks"][0]))
             case "For":
                 body = self.body(content["equations"])
                 for index in reversed(content["indices"]):

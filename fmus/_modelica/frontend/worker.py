@@ -22,8 +22,10 @@ def answer(files: list[str], text: str, model: str) -> list[str]:
     try:
         loaded = rumoca.Session().loads(text, model=model, filename="source")
         return ["null", loaded.to_json("flat", pretty=False), loaded.to_json("dae", pretty=False)]
-    except BaseException as error:  # a Rust panic is not an Exception
+    except rumoca.RumocaError as error:
         return [json.dumps({"report": str(error)})]
+    except BaseException as panic:  # a panic in Rust is not an Exception
+        return [json.dumps({"report": f"panic: {panic}"})]
 
 
 if __name__ == "__main__":

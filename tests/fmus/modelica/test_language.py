@@ -68,6 +68,14 @@ CASES = {
         """,
         {"low": 1, "middle": 2.5, "high": 6.5},
     ),
+    "a while-loop that runs until it converges": (
+        """
+        function root input Real x; output Real y;
+        algorithm y := x; while abs(y*y - x) > 1e-12 loop y := (y + x/y)/2; end while; end root;
+        Real y = root(time);
+        """,
+        {"y": math.sqrt(2)},
+    ),
     "records": (
         """
         record R Real a; Real b[2]; end R;
@@ -231,6 +239,21 @@ def test_a_branch_not_taken_leaves_derivatives_finite(model, direction):
         [[-3]],
         [[3]],
     ]
+
+
+def test_a_reaction_network_has_a_finite_jacobian_when_a_species_is_absent(model):
+    equations = model(
+        """
+        parameter Real nu[2, 3] = [-1, 1, 0; 0, -2, 1]; Real c[3], r[2];
+        equation
+          for j in 1:2 loop r[j] = product(c[i]^max(-nu[j, i], 0) for i in 1:3); end for;
+          for i in 1:3 loop der(c[i]) = sum(nu[j, i]*r[j] for j in 1:2); end for;
+        """
+    )
+    c = ca.SX.sym("c", 3)
+    rate = equations.dynamics(0, c, [], [], [p.start for p in equations.parameters], [])[0]
+    jacobian = ca.Function("jacobian", [c], [ca.jacobian(rate, c)])([1, 3, 0])
+    assert np.array(jacobian).tolist() == [[-1, 0, 0], [1, -12, 0], [0, 6, 0]]
 
 
 def test_without_events_relations_and_booleans_need_no_memory(model):
