@@ -6,7 +6,7 @@ from cosim._master.description import FmuInfo, describe
 from cosim._master.links import Source
 from cosim._master.system import System
 from cosim._master.units import conversion
-from cosim._master.variables import VariableInfo
+from cosim._master.variables import VariableInfo, checked_value
 from cosim._master.wiring import Wiring
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "VariableInfo",
     "Wiring",
     "check_accuracy",
+    "checked_value",
     "conversion",
     "describe",
 ]

@@ -44,10 +44,6 @@ class System:
         self._writers: dict[str, Write] = {}
         self._is_settled = False
         # Only plantloop's own solver is known to keep its accuracy over a step of any length.
-        self._takes_long_steps = all(
-            not member.info.is_foreign and wiring.components[name].step is None
-            for name, member in wiring.members.items()
-        )
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as resources:
@@ -118,8 +114,13 @@ class System:
         ticks = self.wiring.ticks_per_step
         if size is not None:
             ticks *= max(1, math.ceil(size / self.wiring.step - 1e-9))
-        if self._takes_long_steps:
+        if self.wiring.takes_long_steps:
             self._advance(ticks)
+        elif size is not None and not self._transfers:  # spares an isolated FMU its exchanges
+            ends = [self._time_at(self._ticks + tick) for tick in range(1, ticks + 1)]
+            for instance in self._instances.values():
+                instance.advance_through(ends)
+            self._ticks, self.time = self._ticks + ticks, ends[-1]
         else:
             for _ in range(ticks):
                 self._advance(1)

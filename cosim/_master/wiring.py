@@ -33,6 +33,11 @@ class Wiring:
         self.step, self.scheme = step, scheme
         self.members = {name: check_component(name, each) for name, each in components.items()}
         self.ticks_per_step, self.ticks = _count_ticks(components, step)
+        self.takes_long_steps = all(
+            not member.info.is_foreign and components[name].step is None
+            for name, member in self.members.items()
+        )
+        """Whether every FMU keeps its accuracy over a step of any length."""
 
         self.variables = {
             f"{name}.{variable.name}": variable

@@ -48,6 +48,11 @@ class Instance(ABC):
     def advance(self, end: float) -> None:
         """Step from `time` to `end`."""
 
+    def advance_through(self, ends: Sequence[float]) -> None:
+        """Take a step to each of `ends`, with nothing read or set in between."""
+        for end in ends:
+            self.advance(end)
+
     @abstractmethod
     def save(self, slot: int) -> None:
         """Keep the FMU's state, in place of what the slot held."""

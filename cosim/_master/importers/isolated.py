@@ -72,6 +72,10 @@ class Isolated(Instance):
         self._values = self._ask("advance", end, wanted)
         self.time = end
 
+    def advance_through(self, ends: Sequence[float]) -> None:
+        self._call("advance_through", ends)
+        self.time = ends[-1]
+
     def save(self, slot: int) -> None:
         self._call("save", slot)
         self._saved_times[slot] = self.time

@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 import cosim
+from cosim._master import Component, System, Wiring
 from tests.cosim.master.examples import python_fmu
 
 
@@ -28,6 +29,14 @@ def test_a_crash_in_native_code_keeps_the_rows_so_far(tmp_path):
     with (tmp_path / "out/signals.csv").open() as signals:
         assert [float(row["vendor.y"]) for row in csv.DictReader(signals)] == [2, 1, 0.5]
     assert json.loads((tmp_path / "out/summary.json").read_text())["status"] == "failed"
+
+
+def test_a_long_step_of_a_foreign_fmu_is_taken_in_the_masters_steps():
+    with System(Wiring({"vendor": Component(python_fmu("lag"))}, {}, {}, 0.5)) as system:
+        system.step(2)
+        system.step()
+        assert (system.time, system.get("vendor.count")) == (2.5, 5)
+        assert system.get("vendor.y") == 0.5**5
 
 
 @pytest.mark.skipif(os.name != "posix", reason="a process keeps its dead parent's id on Windows")
