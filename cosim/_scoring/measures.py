@@ -13,6 +13,7 @@ from cosim._results.reading import SignalReader
 from cosim._scoring.steady import SteadyPlant
 
 SETTLING_BAND = 0.01
+_SAME_INPUT = 1e-5  # of its range: a smaller move is not worth another steady state
 
 
 def measure(
@@ -87,14 +88,16 @@ class _Settling:
 
     def __init__(self, plant: SteadyPlant | None, phases: list[Phase], optima: list[float]) -> None:
         self._plant, self._phases, self._optima = plant, phases, optima
-        self._previous = np.empty(0)
+        self._previous = np.array([np.nan])
         self.since: float | None = None
         self.by_phase: list[float | None] = [None] * len(phases)
 
     def add(self, time: Array, phase: NDArray[np.intp], inputs: Array) -> None:
         rows = np.column_stack([phase, inputs])
         for row in np.flatnonzero(np.diff(rows, axis=0, prepend=np.nan).any(axis=1)):
-            if not np.array_equal(rows[row], self._previous):
+            limits = self._phases[phase[row]].limits
+            same = np.append(0, _SAME_INPUT * (limits.input_max - limits.input_min))
+            if not (np.abs(rows[row] - self._previous) <= same).all():
                 self._previous = rows[row]
                 self._change(float(time[row]), int(phase[row]), inputs[row])
 

@@ -15,6 +15,7 @@ _POINTS_PER_INPUT = 16
 _STARTS = 4
 _FAILURES_BEFORE_GIVING_UP = 3
 _FEASIBLE = 1e-6  # of a limit's scale
+_RESOLUTION = 1e-10  # of the objective's spread over the input box
 _UNREACHABLE = 1e3  # scaled loss where the plant has no steady state
 _CONTOUR_POINTS = 17
 
@@ -37,7 +38,8 @@ def find_optimum(steady: SteadyMap, limits: Limits, sign: float) -> Optimum:
 
     @functools.cache
     def at(*scaled: float) -> SteadyPoint | None:
-        return steady(low + span * np.array(scaled))
+        point = steady(low + span * np.array(scaled))
+        return point if point is not None and np.isfinite(point.objective) else None
 
     survey = _survey(at, len(low))
     spread = np.ptp([point.objective for point in survey.values()]) or 1.0
@@ -77,7 +79,8 @@ def find_optimum(steady: SteadyMap, limits: Limits, sign: float) -> Optimum:
     best = min((x for x in (*ends, *starts) if excess(x) <= _FEASIBLE), key=loss, default=None)
     if best is None or (point := at(*best)) is None:
         raise NoOptimumError("no steady state was found within the output limits.")
-    return Optimum(low + span * best, *point)
+    is_zero = abs(point.objective) <= _RESOLUTION * spread  # as where a setpoint is met
+    return Optimum(low + span * best, 0.0 if is_zero else point.objective, point.outputs)
 
 
 def objective_grid(steady: SteadyMap, limits: Limits) -> dict[str, list[float] | list[list[float]]]:
@@ -93,11 +96,12 @@ def _survey(
 ) -> dict[tuple[float, ...], SteadyPoint]:
     """Evaluate a Latin hypercube, so that the search starts near the best of several peaks."""
     count = _POINTS_PER_INPUT * size
-    levels = np.tile((np.arange(count) + 0.5) / count, (size, 1))
+    random = np.random.default_rng(0)
+    # Off the cells' centres, or an inflow would equal an outflow and a level seem to have a rest.
+    levels = (np.arange(count) + random.random((size, count))) / count
     found = {}
-    for tried, scaled in enumerate(np.random.default_rng(0).permuted(levels, axis=1).T.tolist(), 1):
-        point = at(*scaled)
-        if point is not None and np.isfinite(point.objective):
+    for tried, scaled in enumerate(random.permuted(levels, axis=1).T.tolist(), 1):
+        if (point := at(*scaled)) is not None:
             found[tuple(scaled)] = point
         if not found and tried == _FAILURES_BEFORE_GIVING_UP * size:
             raise NoOptimumError("no steady state was found.")

@@ -27,16 +27,19 @@ class Reference:
         if not self._setup.is_stationary:
             raise NoOptimumError("a table keeps changing the plant's conditions.")
 
-        def search() -> list[Any]:
+        def search() -> list[Any] | str:
             sign = self._control.design.sign
             try:
                 best = find_optimum(lambda u: self.plant.at(u, phase), phase.limits, sign)
             except NoOptimumError as error:
                 cause = self.plant.failure and f" At the last try, {self.plant.failure}"
-                raise NoOptimumError(f"{error}{cause}") from None
+                return f"{error}{cause}"  # cached too: to find none takes longest
             return [best.inputs.tolist(), best.objective, best.outputs.tolist()]
 
-        inputs, objective, outputs = self._cached("optimum", phase, search)
+        found = self._cached("optimum", phase, search)
+        if isinstance(found, str):
+            raise NoOptimumError(found)
+        inputs, objective, outputs = found
         return Optimum(np.array(inputs), objective, np.array(outputs))
 
     def contours(self, phase: Phase) -> dict[str, Any] | None:
@@ -63,6 +66,8 @@ class Reference:
         facts: list[object] = [
             plant.study.connections,
             plant.study.step,
+            plant.study.scheme,
+            self.plant.horizon,
             ports.signals,
             phase.plant,
         ]

@@ -1,5 +1,6 @@
 """The plant's steady states, found by simulating a second copy of it until it rests."""
 
+import math
 from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import NamedTuple, Self
@@ -17,7 +18,8 @@ from fmus._errors import RunError
 _TOLERANCE = 1e-8
 _MOST_ROUNDS = 30
 _GROWTH = 1.4  # not a whole number, so that an oscillation cannot pass for rest
-_LONGEST_ROUND = 10  # horizons
+_LONGEST_ROUND = 10  # horizons, unless the plant creeps towards rest
+_GROWTH_WHILE_CREEPING = 2.3
 _DIFFERENCE = 1e-4  # of an input's range
 
 
@@ -48,7 +50,8 @@ class SteadyPlant:
 
     def __init__(self, plant: Plant, control: Control, horizon: float) -> None:
         """`horizon` is a rough settling time, in seconds."""
-        self._control, self._horizon = control, horizon
+        self._control = control
+        self.horizon = 2.0 ** round(math.log2(horizon))  # so that like runs share a cached optimum
         self._tables = {name: _StoppedTable(log) for name, log in plant.logs.items()}
         self._wiring = plant.wire(plant.components, self._tables)
         self._stack = ExitStack()
@@ -58,6 +61,10 @@ class SteadyPlant:
         # Coupled FMUs usually reach their steady state in long steps too; some diverge.
         self._strides: list[float | None] = (
             [None, plant.study.step] if self._wiring.links else [None]
+        )
+        self._is_smooth = self._wiring.takes_long_steps and not any(
+            item.variability == "discrete" and item.causality != "input"
+            for item in self._wiring.variables.values()
         )
         self.failure = ""
         """Why the last search for a steady state failed."""
@@ -109,16 +116,25 @@ class SteadyPlant:
         ports = self._control.ports.inputs
         for signal, value in zip(ports.signals.values(), ports.to_plant(inputs), strict=True):
             system.set(signal, value)
-        before, peak = None, np.abs(self._read())
+        before = np.array(self._read())
+        peak, last_rate = np.abs(before), np.zeros_like(before)
+        span, longest = self.horizon, _LONGEST_ROUND * self.horizon
+        may_creep = self._is_smooth and stride is None  # else a round's work grows with its span
         for count in range(_MOST_ROUNDS):
-            span = self._horizon * min(_GROWTH**count, _LONGEST_ROUND)
+            started = system.time
             for _ in range(1 if stride is None else int(np.ceil(span / stride))):
                 system.step(span if stride is None else None)
             now = np.array(self._read())
             peak = np.maximum(peak, np.abs(now))
-            if before is not None and (np.abs(now - before) <= _TOLERANCE * peak).all():
+            is_moving = np.abs(now - before) > _TOLERANCE * peak
+            if count > 0 and not is_moving.any():
                 return now
-            before = now
+            rate = (now - before) / (system.time - started)
+            if may_creep and span >= longest and _is_slowing(rate[is_moving], last_rate[is_moving]):
+                span *= _GROWTH_WHILE_CREEPING
+            else:
+                span = min(span * _GROWTH, longest)
+            before, last_rate = now, rate
         raise RunError("the plant does not come to rest under constant inputs.")
 
     def _enter(self, phase: Phase) -> System:
@@ -132,3 +148,8 @@ class SteadyPlant:
                 self._system.set(signal, value)
             self._phase = phase
         return self._system
+
+
+def _is_slowing(rate: Array, earlier: Array) -> bool:
+    """Tell a mode that is far slower than the model's from a ramp or an oscillation."""
+    return bool(((rate * earlier > 0) & (np.abs(rate) < (1 - 1e-6) * np.abs(earlier))).all())

@@ -1,0 +1,33 @@
+import pytest
+
+import cosim
+from tests.cosim.tanks import MODEL, PLANT, write_project
+
+SHORT = {"duration": 60}
+
+
+def summary(study, **overrides):
+    return cosim.run(study, set=SHORT | overrides, report=False).summary
+
+
+def test_a_plant_far_slower_than_its_model_has_its_optimum(tmp_path):
+    found = summary(write_project(tmp_path), **{"components.plant.parameters.tau": 1e6})
+    assert found["optimum"] == pytest.approx(9, rel=1e-5)
+
+
+def test_an_optimum_of_zero_has_no_gap(tmp_path):
+    found = summary(write_project(tmp_path), **{"controller.minimize": "(y - 5)^2"})
+    assert (found["optimum"], found["gap"]) == (0, None)
+
+
+def test_an_infinite_objective_on_a_bound_is_no_optimum(tmp_path):
+    found = summary(write_project(tmp_path), **{"controller.maximize": "1/u + y"})
+    assert found["phases"][0]["optimal_inputs"]["u"] > 0
+
+
+def test_a_level_has_no_optimum_although_its_flows_can_balance(tmp_path):
+    plant = PLANT.replace("gain*u + load - y", "1e-6*(u - load)")
+    inputs = {name: {"to": f"plant.{name}", "min": 0, "max": 8} for name in ("u", "load")}
+    study = write_project(tmp_path, plant=plant, model=MODEL)
+    found = summary(study, **{"controller.inputs": inputs, "controller.disturbances": {}})
+    assert found["optimum"] is None
