@@ -29,7 +29,13 @@ def check(
     if control := setup.control:
         start = read_start(setup, control, contact_rig=False)
         warnings += _outside_bounds(control, start)
-        warnings += diagnose(try_controller(setup, control, start).problem)
+        trial = try_controller(setup, control, start)
+        warnings += diagnose(trial.problem)
+        if trial.failure:
+            warnings.append(
+                f"controller: at the start values it fails, and would hold the inputs: "
+                f"{trial.failure}. Check the model, the objective and the start values."
+            )
         moves = _test_moves(setup, control, start)
     if accuracy:
         warnings += check_accuracy(setup.plant.wiring, setup.study.duration, moves=moves)

@@ -105,6 +105,12 @@ def compare(
     base = load_study(study, set)
     if base.controller is None or not names:
         raise InputError(f"{base.path}: compare needs a [controller] and at least one method.")
+    if base.controller.own_class or base.controller.estimator:
+        key = f"controller.{'class' if base.controller.own_class else 'estimator'}"
+        raise InputError(
+            f"{base.path}: {key}: it would take the place of every method. Remove it, or compare "
+            f"with `plantloop sweep --grid {key}=A,B`."
+        )
     if out is not None:
         refuse_occupied(Path(out), overwrite=overwrite)
     executions = {}

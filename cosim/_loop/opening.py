@@ -1,7 +1,6 @@
 """The summary of a run that has yet to start: what is run, and no measure so far."""
 
 from cosim._loop.setup import Setup
-from cosim._master import describe
 from cosim._results.reading import FORMAT, Summary
 from cosim._results.summary import versions
 from cosim._study.controller import ControllerSection
@@ -45,9 +44,8 @@ def opening_summary(setup: Setup, armed: bool) -> Summary:
 
 
 def model_digests(setup: Setup) -> dict[str, str]:
-    digests = {name: describe(part.fmu).digest for name, part in setup.plant.components.items()}
-    return digests | (
-        {"controller": setup.control.design.equations.digest} if setup.control else {}
+    return setup.plant.digests | (
+        {"controller": setup.control.design.equations.source_digest} if setup.control else {}
     )
 
 

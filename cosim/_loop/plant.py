@@ -29,6 +29,8 @@ class Plant:
             with blame(f"tables.{name}"):
                 self.logs[name] = Log(table)
         self.components: dict[str, Component] = {}
+        self.digests: dict[str, str] = {}
+        """Of each component's Modelica text where that is read, so that an upgrade keeps it."""
         for name, section in study.components.items():
             with blame(f"components.{name}"):
                 self.components[name] = self._component(name, section)
@@ -76,7 +78,8 @@ class Plant:
         return self.wire(components, self.logs)
 
     def _component(self, name: str, section: ComponentSection) -> Component:
-        fmu, parameters = self._fmu(section)
+        fmu, parameters, source_digest = self._fmu(section)
+        self.digests[name] = source_digest or describe(fmu).digest
         if describe(fmu).is_hardware:
             _refuse_unsafe_keys(section)
         if section.virtual is not None:
@@ -95,16 +98,18 @@ class Plant:
             record=tuple(dict.fromkeys(record)),
         )
 
-    def _fmu(self, section: ComponentSection) -> tuple[Path, dict[str, Scalar | str]]:
-        """Return the component's FMU, and the parameters that are still to be set in it."""
+    def _fmu(self, section: ComponentSection) -> tuple[Path, dict[str, Scalar | str], str | None]:
+        """Return the FMU, the parameters still to be set in it, and its Modelica text's digest."""
         if section.model is None:
-            return Path(str(section.fmu)), section.parameters
+            return Path(str(section.fmu)), section.parameters, None
         libraries = self.study.libraries
         modifiers: dict[str, Scalar] = {}
+        source_digest = None
         if section.compiler == "builtin":
-            _, modifiers = translate_model(
+            equations, modifiers = translate_model(
                 section.source, section.model, section.parameters, libraries, events=True
             )
+            source_digest = equations.source_digest
         fmu = build(
             modelica_source(section.source),
             section.model,
@@ -112,9 +117,8 @@ class Plant:
             modifiers=modifiers,
             compiler=section.compiler,
         )
-        return fmu, {
-            key: value for key, value in section.parameters.items() if key not in modifiers
-        }
+        rest = {key: value for key, value in section.parameters.items() if key not in modifiers}
+        return fmu, rest, source_digest
 
     def _read_by_controller(self, component: str, variables: Iterable[str]) -> list[str]:
         controller = self.study.controller

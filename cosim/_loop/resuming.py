@@ -46,8 +46,7 @@ class Past:
         for name, digest in models.items():
             if self.summary["models"].get(name) != digest:
                 raise InputError(
-                    f"The model of '{name}', or plantloop, has changed since the run in "
-                    f"{self.folder}. "
+                    f"The model of '{name}' has changed since the run in {self.folder}. "
                     "Restore it, or start a new run."
                 )
 

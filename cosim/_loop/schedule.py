@@ -2,6 +2,7 @@
 
 import bisect
 import dataclasses
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from controllers._protocols import Array, Limits
 from cosim._loop.design import ControlDesign
 from cosim._loop.plant import Plant
-from cosim._master import describe
+from cosim._master import checked_value, describe
 from cosim._study.loading import blame
 from cosim._study.values import Scalar
 from fmus._errors import InputError, suggest
@@ -43,8 +44,12 @@ def plan_phases(plant: Plant, design: ControlDesign | None) -> list[Phase]:
                 if key in slots:
                     array, row = slots[key]
                     arrays[array][row] = value
+                    if array == "parameters" and not math.isfinite(value):
+                        raise InputError(f"'{key}' needs a finite number, not {value}.")
                 else:
-                    signals[_signal(key, settable, plant, list(slots))] = value
+                    signal = _signal(key, settable, plant, list(slots))
+                    checked_value(plant.wiring.variables[signal], value, key)
+                    signals[signal] = value
             start = round(change.at / study.step) * study.step
             phases[start] = snapshot(start)
             _refuse_crossed(phases[start].limits)
@@ -121,6 +126,12 @@ def _signal(key: str, settable: list[str], plant: Plant, other_keys: list[str]) 
         raise InputError(
             f"'{key}' cannot be scheduled. Choose a tunable parameter of a simulated component, or "
             "an input that neither the controller nor a connection sets."
+        )
+    if key.startswith("controller.constraints.") and key.endswith((".min", ".max")):
+        name = key.removeprefix("controller.constraints.").rpartition(".")[0]
+        raise InputError(
+            f"'{key}': [controller.constraints] has no '{name}'. Give it a first limit there, "
+            "a wide one if need be."
         )
     raise InputError(f"unknown key '{key}'. {suggest(signal, settable + other_keys)}")
 

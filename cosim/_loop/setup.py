@@ -45,6 +45,11 @@ def set_up(study: Study) -> Setup:
         logged = [signal.split(".", 1) for signal in used if signal.split(".")[0] in plant.logs]
         changes = _table_changes(plant, logged)
     warnings = [*plant.wiring.warnings, *_short_tables(plant, {name for name, _ in logged})]
+    warnings += [
+        f"schedule.{index}.at: the run ends at {study.duration:g} s, so this change never happens."
+        for index, change in enumerate(study.schedule)
+        if change.at >= study.duration
+    ]
     phases = split_phases(phases, changes or [])
     return Setup(study, plant, control, phases, changes is not None, warnings)
 

@@ -14,6 +14,9 @@ from cosim._loop.solving import ImmediateSolver
 from cosim._master import System
 from cosim._study.controller import ControllerSection
 from cosim._study.loading import blame
+from fmus._errors import InputError, RunError
+
+_NO_PLANT = "a trial does not simulate the plant"
 
 
 class Start(NamedTuple):
@@ -31,6 +34,7 @@ class Trial:
     problem: Problem
     section: ControllerSection  # with every default filled in
     columns: ControllerColumns
+    failure: str | None  # why a solver failed in that step, if one did
 
 
 def read_start(setup: Setup, control: Control, *, contact_rig: bool) -> Start:
@@ -50,12 +54,16 @@ def try_controller(setup: Setup, control: Control, start: Start) -> Trial:
         problem = design.problem(*start)
         gradients = None if setup.plant.is_live else _no_gradients
         controller, section = build_controller(design.section, problem, gradients)
-    outputs = problem.outputs(problem.start_state, *start, phase.parameters)
-    outputs = np.where([output.measured for output in design.outputs], outputs, np.nan)
-    sample = Sample(0.0, outputs, *start, phase.parameters, phase.limits)
-    first = ImmediateSolver(controller, section).solve(sample).decision
-    return Trial(start, problem, section, ControllerColumns(design, first))
+        outputs = problem.outputs(problem.start_state, *start, phase.parameters)
+        outputs = np.where([output.measured for output in design.outputs], outputs, np.nan)
+        sample = Sample(0.0, outputs, *start, phase.parameters, phase.limits)
+        try:
+            first = ImmediateSolver(controller, section).solve(sample).decision
+        except RunError as error:  # from the user's own class, before any run has started
+            raise InputError(f"{error} Mend its step().") from None
+    failure = None if first.failure == _NO_PLANT else first.failure
+    return Trial(start, problem, section, ControllerColumns(design, first), failure)
 
 
 def _no_gradients(inputs: Array) -> tuple[Array, Array]:
-    raise SolverError("a trial does not simulate the plant")
+    raise SolverError(_NO_PLANT)

@@ -22,28 +22,12 @@ from controllers._observers.output_bias import OutputBiasSettings
 from controllers._optimisers.empc import EconomicMPCSettings
 from controllers._optimisers.offset_free import OffsetFreeMPCSettings
 from controllers._optimisers.rto import SteadyStateRTOSettings
-from cosim._study.values import Count, Values
+from cosim._study.values import BY_VARIABLE, Count, Values
 from fmus._errors import suggest
 from fmus._schema import Number, PositiveSeconds, Seconds, Table, parse_seconds
 
 MAX_HORIZON = 10_000
 Horizon = Annotated[Count, Field(le=MAX_HORIZON)]
-
-
-def _by_variable(table: Any) -> Any:
-    """Let `tank.level = { from = ... }` name the variable `tank.level` without quotes."""
-    if not isinstance(table, Mapping):
-        return table
-    entries = {}
-    for key, entry in table.items():
-        if isinstance(entry, dict) and entry and all(isinstance(v, dict) for v in entry.values()):
-            entries |= {f"{key}.{name}": inner for name, inner in _by_variable(entry).items()}
-        else:
-            entries[key] = entry
-    return entries
-
-
-_BY_VARIABLE = BeforeValidator(_by_variable)
 
 
 class InputSection(Table):
@@ -142,13 +126,13 @@ class ControllerSection(Table):
     prices: dict[str, Number] = {}
     """Named numbers for the objective, which a schedule or a sweep can change."""
 
-    inputs: Annotated[dict[str, InputSection], _BY_VARIABLE, Field(min_length=1)]
+    inputs: Annotated[dict[str, InputSection], BY_VARIABLE, Field(min_length=1)]
     """Keyed by inputs of the controller's model."""
-    disturbances: Annotated[dict[str, ReadingSection], _BY_VARIABLE] = {}
+    disturbances: Annotated[dict[str, ReadingSection], BY_VARIABLE] = {}
     """Inputs of the model that are measured and cannot be moved."""
-    measurements: Annotated[dict[str, ReadingSection], _BY_VARIABLE, Field(min_length=1)]
+    measurements: Annotated[dict[str, ReadingSection], BY_VARIABLE, Field(min_length=1)]
     """Keyed by variables of the controller's model."""
-    constraints: Annotated[dict[str, ConstraintSection], _BY_VARIABLE] = {}
+    constraints: Annotated[dict[str, ConstraintSection], BY_VARIABLE] = {}
     """Keyed by variables of the controller's model."""
 
     observer: str | None = None
@@ -193,6 +177,13 @@ class ControllerSection(Table):
                 'Your own class is written "file.py:Class".'
             )
         return name
+
+    @field_validator("own_class")
+    @classmethod
+    def _check_class(cls, reference: str | None) -> str | None:
+        if reference is not None and ":" not in reference:
+            raise ValueError(f"'{reference}' names no file and class. Write \"file.py:Class\".")
+        return reference
 
     @model_validator(mode="after")
     def _check_objective(self) -> Self:

@@ -1,5 +1,6 @@
 """From a study's file or bundled name to a checked `Study`."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,13 +21,17 @@ def load_study(study: str | Path, overrides: Mapping[str, Any] | None = None) ->
     path = locate(study, Path())
     table = _read_extended(path, ())
     table.setdefault("name", path.stem)
+    hints: dict[str, str] = {}
     for key, value in (overrides or {}).items():
         if key == "extends":
             raise InputError("extends: this key cannot be overridden. Edit the study file.")
-        assign(table, key, value)
+        hints |= assign(table, key, value)
     # A bundled study lies among the installed files, where a user keeps none of theirs.
     anchor_paths(table, Path() if path in bundled_studies().values() else path.parent)
-    validate(Study, table, path)
+    try:
+        validate(Study, table, path)
+    except InputError as error:
+        raise InputError(_with_hint(str(error), hints)) from None
     for key, file in named_paths(table).items():
         if not file.exists():
             raise InputError(f"{path}: {key}: {file} does not exist. {_suggest_file(file)}")
@@ -60,6 +65,14 @@ def blame(key: str) -> Iterator[None]:
         yield
     except (InputError, SettingError) as error:
         raise InputError(f"{key}: {error}") from None
+
+
+def _with_hint(message: str, hints: Mapping[str, str]) -> str:
+    """Where an override made a table that then lacks a key, its name is the likelier fault."""
+    for key, hint in hints.items():
+        if re.search(rf": {re.escape(key)}(: give |\.\w+: this key is required)", message):
+            return f"{message} {hint}"
+    return message
 
 
 def _read_extended(path: Path, descendants: tuple[Path, ...]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fmus._errors import InputError
+from fmus._errors import InputError, suggest
 
 # Giving a key on the left drops those on its right from what is being overridden.
 _DISPLACES = {
@@ -47,18 +47,26 @@ def merge(base: dict[str, Any], top: Mapping[str, Any]) -> None:
             base[key] = value
 
 
-def assign(study: dict[str, Any], key: str, value: Any) -> None:
-    """Set the value at a dotted key. A number in the key counts a list's entries from 0."""
+def assign(study: dict[str, Any], key: str, value: Any) -> dict[str, str]:
+    """Set the value at a dotted key. A number in the key counts a list's entries from 0.
+
+    A table that had to be created may be a slip. Return a hint for each, by its dotted key.
+    """
+    hints, path = {}, []
     holder: Any = study
     rest = key.replace('"', "").split(".")
     while True:
         slot, rest = _next_slot(holder, rest, key)
         if not rest:
             break
+        path.append(str(slot))
+        if isinstance(holder, dict) and holder and slot not in holder:
+            hints[".".join(path)] = f"The file has no '{slot}' there. {suggest(slot, holder)}"
         holder = holder.setdefault(slot, {}) if isinstance(holder, dict) else holder[slot]
     if isinstance(holder, dict):
         _displace(holder, slot)
     holder[slot] = _plain(value)
+    return hints
 
 
 def _next_slot(holder: Any, parts: list[str], key: str) -> tuple[Any, list[str]]:

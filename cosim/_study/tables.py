@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from cosim._study.controller import refuse_crossed
-from cosim._study.values import Values, flatten
+from cosim._study.values import BY_VARIABLE, Values, flatten
 from fmus._schema import Number, Seconds, Table
 
 
@@ -52,7 +52,7 @@ class FitSection(Table):
 
     component: str | None = None
     """The component to calibrate. Needed where there are several."""
-    parameters: Annotated[dict[str, UnknownSection], Field(min_length=1)]
+    parameters: Annotated[dict[str, UnknownSection], BY_VARIABLE, Field(min_length=1)]
     """The parameters to estimate."""
     outputs: Annotated[dict[str, str], BeforeValidator(flatten), Field(min_length=1)]
     """The model's variables to match, each with its `table.column`."""

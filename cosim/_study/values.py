@@ -24,6 +24,19 @@ def _leaves(prefix: str, table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
             yield f"{prefix}{key}", value
 
 
+def _by_variable(table: Any) -> Any:
+    """Let `tank.level = { from = ... }` name the variable `tank.level` without quotes."""
+    if not isinstance(table, Mapping):
+        return table
+    entries = {}
+    for key, entry in table.items():
+        if isinstance(entry, dict) and entry and all(isinstance(v, dict) for v in entry.values()):
+            entries |= {f"{key}.{name}": inner for name, inner in _by_variable(entry).items()}
+        else:
+            entries[key] = entry
+    return entries
+
+
 def _scalars(table: object) -> object:
     """Flatten a table of values, with `k = [1, 2]` as `k[1]` and `k[2]`."""
     if not isinstance(table, Mapping):
@@ -54,6 +67,7 @@ def require_number(name: str, value: object) -> Scalar:
     return value
 
 
+BY_VARIABLE = BeforeValidator(_by_variable)
 _ANY_TABLE = WithJsonSchema({"type": "object"})
 Values = Annotated[dict[str, Scalar], BeforeValidator(_numbers), _ANY_TABLE]
 # An FMU from another tool may have String parameters too. The master checks each type.

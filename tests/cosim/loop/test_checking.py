@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 import cosim
@@ -26,6 +28,11 @@ from tests.cosim.tanks import MODEL, write_project
         ({"schedule": [{"at": 10, "set": {"plant.u": 1}}]}, "schedule.0.set.*cannot be scheduled"),
         ({"schedule": [{"at": 10, "set": {"plant.gian": 1}}]}, "schedule.0.set.*'plant.gain'"),
         ({"schedule": [{"at": 10, "set": {"controller.inputs.u.min": 9}}]}, "crosses"),
+        ({"schedule": [{"at": 10, "set": {"plant.gain": math.inf}}]}, "schedule.0.set.*finite"),
+        ({"schedule": [{"at": 10, "set": {"controller.constraints.y.max": 1}}]}, "first limit"),
+        ({"controller.class": "Mine"}, "controller.class.*file.py:Class"),
+        ({"components.plnt.parameters.gain": 1}, "components.plnt.*'plant'"),
+        ({"controller.inputs.U.max": 1}, "controller.inputs.U.*'u'"),
     ],
 )
 def test_a_fault_is_found_before_anything_is_written(tmp_path, overrides, message):
@@ -54,6 +61,13 @@ def test_warnings(tmp_path):
     overrides = {"controller.prediction_horizon": 3, "components.plant.start.u": 9}
     text = " ".join(cosim.check(write_project(tmp_path, model=hidden), set=overrides))
     assert all(word in text for word in ("unseen", "horizon", "starts at 9"))
+
+
+def test_a_change_after_the_end_and_a_failure_at_the_start_draw_warnings(tmp_path):
+    study = write_project(tmp_path, '[[schedule]]\nat = "40 h"\nset = { "plant.load" = 1 }')
+    overrides = {"controller.maximize": "log(y)", "controller.method": "residual"}
+    text = " ".join(cosim.check(study, set=overrides))
+    assert all(words in text for words in ("never happens", "would hold the inputs"))
 
 
 def test_only_a_live_study_can_be_armed(tmp_path):

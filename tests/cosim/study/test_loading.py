@@ -106,3 +106,8 @@ def test_the_schema_accepts_the_bundled_studies_and_no_typo():
         validator.validate(read_toml(path))
     assert not validator.is_valid({"format": 1, "controller": {"metod": "tma"}})
     assert not validator.is_valid({"format": 1, "controller": {"tma": {"stepsize": 1}}})
+
+
+def test_a_fitted_parameter_of_a_subcomponent_needs_no_quotes():
+    fit = {"parameters": {"wall": {"G": {"min": 1}, "C": {}}}, "outputs": {"T": "log.T"}}
+    assert list(load_study("williams-otto", {"fit": fit}).fit.parameters) == ["wall.G", "wall.C"]

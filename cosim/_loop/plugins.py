@@ -1,0 +1,130 @@
+"""The user's own classes: loading them, and checking what they answer.
+
+They get copies, so that changing an array in place cannot move a limit.
+"""
+
+import contextlib
+import copy
+import dataclasses
+import inspect
+import sys
+import traceback
+import types
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from controllers._controller import Decision, Status, within_limits
+from controllers._problem import Problem, SolverError
+from controllers._protocols import Array, Estimate, Modifiers, Move, Sample
+from fmus._cache import digest
+from fmus._errors import InputError, suggest
+from fmus._text import read_text
+
+_ANSWERS = {"observer": Estimate, "estimator": Modifiers, "optimiser": Move}
+# The axes of each array in an answer: x for states, u for inputs and y for outputs.
+_AXES = {
+    **dict.fromkeys(("state", "drift"), "x"),
+    **dict.fromkeys(("inputs", "anchor", "cost_gradient", "probe", "forced_inputs"), "u"),
+    **dict.fromkeys(("trust_min", "trust_max"), "u"),
+    **dict.fromkeys(("output_error", "limit_offset", "output_offset", "backoff"), "y"),
+    **dict.fromkeys(("limit_gradient", "output_gradient"), "yu"),
+    "output_curvature": "yuu",
+}
+
+
+class OwnPart:
+    """An observer, estimator or optimiser of the user's."""
+
+    def __init__(self, role: str, part: Any, problem: Problem) -> None:
+        self._role, self._part = role, part
+        model = problem.model
+        self._sizes = {"x": len(model.states), "u": len(model.inputs), "y": len(model.outputs)}
+
+    def step(self, *arguments: object) -> Any:
+        answer = self._part.step(*copy.deepcopy(arguments))
+        source, kind = f"controller.{self._role}: step()", _ANSWERS[self._role]
+        if type(answer) is not kind:
+            raise InputError(
+                f"{source} returned a {type(answer).__name__}. "
+                f"Return a controllers.{kind.__name__}."
+            )
+        checked: dict[str, Any] = {}
+        for field, value in vars(answer).items():
+            if field in _AXES and value is not None:
+                shape = tuple(self._sizes[axis] for axis in _AXES[field])
+                checked[field] = _numbers(value, shape, f"{source} gave `{field}` as")
+        if isinstance(answer, Modifiers):
+            checked["diagnostics"] = {
+                key: float(_numbers(value, (), f"{source} gave the diagnostic '{key}' as"))
+                for key, value in answer.diagnostics.items()
+            }
+        return dataclasses.replace(answer, **checked)
+
+
+class OwnController:
+    """Gives a user's whole controller the guards that the built-in one has."""
+
+    def __init__(self, controller: Any, start_time: float) -> None:
+        self._controller = controller
+        self._start_time = start_time
+
+    def step(self, sample: Sample) -> Decision:
+        try:
+            answer = self._controller.step(copy.deepcopy(sample))
+            if sample.time < self._start_time:
+                return Decision(sample.inputs, Status.WAITING)
+            inputs = getattr(answer, "inputs", answer)
+            inputs = _numbers(inputs, sample.inputs.shape, "controller.class: step() returned")
+            return Decision(within_limits(inputs, sample))
+        except SolverError as error:
+            return Decision(sample.inputs, Status.OPTIMISER_FAILED, str(error))
+
+
+def _numbers(value: Any, shape: tuple[int, ...], blamed: str) -> Array:
+    """Return `value` in `shape`. Axes of length 1 may be missing or extra, as in a column."""
+    found = f"a {type(value).__name__}"
+    if value is not None:  # NumPy would read it as NaN
+        with contextlib.suppress(TypeError, ValueError):
+            array = np.array(value, dtype=float)
+            if array.squeeze().shape == np.empty(shape).squeeze().shape:
+                return array.reshape(shape)
+            found = f"numbers of shape {array.shape}"
+    wanted = f"numbers of shape {shape}" if shape else "a number"
+    raise InputError(f"{blamed} {found}. Give {wanted}.")
+
+
+def instantiate(reference: str, problem: Problem, options: dict[str, Any]) -> Any:
+    file, _, name = reference.rpartition(":")
+    try:
+        module = _import_file(Path(file))
+        classes: dict[str, Any] = {
+            key: value for key, value in vars(module).items() if inspect.isclass(value)
+        }
+        if name not in classes:
+            raise InputError(f"{file} has no class '{name}'. {suggest(name, classes)}")
+        if not callable(getattr(classes[name], "step", None)):
+            raise InputError(f"the class {name} has no method step(). Add one.")
+        return classes[name](problem, **options)
+    except InputError:
+        raise
+    except Exception as error:  # the user's code can raise anything
+        raise InputError(f"{describe_failure(error, [file])} Mend the class {name}.") from None
+
+
+def _import_file(path: Path) -> types.ModuleType:
+    module = types.ModuleType(f"plantloop_plugin_{digest(str(path))}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module  # dataclasses look their module up
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))  # for the modules that lie beside it
+    exec(compile(read_text(path), path, "exec"), vars(module))
+    return module
+
+
+def describe_failure(error: Exception, files: list[str]) -> str:
+    """Say what an exception is, and on which line of the user's `files` it arose."""
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename in files]
+    place = f"{frames[-1].filename}:{frames[-1].lineno}: " if frames else ""
+    return f"{place}{type(error).__name__}: {str(error).rstrip('.')}."
