@@ -170,10 +170,13 @@ class Problem:
             (system.D * self.input_range / outputs)[measured],
         )
 
-    def prediction(self, moves: int, instants: Sequence[int]) -> Prediction:
-        """Build a predictor of a plan of `moves`, accurate at the increasing sample `instants`."""
+    def prediction(self, moves: int, instants: Sequence[int], fineness: int = 1) -> Prediction:
+        """Build a predictor of a plan of `moves`, accurate at the increasing sample `instants`.
+
+        It takes `fineness` times the steps that this needs.
+        """
         accuracy = ACCURACY if len(instants) == 1 else TRANSIENT_ACCURACY
-        density = self._trials.choose(moves, instants, accuracy).steps
+        density = fineness * self._trials.choose(moves, instants, accuracy).steps
         return Prediction(self.integrator, self.sample_time, moves, instants, density)
 
     def substeps(self, accuracy: float) -> Array:

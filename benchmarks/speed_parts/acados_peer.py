@@ -39,7 +39,9 @@ def import_acados(folder: Path):
 class AcadosMPC:
     """`solver_times` are the milliseconds inside acados, without its Python interface."""
 
-    def __init__(self, acados, problem: Problem, move_weights: list[float], folder: Path) -> None:
+    def __init__(
+        self, acados, problem: Problem, move_weights: list[float], damping: float, folder: Path
+    ) -> None:
         self.failures, self.solver_times = 0, []
         self._problem = problem
         moves, held = (
@@ -64,7 +66,9 @@ class AcadosMPC:
         options.nlp_solver_type, options.hessian_approx = "SQP", "EXACT"
         # The fastest that was found: regularising stage by stage takes several times the steps.
         options.qp_solver = "FULL_CONDENSING_HPIPM"
+        options.levenberg_marquardt = damping
         options.tol = 1e-5
+        options.nlp_solver_tol_comp = options.qp_solver_tol_comp = 1e-9  # or it stops off a bound
         folder.mkdir()
         with contextlib.chdir(folder), contextlib.redirect_stdout(io.StringIO()):
             self._solver = acados.AcadosOcpSolver(ocp, verbose=False)

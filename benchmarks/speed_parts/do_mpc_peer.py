@@ -14,6 +14,8 @@ with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # about its optional features
     import do_mpc
 
+warnings.filterwarnings("ignore", category=FutureWarning, module="casadi")  # about do-mpc's calls
+
 IPOPT = {"ipopt.tol": 1e-5, "ipopt.print_level": 0, "ipopt.sb": "yes", "print_time": False}
 
 

@@ -85,7 +85,9 @@ def moves_table(scratch: Path) -> Table:
                 given = sample, decision.estimate, replace(decision.modifiers, probe=None)
                 optimiser.step(*given)
                 if index % (TIMED_SAMPLES // COMPARED_MOVES) == 3:
-                    difference = (optimiser.plan - reference.plan(*given)) / problem.input_range
+                    # With modifiers there can be several local minima, so both take the same one.
+                    expected = reference.plan(*given, guess=optimiser.plan)
+                    difference = (optimiser.plan - expected) / problem.input_range
                     differences.append(np.abs(difference).max())
             fallbacks = optimiser.solver.fallbacks
             yield [f"`{study}`", str(len(differences)), f"{max(differences):.0e}", str(fallbacks)]
@@ -101,12 +103,19 @@ def acados_table(scratch: Path, folder: Path) -> Table:
         "Largest difference (share of range)",
         "acados failures",
     ]
-    for study in ("williams-otto", "williams-otto-noisy", "van-de-vusse"):
+    # Van de Vusse's Hessian is indefinite, and without damping acados fails on many samples.
+    for study, damping in (
+        ("williams-otto", 0.0),
+        ("williams-otto-noisy", 0.0),
+        ("van-de-vusse", 1e-3),
+    ):
         recording = record(study, scratch)
         problem, observer = recording.problem, recording.controller().observer
         given = [(sample, observer.step(sample)) for sample in recording.samples[:TIMED_SAMPLES]]
         optimiser = EconomicMPC(problem)
-        peer = AcadosMPC(acados, problem, optimiser.move_weights, scratch / f"acados-{study}")
+        peer = AcadosMPC(
+            acados, problem, optimiser.move_weights, damping, scratch / f"acados-{study}"
+        )
         ours, moves = timed(lambda now, mpc=optimiser: mpc.step(*now, Modifiers()).inputs, given)
         theirs, their_moves = timed(lambda now, mpc=peer: mpc.step(*now), given)
         difference = np.abs(np.subtract(moves, their_moves) / problem.input_range).max()

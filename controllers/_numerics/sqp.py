@@ -32,6 +32,7 @@ class Solver:
     def __init__(self, tolerance: float = 1e-6, gauss_newton: bool = False) -> None:
         self.iterations = 0
         self.fallbacks = 0
+        self.is_penalised = False  # SQP's last answer exceeds a soft constraint
         self._tolerance = tolerance
         self._gauss_newton = gauss_newton
         self._subproblem = cache(Subproblem)
@@ -51,7 +52,7 @@ class Solver:
             return Solution(self._iterate(rationed, start))
         except (SolverError, np.linalg.LinAlgError) as error:
             self._forget(shape)
-            self.fallbacks += 1
+            self.fallbacks, self.is_penalised = self.fallbacks + 1, False
             point, failure = solve_with_ipopt(_rationed(program), start)
             return Solution(point, failure and f"{error}, and {failure}")
 
@@ -71,6 +72,7 @@ class Solver:
             # The Hessian may be too stiff across a constraint that has just let go.
             settled = len(step.binding) >= len(self._binding)
             self._multipliers, self._binding = step.multipliers, step.binding
+            self.is_penalised = bool((step.violations > self._tolerance).any())
             size, last_size = np.abs(step.change).max(), size
             # What a step leaves is estimated from how fast the steps shrink.
             rate = max(size / max(last_size, size, _ROUNDING), _BEST_RATE)

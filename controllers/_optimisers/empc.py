@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from controllers._numerics.prediction import Prediction
-from controllers._numerics.program import Evaluation, Program
+from controllers._numerics.program import Evaluation, Program, Solution
 from controllers._numerics.sqp import Solver
 from controllers._optimisers.economics import Economics, Points
 from controllers._optimisers.moves import Origin, reachable
@@ -79,12 +80,7 @@ class EconomicMPC:
     def step(self, sample: Sample, estimate: Estimate, modifiers: Modifiers) -> Move:
         origin = self._origin.unprobed(sample)
         economics = Economics(self._problem, sample, estimate, modifiers)
-        program = self._program(economics, origin, sample.limits.max_move)
-        start = self._warm_start(economics, origin, sample.limits.max_move)
-        point, failure = self.solver.solve(program, start)
-        if failure is not None and start.any():
-            # From the new estimate, the last plan may lead to where the model runs away.
-            point, failure = self.solver.solve(program, np.zeros_like(start))
+        point, failure = self._solve(economics, origin, sample.limits.max_move)
         if failure is not None:
             self.plan, self._unevenness = None, np.zeros_like(self._unevenness)
             return Move(sample.inputs, failure)
@@ -94,10 +90,30 @@ class EconomicMPC:
         self._origin.remember(self.plan[0], modifiers)
         return Move(self.plan[0].copy())
 
-    def _program(self, economics: Economics, origin: Array, max_move: Array) -> Program:
+    def _solve(self, economics: Economics, origin: Array, max_move: Array) -> Solution:
+        program = self._program(self._predict, economics, origin, max_move)
+        start = self._warm_start(economics, origin, max_move)
+        solution = self.solver.solve(program, start)
+        if solution.failure is not None and start.any():
+            # From the new estimate, the last plan may lead to where the model runs away.
+            solution = self.solver.solve(program, np.zeros_like(start))
+        if self.solver.is_penalised and not self.settings.limits_along_horizon:
+            # The penalty magnifies the integration error too.
+            program = self._program(self._predict_finely, economics, origin, max_move)
+            solution = self.solver.solve(program, solution.point)
+        return solution
+
+    @cached_property
+    def _predict_finely(self) -> Prediction:
+        problem = self._problem
+        return problem.prediction(problem.control_horizon, [problem.prediction_horizon], fineness=3)
+
+    def _program(
+        self, predict: Prediction, economics: Economics, origin: Array, max_move: Array
+    ) -> Program:
         def evaluate(point: Array) -> Evaluation:
             plan = self._plan(point, origin)
-            path = self._predict(economics.state, plan, economics.conditions, economics.drift)
+            path = predict(economics.state, plan, economics.conditions, economics.drift)
             tangents = path.output_tangents * self._range
             points = economics.correct(
                 Points(path.outputs, tangents, plan[self._move_at], self._input_tangents)

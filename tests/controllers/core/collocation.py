@@ -93,8 +93,8 @@ class CollocatedMPC:
                 self._opti.subject_to(limited[index] - margin >= output.min)
         return outputs
 
-    def plan(self, sample: Sample, estimate: Estimate, modifiers: Modifiers) -> Array:
-        """Return the optimal inputs, a row for each move."""
+    def plan(self, sample: Sample, estimate: Estimate, modifiers: Modifiers, guess=None) -> Array:
+        """Return the optimal inputs, a row for each move, starting from `guess` or a hold."""
         limits, opti = self._problem.limits, self._opti
         values = {
             "state": estimate.state,
@@ -114,6 +114,7 @@ class CollocatedMPC:
         for name, symbol in self._given.items():
             value = values.get(name, np.zeros(symbol.shape))
             opti.set_value(symbol, np.reshape(value, symbol.shape))
-        opti.set_initial(self._plan, ca.repmat(values["origin"], 1, self._plan.shape[1]))
+        hold = np.tile(sample.inputs, (self._plan.shape[1], 1))
+        opti.set_initial(self._plan, (hold if guess is None else guess).T)
         opti.set_initial(self._stages, ca.repmat(values["state"], 1, self._stages.shape[1]))
         return np.reshape(opti.solve().value(self._plan), self._plan.shape).T

@@ -91,6 +91,16 @@ def test_moves_match_ipopt_by_collocation(reactor, name, constrained):
     assert optimiser.solver.fallbacks == 0
 
 
+def test_moves_match_ipopt_when_a_limit_cannot_be_met(reactor):
+    problem = reactor("williams-otto", constrained=True)
+    optimiser = EconomicMPC(problem)
+    now = (*at_rest(problem, [260, 76]), Modifiers(trust_max=np.array([280.0, 78.0])))
+    optimiser.step(*now)
+    expected = CollocatedMPC(problem, optimiser.move_weights).plan(*now)
+    assert optimiser.plan[-1] == pytest.approx([280, 78])
+    assert np.abs((optimiser.plan - expected) / problem.input_range).max() < 1e-4
+
+
 def test_limits_along_the_horizon_match_ipopt_and_stop_an_overshoot():
     problem = awkward_plants.oscillator(highest=1.1)
     assert control(problem, 25).outputs.max() > 1.3
