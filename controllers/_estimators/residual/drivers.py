@@ -5,7 +5,7 @@ import numpy as np
 from controllers._problem import Problem
 from controllers._protocols import Array
 
-CHANGE_SIZE = 0.15  # a change in the plant counts as a step of this many length scales
+CHANGE_SIZE = 0.3  # a change in the plant counts as a step of this many length scales
 _NUDGE = 1e-3
 
 

@@ -114,8 +114,7 @@ class Residual:
 
     def _probe_is_due(self, inputs: Array) -> bool:
         stirred = np.abs(inputs - self._probed_at) > _STIRRED * self._problem.input_range
-        resting = self._probe.regret <= self._prober.tolerance
-        return self._probe_age >= self._probe.samples or bool(resting and stirred.any())
+        return self._probe_age >= self._probe.samples or bool(self._probe.resting and stirred.any())
 
     def _outputs_that_matter(self, limits: Limits) -> list[int]:
         limited = np.isfinite(limits.output_min) | np.isfinite(limits.output_max)
@@ -133,7 +132,7 @@ class Residual:
             return steady.outputs + offset, steady.gain + gradient
 
         economics = local_economics(self._problem, sample, residual.anchor, corrected, backoff)
-        self._probe = self._prober.choose(economics, residual, self._readable)
+        self._probe = self._prober.choose(economics, residual, self._readable, self._probe.resting)
         self._room_for_probe = self._room(economics.output_gain, residual, sample.limits)
         self._probed_at, self._probe_age = residual.anchor, 0
         self._readable[:] = False

@@ -20,6 +20,8 @@ from controllers._protocols import Array
 
 _RADII = np.array([1, 0.6, 0.35, 0.2])  # shares of the largest probe
 _HOLDS = (0.7, 3.0)  # time constants: quick when readings are clean, long when they are noisy
+_WAKING = 2.0  # tolerances: the regret that ends a rest
+_DEAREST = 3.0  # regrets: a slow payback does not justify a sudden loss
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Probe:
     step: Array
     samples: int
     regret: float
+    resting: bool = False  # the regret is too small to look for a probe
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,9 @@ class Prober:
     largest: float
     tolerance: float
 
-    def choose(self, economics: Economics, residual: SteadyMap, readable: Mask) -> Probe:
+    def choose(
+        self, economics: Economics, residual: SteadyMap, readable: Mask, resting: bool
+    ) -> Probe:
         """The best probe, whose step is 0 if none pays. Only `readable` outputs can teach."""
         prices = economics.prices * readable
         steps = _candidates(economics, self.largest)
@@ -49,8 +54,8 @@ class Prober:
         regrets = expected_regret(costs, variances)
         regret = float(regrets.max())
         holds = [max(1, round(hold / self.sample_time)) for hold in _HOLDS]
-        if regret <= self.tolerance or len(steps) == 1:
-            return Probe(steps[0], holds[-1], regret)
+        if regret <= self.tolerance * (_WAKING if resting else 1) or len(steps) == 1:
+            return Probe(steps[0], holds[-1], regret, resting=True)
 
         # A covariance C that is removed is worth R·δᵀCδ/σ² to the step δ.
         worth = np.einsum("s,si,sj->ijs", regrets / variances, steps, steps)
@@ -61,6 +66,7 @@ class Prober:
             values = np.tensordot(revealed, worth).max(axis=1) / duration
             # The first candidate is to stay, which is free and teaches something too.
             pays = (values - values[0]) * self.payback_time >= costs
+            pays &= costs <= _DEAREST * regret
             merits.append(pays * values / (1 + costs / regret) ** 2)
         hold, best = divmod(int(np.argmax(merits)), len(steps))
         return Probe(steps[best], holds[hold if best else 0], regret)

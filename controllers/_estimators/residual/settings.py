@@ -28,7 +28,7 @@ class ResidualSettings:
     payback_time: float | None = None
     """Seconds within which a probe must earn its cost back; 20 time constants by default."""
 
-    tolerance: float = 2e-4
+    tolerance: float = 8e-4
     """Probing stops below this expected loss, as a share of the cost's span over the inputs."""
 
     backoff: float = 2.0

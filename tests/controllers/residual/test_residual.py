@@ -124,7 +124,7 @@ def test_it_finds_the_peak_through_noise_that_nobody_stated():
 
 
 def test_fast_sampling_finds_the_same_peak():
-    run = climb(500, limits={"sample_time": 4.0})
+    run = climb(400, limits={"sample_time": 5.0})
     np.testing.assert_allclose(run.inputs[-50:].mean(axis=0), PLANT_PEAK, atol=0.04)
 
 

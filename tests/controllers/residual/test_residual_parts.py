@@ -51,13 +51,19 @@ def test_the_stencil_is_exact_on_a_quadratic(seed, size):
     np.testing.assert_allclose(stencil.curvature @ values, curvature, atol=1e-8)
 
 
-def test_the_slow_lag_matches_scipy():
+def test_a_difference_of_lags_matches_scipy():
     drivers = np.random.default_rng(0).normal(size=30)
     history, lagged = History(np.zeros(2), states=1), []
     for value in drivers:
-        lagged.append(history.present()[LAYOUT.slow][0])
+        lagged.append(history.present()[LAYOUT.movement][2])
         history.advance(np.array([value, 0]), 0.4, AT_REST)
-    _, expected, _ = signal.lsim(([1], [LAGS[-1], 1]), drivers, 0.4 * np.arange(30), interp=False)
+    fast, slow = LAGS[1:3]
+    _, expected, _ = signal.lsim(
+        ([slow - fast, 0], np.polymul([fast, 1], [slow, 1])),
+        drivers,
+        0.4 * np.arange(30),
+        interp=False,
+    )
     np.testing.assert_allclose(lagged, expected, atol=1e-12)
 
 
@@ -134,14 +140,15 @@ def test_a_missing_reading_counts_as_no_row_at_all(seed):
     residuals[missing, 1] = np.nan
     with_gaps = fitted(regressors, residuals, noise=0.01).predict(regressors)
     without = fitted(regressors[~missing], residuals[~missing, 1:], noise=0.01).predict(regressors)
-    np.testing.assert_allclose(np.array(with_gaps)[:, 1], np.array(without)[:, 0], atol=1e-7)
+    np.testing.assert_allclose(with_gaps.mean[1], without.mean[0], atol=1e-7)
+    np.testing.assert_allclose(with_gaps.variance[1], without.variance[0], atol=1e-7)
 
 
 def test_surprise_is_the_error_in_predicting_the_newest_row():
     random = np.random.default_rng(2)
     regressors, residuals = random_walk(random, 15), random.normal(size=(15, 1)) / 50
     before = fitted(regressors[:-1], residuals[:-1], noise=0.02)
-    mean, variance = before.predict(regressors[-1:])
+    mean, variance, *_ = before.predict(regressors[-1:])
     expected = (residuals[-1] - mean[0]) / np.sqrt(variance + before.scatter(regressors[-1:], 1))[0]
     np.testing.assert_allclose(fitted(regressors, residuals, 0.02).surprise(), expected, rtol=1e-5)
 
