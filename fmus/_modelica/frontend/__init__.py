@@ -38,10 +38,10 @@ def flatten(
     base = f"{model.full_name}({changes})" if changes else model.full_name
     excerpt.append(f"partial model {_WRAPPER} extends {base}; end {_WRAPPER};", place)
 
-    for while_loops in (False, True):
-        text = disguise(SourceFile(place.path, excerpt.text), while_loops=while_loops)
+    for loops in (False, True):
+        text = disguise(SourceFile(place.path, excerpt.text), loops=loops)
         outcome, *stages = _run(tree.own_files(), text, _WRAPPER)
-        if b"`function statement`" not in outcome:
+        if b"owner `function " not in outcome:
             break
     if fault := json.loads(outcome):
         report = fault["report"].replace(_WRAPPER, model.full_name)

@@ -8,10 +8,12 @@
 | `sum(... for j)` in a for-equation  | panic        | the same, inside `if true`           |
 | an algorithm with many outputs      | refuse it    | a when-statement on ALGORITHM        |
 | a while-loop that has no counter    | refuse it    | a for-loop over WHILE around an if   |
+| `break` or `return` inside a loop   | refuse it    | a flag that guards each statement    |
 
 The reader takes the disguises off again. No line moves, so places stay right.
 """
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -41,6 +43,7 @@ _SECTION_ENDS = (
     "annotation",
 )
 _KEPT_CALLS = ("assert", "connect", "Connections")
+_JUMP = "plantloop_jump"  # 0, -1 after a return, or the depth of the loop that was left
 _MOST_PASSES = 10_000  # matters only where rumoca itself evaluates a call
 
 _Headers = list[tuple[str, str]]  # the keyword of each open block, and its headers so far
@@ -62,8 +65,8 @@ class _Clause:
     stop: int
 
 
-def disguise(file: SourceFile, *, while_loops: bool) -> str:
-    """Rewrite the text. `while_loops` is for a second try, as most need no disguise."""
+def disguise(file: SourceFile, *, loops: bool) -> str:
+    """Rewrite the text. The `loops` of functions are for a second try: most need no disguise."""
     text = without_comments(file.text)
     text = _apply(text, list(_derivative_edits(text)))
     found = list(tokens(text))
@@ -71,7 +74,7 @@ def disguise(file: SourceFile, *, while_loops: bool) -> str:
     for kind, keyword, position in _sections(outline_of(SourceFile(file.path, text), found)):
         clauses = list(_clauses(found, position))
         if kind == "function":
-            edits += _while_edits(text, clauses) if while_loops else []
+            edits += _loop_edits(text, clauses, found[position - 1]) if loops else []
         elif keyword == "algorithm":
             edits += _algorithm_edits(clauses)
         elif keyword.endswith("equation"):
@@ -132,14 +135,39 @@ def _algorithm_edits(clauses: list[_Clause]) -> Iterator[_Edit]:
         yield _Edit(clauses[-1].stop, clauses[-1].stop, " end when;")
 
 
-def _while_edits(text: str, clauses: list[_Clause]) -> Iterator[_Edit]:
-    for clause in clauses:
-        if clause.words[0] == "while":
-            condition = text[clause.start + len("while") : clause.stop - len("loop")]
-            header = f"for {WHILE} in 1:{_MOST_PASSES} loop if {condition} then"
-            yield _Edit(clause.start, clause.stop, header)
-        elif clause.words[:2] == ["end", "while"]:
-            yield _Edit(clause.start, clause.stop, "end if; end for;")
+def _first_jumping_block(text: str, clauses: list[_Clause]) -> float:
+    """Return where the outermost statement around the first break or return starts."""
+    is_outermost, start = True, 0
+    for clause, headers in _with_headers(text, clauses):
+        start = clause.start if is_outermost else start
+        if clause.words[0] in ("break", "return"):
+            return start
+        is_outermost = not headers
+    return math.inf
+
+
+def _loop_edits(text: str, clauses: list[_Clause], section: Token) -> Iterator[_Edit]:
+    # Earlier statements stay unguarded, for rumoca wants proof that each output is assigned.
+    guarded_from = _first_jumping_block(text, clauses)
+    if guarded_from < math.inf:
+        yield _Edit(section.start, section.start, f" protected Integer {_JUMP} = 0; ")
+    for clause, headers in _with_headers(text, clauses):
+        keyword, source = clause.words[0], text[clause.start : clause.stop]
+        is_guarded = clause.start >= guarded_from
+        depth = sum(opener in ("for", "while") for opener, _ in headers)
+        if keyword == "while":
+            condition = source.removeprefix("while").removesuffix("loop")
+            condition = f"{_JUMP} == 0 and ({condition})" if is_guarded else condition
+            source = f"for {WHILE} in 1:{_MOST_PASSES} loop if {condition} then"
+        elif clause.words[:2] in (["end", "for"], ["end", "while"]):
+            source = "end if; end for;" if "while" in clause.words else source
+            source += f" if {_JUMP} == {depth + 1} then {_JUMP} := 0; end if;" if is_guarded else ""
+        elif is_guarded and keyword != "end" and keyword not in _HEADER_ENDS:
+            source = {"break": f"{_JUMP} := {depth};", "return": f"{_JUMP} := -1;"}.get(
+                keyword, source
+            )
+            source = f"if {_JUMP} == 0 then {source} end if;"
+        yield _Edit(clause.start, clause.stop, source)
 
 
 def _equation_edits(text: str, clauses: list[_Clause], *, is_initial: bool) -> Iterator[_Edit]:

@@ -18,9 +18,10 @@ _LIMITATION = re.compile(r"unsupported|not supported|unevaluable|ToDae|panic|sou
 _PREAMBLE = re.compile(r"^.*?(?:failed in \w+|could not be compiled): ")
 # rumoca's words for what it cannot lower, and ours.
 _CONSTRUCTS = {
-    "`function conditional`": "a loop inside an if or a while in a function",
-    "`function loop": "this form of loop, or a break, in a function",
-    "`function return`": "a return inside a loop or a nested if",
+    "some branch": "a function that assigns a variable only on some paths; give it a first value",
+    "`function call statement`": "a call without outputs in a function",
+    "`function conditional`": "this nesting of loops and branches in a function",
+    "`function loop": "this form of loop in a function",
     "event tensor loop": "a for-loop in a model's algorithm, other than one that fills an array",
     "sequential read": "an assert on a variable that the same algorithm assigns",
     "model algorithm": "an algorithm that mixes when-statements with others",

@@ -76,6 +76,26 @@ CASES = {
         """,
         {"y": math.sqrt(2)},
     ),
+    "break and return inside loops": (
+        """
+        function above input Real x; input Real t[:]; output Real y;
+        algorithm
+          y := 0;
+          for i in 1:size(t, 1) loop if t[i] > x then y := t[i]; return; end if; end for;
+          y := -1;
+        end above;
+        function count input Real x; output Real y;
+        algorithm
+          y := 0;
+          for i in 1:3 loop
+            for j in 1:3 loop if j > x then break; end if; y := y + 1; end for;
+            y := y + 10;
+          end for;
+        end count;
+        Real found = above(time, {1, 3, 5}), none = above(time, {0, 1}), counted = count(time);
+        """,
+        {"found": 3, "none": -1, "counted": 36},
+    ),
     "records": (
         """
         record R Real a; Real b[2]; end R;
