@@ -67,25 +67,31 @@ class Execution:
         started = time.perf_counter()
         summary = self._summary
         self._open(folder)
+        try:
+            self._step_and_score(folder, on_progress, contours=contours)
+            summary["status"] = "completed"
+        except KeyboardInterrupt:
+            summary["status"] = "interrupted"
+            raise
+        except Exception as error:
+            summary |= {"status": "failed", "message": str(error)}
+            raise
+        finally:
+            timings = summary["timings"]
+            timings["total"] = timings["prepare"] + time.perf_counter() - started
+            write_summary(folder, summary)
+
+    def _step_and_score(
+        self, folder: Path, on_progress: Callable[[float], None], *, contours: bool
+    ) -> None:
         with ExitStack() as stack:
-            scorer = None
+            scorer = self._scorer(stack)
             try:
-                scorer = self._scorer(stack)
                 self._step(folder, on_progress)
-                summary["status"] = "completed"
-            except KeyboardInterrupt:
-                summary["status"] = "interrupted"
-                raise
-            except Exception as error:
-                summary |= {"status": "failed", "message": str(error)}
-                raise
             finally:
-                self._publish(folder)  # in case scoring is interrupted in its turn
-                if scorer and summary["end_time"] is not None:
-                    summary |= scorer.after(folder, summary["end_time"], contours=contours)
-                timings = summary["timings"]
-                timings["total"] = timings["prepare"] + time.perf_counter() - started
-                write_summary(folder, summary)
+                self._publish(folder)  # in case the run is killed while it is scored
+                if scorer and (end_time := self._summary["end_time"]) is not None:
+                    self._summary |= scorer.after(folder, end_time, contours=contours)
 
     def _open(self, folder: Path) -> None:
         study = self.setup.study

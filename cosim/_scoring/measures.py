@@ -39,7 +39,8 @@ def measure(
         outputs, inputs, _ = control.ports.split(block[:, list(map(where, control.ports.signals))])
         late = time >= 0.75 * end_time * (1 - 1e-12)
         quarter.add(phase[late], block[late, where("controller.profit")], outputs[late])
-        settling.add(time, phase, inputs)
+        applied = time < end_time * (1 - 1e-12)  # the last row's inputs never act
+        settling.add(time[applied], phase[applied], inputs[applied])
     return quarter.measures() | {"settling_time": settling.since}, settling.by_phase
 
 

@@ -56,7 +56,6 @@ class SteadyPlant:
         self._wiring = plant.wire(plant.components, self._tables)
         self._stack = ExitStack()
         self._system: System | None = None
-        self._phase: Phase | None = None
         self._defaults: dict[str, float] = {}
         # Coupled FMUs usually reach their steady state in long steps too; some diverge.
         self._strides: list[float | None] = (
@@ -85,7 +84,7 @@ class SteadyPlant:
             except RunError as error:
                 self.failure = str(error)
                 self._stack.close()
-                self._system = self._phase = None
+                self._system = None
                 continue
             self._strides = self._strides[self._strides.index(stride) :]
             outputs, _, disturbances = self._control.ports.split(values)
@@ -138,15 +137,17 @@ class SteadyPlant:
         raise RunError("the plant does not come to rest under constant inputs.")
 
     def _enter(self, phase: Phase) -> System:
+        """Go back to the start, so that a trip or a washout in one search spoils no other."""
         if self._system is None:
             self._system = self._stack.enter_context(System(self._wiring))
             self._read = self._system.reader(self._control.ports.signals)
-        if phase is not self._phase:
-            for signal in phase.plant.keys() - self._defaults.keys():
-                self._defaults[signal] = self._system.get(signal)
-            for signal, value in (self._defaults | phase.plant).items():
-                self._system.set(signal, value)
-            self._phase = phase
+            self._start = self._system.save() if self._system.can_restore else None
+        elif self._start is not None:
+            self._system.restore(self._start)
+        for signal in phase.plant.keys() - self._defaults.keys():
+            self._defaults[signal] = self._system.get(signal)
+        for signal, value in (self._defaults | phase.plant).items():
+            self._system.set(signal, value)
         return self._system
 
 

@@ -31,3 +31,29 @@ def test_a_level_has_no_optimum_although_its_flows_can_balance(tmp_path):
     study = write_project(tmp_path, plant=plant, model=MODEL)
     found = summary(study, **{"controller.inputs": inputs, "controller.disturbances": {}})
     assert found["optimum"] is None
+
+
+def test_a_trip_in_one_search_spoils_no_other(tmp_path):
+    plant = PLANT.replace("gain*u", "(if tripped then 0 else gain*u)").replace(
+        "equation", "  Boolean tripped;\nequation\n  when y > 9 then tripped = true; end when;"
+    )
+    assert summary(write_project(tmp_path, plant=plant))["optimum"] == pytest.approx(9, rel=1e-6)
+
+
+def test_a_run_interrupted_while_it_is_scored_can_be_resumed(tmp_path, monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("cosim._scoring.scorer.measure", interrupt)
+        cosim.run(write_project(tmp_path), set=SHORT, out="out", report=False)
+    result = cosim.run("out", resume=True, report=False)
+    assert result.summary["gap"] is not None
+    assert list(result.signals["time"]) == list(range(0, 61, 10))
+
+
+def test_the_last_rows_inputs_settle_nothing(tmp_path):
+    found = summary(
+        write_project(tmp_path), **{"controller.start_time": 60, "controller.inputs.u.min": 3}
+    )
+    assert found["settling_time"] is None
