@@ -9,7 +9,7 @@ import numpy as np
 from controllers._protocols import Array
 from cosim._study.paths import modelica_source
 from cosim._study.values import Scalar, require_number
-from fmus._equations import Equations
+from fmus._equations import Equations, Variable
 from fmus._errors import InputError, suggest
 from fmus._modelica import translate
 
@@ -40,8 +40,8 @@ def translate_model(
     numbers = {key: require_number(f"parameters.{key}", value) for key, value in parameters.items()}
     equations = translated({})
     free = {parameter.name for parameter in equations.parameters}
-    bound = {item.name for item in equations.computed if item.variability != "continuous"}
-    modifiers = {name: value for name, value in numbers.items() if name in bound}
+    bound = {item.name: item for item in equations.computed if item.variability != "continuous"}
+    modifiers = {name: _typed(bound[name], numbers[name]) for name in numbers if name in bound}
     if modifiers:
         equations = translated(modifiers)
         free = {parameter.name for parameter in equations.parameters}
@@ -53,6 +53,15 @@ def translate_model(
                 + (hint or suggest(name, sorted(free)))
             )
     return equations, modifiers
+
+
+def _typed(parameter: Variable, value: Scalar) -> Scalar:
+    """Let 3.0, as a sweep gives it, set an Integer."""
+    if parameter.type != "integer":
+        return value
+    if not float(value).is_integer():
+        raise InputError(f"parameters.{parameter.name}: it needs a whole number, not {value}.")
+    return int(value)
 
 
 def initial_state(equations: Equations, inputs: ca.DM, parameters: ca.DM) -> Array:

@@ -5,7 +5,6 @@ They get copies, so that changing an array in place cannot move a limit.
 
 import contextlib
 import copy
-import dataclasses
 import inspect
 import sys
 import traceback
@@ -22,7 +21,7 @@ from fmus._cache import digest
 from fmus._errors import InputError, suggest
 from fmus._text import read_text
 
-_ANSWERS = {"observer": Estimate, "estimator": Modifiers, "optimiser": Move}
+_ANSWERS: dict[str, Any] = {"observer": Estimate, "estimator": Modifiers, "optimiser": Move}
 # The axes of each array in an answer: x for states, u for inputs and y for outputs.
 _AXES = {
     **dict.fromkeys(("state", "drift"), "x"),
@@ -60,7 +59,7 @@ class OwnPart:
                 key: float(_numbers(value, (), f"{source} gave the diagnostic '{key}' as"))
                 for key, value in answer.diagnostics.items()
             }
-        return dataclasses.replace(answer, **checked)
+        return kind(**vars(answer) | checked)
 
 
 class OwnController:

@@ -60,6 +60,21 @@ class LoopPorts:
         inputs = converted[..., first_input:first_disturbance]
         return outputs, inputs, converted[..., first_disturbance:]
 
+    @property
+    def warnings(self) -> list[str]:
+        """Where the controller may move an input beyond the range that the plant declares."""
+        inputs, variables = self._design.inputs, self._plant.wiring.variables
+        lows, highs = self.inputs.to_plant(np.array([(item.min, item.max) for item in inputs]).T)
+        found = []
+        for (name, signal), low, high in zip(self.inputs.signals.items(), lows, highs, strict=True):
+            declared, rounding = variables[signal], 1e-9 * (high - low)
+            if low + rounding < declared.minimum or high - rounding > declared.maximum:
+                found.append(
+                    f"controller.inputs.{name}: it may go from {low:g} to {high:g} at '{signal}', "
+                    f"whose range is {declared.minimum:g} to {declared.maximum:g}. Narrow it."
+                )
+        return found
+
     def _check_targets(self, targets: Mapping[str, tuple[str, str]]) -> None:
         variables = self._plant.wiring.variables
         inputs = [name for name, variable in variables.items() if variable.causality == "input"]
@@ -68,6 +83,11 @@ class LoopPorts:
             if signal not in inputs:
                 raise InputError(
                     f"controller.{key}: '{signal}' is no plant input. {suggest(signal, inputs)}"
+                )
+            if variables[signal].type != "real":
+                raise InputError(
+                    f"controller.{key}: '{signal}' is {variables[signal].type}, and the controller "
+                    "moves its inputs continuously. Choose a Real input."
                 )
             if signal in drivers:
                 raise InputError(

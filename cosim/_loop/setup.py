@@ -45,6 +45,7 @@ def set_up(study: Study) -> Setup:
         logged = [signal.split(".", 1) for signal in used if signal.split(".")[0] in plant.logs]
         changes = _table_changes(plant, logged)
     warnings = [*plant.wiring.warnings, *_short_tables(plant, {name for name, _ in logged})]
+    warnings += control.ports.warnings if control else []
     warnings += [
         f"schedule.{index}.at: the run ends at {study.duration:g} s, so this change never happens."
         for index, change in enumerate(study.schedule)

@@ -28,7 +28,7 @@ def _by_variable(table: Any) -> Any:
     """Let `tank.level = { from = ... }` name the variable `tank.level` without quotes."""
     if not isinstance(table, Mapping):
         return table
-    entries = {}
+    entries: dict[str, Any] = {}
     for key, entry in table.items():
         if isinstance(entry, dict) and entry and all(isinstance(v, dict) for v in entry.values()):
             entries |= {f"{key}.{name}": inner for name, inner in _by_variable(entry).items()}

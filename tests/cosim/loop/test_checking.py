@@ -4,7 +4,7 @@ import pytest
 
 import cosim
 from cosim._loop.pacing import Pacer, StopRequest
-from tests.cosim.tanks import MODEL, write_project
+from tests.cosim.tanks import MODEL, PLANT, write_project
 
 
 @pytest.mark.parametrize(
@@ -65,7 +65,8 @@ def test_warnings(tmp_path):
 
 def test_a_change_after_the_end_and_a_failure_at_the_start_draw_warnings(tmp_path):
     study = write_project(tmp_path, '[[schedule]]\nat = "40 h"\nset = { "plant.load" = 1 }')
-    overrides = {"controller.maximize": "log(y)", "controller.method": "residual"}
+    overrides = {"controller.maximize": "log(y)", "components.plant.start.u": 0}
+    overrides["controller.method"] = "residual"
     text = " ".join(cosim.check(study, set=overrides))
     assert all(words in text for words in ("never happens", "would hold the inputs"))
 
@@ -87,3 +88,16 @@ def test_pacing_does_not_drift_although_every_sleep_and_step_overruns():
         pacer.wait_for(50 + step, StopRequest())
     assert now[0] == pytest.approx(200, abs=0.003)
     assert pacer.worst_lag == pytest.approx(4, abs=0.05)
+
+
+def test_the_plants_declared_types_and_ranges_are_heeded(tmp_path):
+    plant = PLANT.replace("start=1", "start=1, max=6").replace(
+        "equation", "  input Integer pumps(start=1);\n  parameter Integer cells = 1;\nequation"
+    )
+    study = write_project(tmp_path, plant=plant)
+    (warning,) = cosim.check(study, set={"components.plant.parameters.cells": 2.0})
+    assert "from 0 to 8 at 'plant.u'" in warning
+    with pytest.raises(cosim.InputError, match=r"cells.*whole number"):
+        cosim.check(study, set={"components.plant.parameters.cells": 2.5})
+    with pytest.raises(cosim.InputError, match="Choose a Real input"):
+        cosim.check(study, set={"controller.inputs.u.to": "plant.pumps"})
