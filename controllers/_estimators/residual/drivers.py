@@ -30,7 +30,8 @@ class Drivers:
 
     def inputs(self, drivers: Array) -> Array:
         """The inputs that a vector of drivers stands for."""
-        return (drivers[:-1] * self._lengths + self._origin)[: self._inputs]
+        unscaled: Array = drivers[:-1] * self._lengths + self._origin
+        return unscaled[: self._inputs]
 
 
 def _disturbance_ranges(problem: Problem) -> Array:

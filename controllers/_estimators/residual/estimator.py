@@ -8,7 +8,7 @@ from controllers._estimators.residual.nominal import NominalRun
 from controllers._estimators.residual.probing import Probe, Prober
 from controllers._estimators.residual.settings import ResidualSettings
 from controllers._estimators.residual.steady_map import SteadyMap
-from controllers._problem import Problem
+from controllers._problem import Problem, SolverError
 from controllers._protocols import Array, Estimate, Limits, Modifiers, Sample
 
 # In time constants. Samples are averaged into rows: short ones while the residual moves.
@@ -131,9 +131,16 @@ class Residual:
             offset, gradient = residual.at(inputs)
             return steady.outputs + offset, steady.gain + gradient
 
-        economics = local_economics(self._problem, sample, residual.anchor, corrected, backoff)
-        self._probe = self._prober.choose(economics, residual, self._readable, self._probe.resting)
-        self._room_for_probe = self._room(economics.output_gain, residual, sample.limits)
+        last = self._probe
+        try:
+            economics = local_economics(self._problem, sample, residual.anchor, corrected, backoff)
+        except SolverError:
+            # The model has no steady state here. Holding the inputs would stay here for good.
+            self._probe = Probe(np.zeros_like(last.step), last.samples, last.regret)
+            self._room_for_probe = np.zeros_like(backoff)
+        else:
+            self._probe = self._prober.choose(economics, residual, self._readable, last.resting)
+            self._room_for_probe = self._room(economics.output_gain, residual, sample.limits)
         self._probed_at, self._probe_age = residual.anchor, 0
         self._readable[:] = False
 

@@ -58,4 +58,5 @@ def variances(layout: Layout, regressors: Array) -> Array:
 def _matern(squared: Array) -> Array:
     """Matérn 5/2 of squared distances: twice differentiable, as the optimiser needs."""
     scaled = np.sqrt(5 * squared)
-    return (1 + scaled + 5 / 3 * squared) * np.exp(-scaled)
+    correlations: Array = (1 + scaled + 5 / 3 * squared) * np.exp(-scaled)
+    return correlations

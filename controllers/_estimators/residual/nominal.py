@@ -1,5 +1,7 @@
 """The controller's model, run open loop on the inputs that the plant really had."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from controllers._model import SettingError
@@ -28,11 +30,11 @@ class NominalRun:
 
     def settle(self, sample: Sample) -> None:
         """Put the model at rest."""
-        self.state = self.rest(sample.inputs, sample).state
+        self.state = self._nearest_rest(sample.inputs, sample)
 
     def advance(self, previous: Sample, sample: Sample, samples: int) -> Array:
         """Run on from the previous sample to this one; return the state's distance from rest."""
-        rest = self.rest(sample.inputs, previous).state
+        rest = self._nearest_rest(sample.inputs, previous)
         try:
             for _ in range(samples):
                 self.state = self._problem.advance(
@@ -56,3 +58,9 @@ class NominalRun:
         )
         self._guess = steady.state
         return steady
+
+    def _nearest_rest(self, inputs: Array, sample: Sample) -> Array:
+        """Where the model has no steady state, the last one stands in, so that control goes on."""
+        with suppress(SolverError):
+            self.rest(inputs, sample)
+        return self._guess

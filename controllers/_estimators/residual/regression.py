@@ -52,7 +52,8 @@ class Regression:
     @property
     def noise(self) -> Array:
         """The standard deviation of one reading."""
-        return np.sqrt(self._variances[:, -1])
+        deviation: Array = np.sqrt(self._variances[:, -1])
+        return deviation
 
     def condition(self) -> None:
         """Take in the memory as it is now."""
@@ -104,7 +105,7 @@ class Regression:
         diagonal *= 1 + _JITTER
         diagonal += self._scaled_scatter(self._scatter) + _NO_READING * (self._counts == 0)
         diagonal += self._variances[:, kernel.MAP, None] * self._misplacement
-        self._precision = np.linalg.inv(covariance)
+        self._precision = np.asarray(np.linalg.inv(covariance), dtype=np.float64)
         self._weights = (self._precision @ self._residuals[:, :, None])[:, :, 0]
 
     def _improved_variances(self) -> Array:
@@ -138,5 +139,5 @@ class Regression:
         return self._sum(kernel.covariances(self._layout, first, second))
 
     def _sum(self, parts: Array) -> Array:
-        flat = self._variances[:, :_PARTS] @ parts.reshape(_PARTS, -1)
+        flat: Array = self._variances[:, :_PARTS] @ parts.reshape(_PARTS, -1)
         return flat.reshape(len(self.outputs), *parts.shape[1:])

@@ -4,13 +4,14 @@ import math
 import pickle
 from dataclasses import replace
 
+import casadi as ca
 import numpy as np
 import pytest
 
 from controllers._controller import Controller
 from controllers._estimators.residual import Residual, ResidualSettings
 from controllers._model import Condition, Input, Output, SettingError, State
-from controllers._observers.output_bias import OutputBias
+from controllers._observers.mhe import MHE
 from controllers._optimisers.empc import EconomicMPC
 from controllers._problem import Problem
 from controllers._protocols import Sample
@@ -40,7 +41,7 @@ def hill(peak, time_constant, *, sample_time=30.0, most_waste=math.inf, max_move
 
 def control(problem, settings=None):
     estimator = Residual(problem, settings)
-    return Controller(problem, OutputBias(problem), estimator, EconomicMPC(problem))
+    return Controller(problem, MHE(problem), estimator, EconomicMPC(problem))
 
 
 def climb(samples, peak=PLANT_PEAK, settings=None, limits=None, **options):
@@ -89,7 +90,8 @@ def test_replaying_the_samples_gives_the_same_modifiers(plain_run):
 
 def test_a_peak_outside_the_box_leaves_it_at_rest_in_the_corner():
     run = climb(80, peak=(1.3, -0.3))
-    np.testing.assert_allclose(run.inputs[-15:], [[1, 0]] * 15, atol=1e-6)
+    np.testing.assert_allclose(run.inputs[-15:], [[1, 0]] * 15, atol=1e-3)
+    assert not probes(run)[-15:].any()
 
 
 def test_it_keeps_to_an_output_limit_that_the_model_misjudges():
@@ -171,8 +173,23 @@ def test_a_shadow_run_learns_the_true_gradient_from_the_applied_inputs():
 
 def test_what_it_keeps_stops_growing():
     estimator = Residual(hill(MODEL_PEAK, 80), ResidualSettings(memory=24))
-    sizes = [len(pickle.dumps(estimator._learner)) for _ in shadow(estimator, 90)]
+    # The regression holds the memory, and all that is computed from it.
+    sizes = [len(pickle.dumps(estimator._learner._regression)) for _ in shadow(estimator, 90)]
     assert sizes[10] < sizes[30] == pytest.approx(max(sizes), rel=0.01)
+
+
+def test_it_leaves_a_start_at_which_the_model_has_no_steady_state():
+    def tank(largest_outflow):
+        model = write_model(
+            lambda x, u, d, p: ([(u[0] - largest_outflow * ca.tanh(x[0])) / 100], x),
+            [State("level", 0.5)],
+            [Input("inflow", 0, 1, 1)],
+            [Output("level")],
+        )
+        return Problem(model, write_cost(model, lambda y, u, d, p: (y[0] - 0.5) ** 2), 30.0)
+
+    run = run_loop(tank(1.2), control(tank(0.9)), 80)
+    assert run.outputs[-1, 0] == pytest.approx(0.5, abs=0.05)
 
 
 @pytest.mark.parametrize(
