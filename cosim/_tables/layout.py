@@ -33,12 +33,15 @@ def find_layout(path: Path, rows: list[Row], time: str | None) -> Layout:
         at = columns[time][0] if time else _likely_time_column(columns, below)
         if _is_time(header.cell(at)) or 2 * sum(map(_is_time, header.cells)) > len(header.cells):
             continue
+        first = index + 1
+        if time and len(below) == 2 and _holds_descriptions(below[0], header, at):
+            first, below = index + 2, rows[index + 2 : index + 4]
         if not any(_is_time(row.cell(at)) for row in below):
             continue
         if _holds_units(below[0], header, at):
-            return _layout(path, header, below[0], at, rows[index + 2 :])
+            return _layout(path, header, below[0], at, rows[first + 1 :])
         if any(map(_is_time, below[0].cells)) and len(below[0].cells) <= 2 * len(header.cells):
-            return _layout(path, header, None, at, rows[index + 1 :])
+            return _layout(path, header, None, at, rows[first:])
     names = [name for row in rows[:10] for name in _columns(row) if not _is_time(name)]
     if time is not None and time not in names:
         raise InputError(f"time: {path} has no column '{time}'. {suggest(time, names)}")
@@ -106,6 +109,12 @@ def _holds_units(row: Row, header: Row, time_column: int) -> bool:
     has_data = _is_time(row.cell(time_column)) or any(_is_time(c) for c in row.cells if c != "1")
     fits = len(row.cells) <= len(header.cells) and not has_data
     return fits and (is_bracketed or not row.cell(time_column) or 2 * known >= len(units))
+
+
+def _holds_descriptions(row: Row, header: Row, time_column: int) -> bool:
+    """Whether the row is text that a historian puts under its tags, and no header itself."""
+    is_text = not any(map(_is_time, row.cells)) and not _holds_units(row, header, time_column)
+    return is_text and _columns(row).keys().isdisjoint(_columns(header))
 
 
 def _is_time(cell: str) -> bool:

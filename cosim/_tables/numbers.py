@@ -15,6 +15,7 @@ _WRITTEN_WITH = {
     )
     for mark, group in (".,", ",.")
 }
+_REMARK = re.compile(r"#|-?1[.,]#|[^\W\d_]{3}")  # such as #DIV/0!, 1.#IND and Bad (0x80000000)
 _TRUTH = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
 
 
@@ -46,7 +47,7 @@ def parse_number(cell: str, mark: str) -> float:
     if isinstance(cell, StoredNumber):
         return float(cell)
     text = cell.translate(_SPELLINGS)
-    if text.startswith("#") or not re.search(r"\d", text):
+    if _REMARK.match(text) or not re.search(r"\d", text):
         return _TRUTH.get(text.lower(), math.nan)
     if not _WRITTEN_WITH[mark].fullmatch(text):
         raise ValueError(cell)

@@ -35,6 +35,7 @@ def read(tmp_path):
         "Reactor 3, night shift\nExported,2021-02-03\n\nt,T\nmin,°C\n0,20.5\n1,1021.25\n2,22\n",
         "# t [min],T (°C)\n0,20.5\n1,1021.25\n# t [min],T (°C)\n2,22\n",
         "t,T\n0,20.5\n20,Bad\n30,\n40,#N/A\n50,I/O Timeout\n60,1021.25\n120,22\n",
+        "t,T\n0,20.5\n20,Bad (0x80000000)\n40,-1.#IND\n60,1021.25\n120,22\n",
         "t,T\n2021-02-03T23:59:00Z,20.5\n2021-02-04T01:00:00+01:00,1021.25\n2021-02-04 00:01,22\n",
         "t;T\n28.02.2021 23:59:00;20,5\n01.03.2021 00:00:00;1021,25\n01.03.2021 00:01:00;22\n",
         "t,T\n2/13/21 11:59 PM,20.5\n2/14/21 12:00 AM,1021.25\n2/14/21 12:01 AM,22\n",
@@ -143,3 +144,8 @@ def test_any_content_gives_ordered_numbers_or_a_message(tmp_path_factory, body):
         times, values = Log(TableSection(file=str(path))).series("T")
         assert (np.diff(times) >= 0).all()
         assert np.isfinite(values).all()
+
+
+def test_a_row_of_descriptions_below_the_tags_is_skipped(read):
+    log = read("t,TI101\nElapsed,Reactor temperature\nmin,°C\n0,20\n1,21\n", time="t")
+    assert (log.series("TI101"), log.units["TI101"]) == (([0, 60], [20, 21]), "°C")
