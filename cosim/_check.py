@@ -11,6 +11,7 @@ from cosim._loop.setup import Control, Setup, set_up
 from cosim._loop.trial import Start, read_start, try_controller
 from cosim._master import check_accuracy
 from cosim._study import load_study
+from cosim._study.loading import blame
 
 _TEST_MOVE = 0.1  # of an input's range
 
@@ -37,6 +38,11 @@ def check(
                 f"{trial.failure}. Check the model, the objective and the start values."
             )
         moves = _test_moves(setup, control, start)
+    if setup.study.fit:
+        from cosim._fit.task import read_task  # brings in SciPy, which is slow to import
+
+        with blame(str(setup.study.path)):
+            read_task(setup.study)
     if accuracy:
         warnings += check_accuracy(setup.plant.wiring, setup.study.duration, moves=moves)
     return warnings

@@ -102,5 +102,7 @@ def _check_format(version: object, path: Path) -> None:
 
 
 def _suggest_file(missing: Path) -> str:
+    if any(escaped in str(missing) for escaped in "\b\f\n\r\t"):
+        return "In double quotes a backslash starts an escape. Write the path with forward slashes."
     alike = [file.name for file in missing.parent.glob("*") if file.suffix == missing.suffix]
     return suggest(missing.name, alike) if alike else "A path is relative to the study file."

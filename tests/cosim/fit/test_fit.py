@@ -177,3 +177,9 @@ def test_the_chemistry_replays_the_real_rigs_log():
     error = np.sqrt(((replayed - logged["Cb"]) ** 2).mean())
     print(f"RMS error of Cb: {error:.5f} mol/L")
     assert error <= 0.002
+
+
+def test_check_reads_the_fit_section_too():
+    write_log("a.csv", response(2, 30, 0))
+    with pytest.raises(cosim.InputError, match=r"fit\.parameters\.gian.*'gain'"):
+        cosim.check("fit.toml", set={"fit.parameters": {"gian": {}}})

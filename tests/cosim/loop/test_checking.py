@@ -30,6 +30,7 @@ from tests.cosim.tanks import MODEL, PLANT, write_project
         ({"schedule": [{"at": 10, "set": {"controller.inputs.u.min": 9}}]}, "crosses"),
         ({"schedule": [{"at": 10, "set": {"plant.gain": math.inf}}]}, "schedule.0.set.*finite"),
         ({"schedule": [{"at": 10, "set": {"controller.constraints.y.max": 1}}]}, "first limit"),
+        ({"controller.source": "old\new.mo"}, "controller.source(?s:.*)forward slashes"),
         ({"controller.class": "Mine"}, "controller.class.*file.py:Class"),
         ({"components.plnt.parameters.gain": 1}, "components.plnt.*'plant'"),
         ({"controller.inputs.U.max": 1}, "controller.inputs.U.*'u'"),
