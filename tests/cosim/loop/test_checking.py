@@ -66,10 +66,15 @@ def test_warnings(tmp_path):
 
 def test_a_change_after_the_end_and_a_failure_at_the_start_draw_warnings(tmp_path):
     study = write_project(tmp_path, '[[schedule]]\nat = "40 h"\nset = { "plant.load" = 1 }')
-    overrides = {"controller.maximize": "log(y)", "components.plant.start.u": 0}
-    overrides["controller.method"] = "residual"
-    text = " ".join(cosim.check(study, set=overrides))
-    assert all(words in text for words in ("never happens", "would hold the inputs"))
+    (tmp_path / "stuck.py").write_text(
+        "from controllers import Move\n"
+        "class Stuck:\n"
+        "    def __init__(self, problem): pass\n"
+        "    def step(self, sample, *rest): return Move(sample.inputs, 'gave up')\n"
+    )
+    late, failing = cosim.check(study, set={"controller.optimiser": "stuck.py:Stuck"})
+    assert "never happens" in late
+    assert "would hold the inputs: gave up" in failing
 
 
 def test_only_a_live_study_can_be_armed(tmp_path):
