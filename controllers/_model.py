@@ -75,14 +75,17 @@ class Model:
     parameters: Sequence[Condition] = ()
 
     def __post_init__(self) -> None:
+        if all(state.algebraic for state in self.states):
+            raise SettingError(
+                "the model needs at least one state that is not algebraic; give a static model "
+                "the plant's lag, as in tau*der(y) = f(u) - y"
+            )
         for kind, entries in (
             ("state", self.states),
             ("input", self.inputs),
             ("output", self.outputs),
         ):
             _check_entries(kind, entries)
-        if all(state.algebraic for state in self.states):
-            raise SettingError("the model needs at least one state that is not algebraic")
         for entry in self.inputs:
             _check_input(entry)
         arguments = {"x": len(self.states), **self.argument_sizes}

@@ -8,7 +8,7 @@ import numpy as np
 
 from controllers._model import Model, SettingError, with_all_arguments
 from controllers._numerics.accuracy import ACCURACY, TRANSIENT_ACCURACY, StepTrials
-from controllers._numerics.call import Call, SolverError, by_rows
+from controllers._numerics.call import Call, SolverError, all_finite, by_rows
 from controllers._numerics.kernels import Compiler, build_kernels
 from controllers._numerics.prediction import Prediction
 from controllers._numerics.rollout import Integrator, Rollout, graded_steps
@@ -145,7 +145,7 @@ class Problem:
         """Return J, dJ/dy and dJ/du."""
         conditions = np.concatenate([disturbances, parameters])
         value, by_output, by_input = self._cost_terms(outputs, inputs, conditions)
-        if not math.isfinite(value[0] + by_output.sum() + by_input.sum()):
+        if not all_finite(value, by_output, by_input):
             raise SolverError(f"the cost is not finite at the outputs {outputs}")
         return float(value[0]), by_output, by_input
 

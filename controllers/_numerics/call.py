@@ -37,6 +37,11 @@ class Call:
         return [array.copy() for array in self._results]
 
 
+def all_finite(*arrays: Array) -> bool:
+    """Tell whether no entry is infinite or NaN."""
+    return all(np.isfinite(array).all() for array in arrays)
+
+
 def by_rows(matrix: ca.MX) -> ca.MX:
     """Flatten a result so that NumPy's `reshape` restores it."""
     return ca.vec(ca.densify(matrix).T)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from controllers._numerics.call import Call, SolverError, by_rows
+from controllers._numerics.call import Call, SolverError, all_finite, by_rows
 from controllers._numerics.kernels import STAGES, Kernels
 from controllers._numerics.newton import CONVERGED, Newton
 from controllers._protocols import Array
@@ -110,7 +110,7 @@ class Rollout:
                 break
         else:
             raise SolverError("the model cannot be integrated from this state with these inputs")
-        if not math.isfinite(outputs.sum() + output_tangents.sum()):
+        if not all_finite(outputs, output_tangents):
             raise SolverError("the model's outputs or their derivatives are not finite")
         states, outputs = states.reshape(len(inputs), -1), outputs.reshape(len(inputs), -1)
         directions = self._seeds.state.shape[1]

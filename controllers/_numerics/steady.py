@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers._model import Model
-from controllers._numerics.call import Call, SolverError, by_rows
+from controllers._numerics.call import Call, SolverError, all_finite, by_rows
 from controllers._numerics.kernels import Kernels
 from controllers._numerics.newton import CONVERGED, Newton
 from controllers._protocols import Array
@@ -110,7 +110,7 @@ class Equilibria:
                     break
                 trial = state + change * min(1.0, _LARGEST_CHANGE / relative.max())
                 trial_rates, trial_system = self.expand(trial, inputs, conditions)
-                if not np.isfinite(trial_rates.sum() + trial_system.sum()):
+                if not all_finite(trial_rates, trial_system):
                     length /= 4
                     continue
                 state, rates, system = trial, trial_rates, trial_system
@@ -123,7 +123,7 @@ class Equilibria:
         state, outputs, gain, error = self._newton(
             guess, inputs, conditions, drift * self.differential, scale
         )
-        if not (error[0] <= CONVERGED and np.isfinite(outputs.sum() + gain.sum())):
+        if not (error[0] <= CONVERGED and all_finite(outputs, gain)):
             return None
         return SteadyState(state, outputs, gain.reshape(len(outputs), -1))
 

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from controllers._model import Model, Output, SettingError, State
-from controllers._numerics.call import SolverError
+from controllers._numerics.call import SolverError, all_finite
 from controllers._numerics.steady import Equilibria, SteadyState
 from controllers._protocols import Array
 
@@ -85,12 +85,12 @@ def _regular_start(model: Model, equilibria: Equilibria, inputs: Array, conditio
     for candidate in (start, start + 1e-3 * size, np.where(start == 0, size, start)):
         state: Array = np.clip(candidate, *bounds)
         rates, system = equilibria.expand(state, inputs, conditions)
-        if np.isfinite(rates).all() and np.isfinite(system).all():
+        if all_finite(rates, system):
             return state
     names = ", ".join(
         entry.name
         for entry, rate, row in zip(model.states, rates, system, strict=False)
-        if not np.isfinite(rate + row.sum())
+        if not all_finite(rate, row)
     )
     place = f"the equations of {names}" if names else "its outputs"
     raise SettingError(
