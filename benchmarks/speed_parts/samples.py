@@ -17,6 +17,7 @@ from tests.controllers.core.collocation import CollocatedMPC
 Table = Iterator[list[str]]
 TIMED_SAMPLES = 120  # from the start of a run, where the solvers have most to do
 COMPARED_MOVES = 12
+TURN = 10  # samples
 
 
 class Race(NamedTuple):
@@ -31,10 +32,15 @@ class Race(NamedTuple):
 def race(recording: Recording, count: int) -> Race:
     """Give the default controller and do-mpc the same samples."""
     samples, controller = recording.samples[:count], recording.controller()
-    ours, decisions = timed(controller.step, samples)
     peer = DoMPC(recording.problem, controller.optimiser.move_weights)
-    observing, observed = timed(peer.observe, samples)
-    optimising, _ = timed(peer.optimise, observed)
+    turns, decisions = [], []
+    # They take turns, so that a change in the machine's load meets both.
+    for first in range(0, len(samples), TURN):
+        ours, decided = timed(controller.step, samples[first : first + TURN])
+        observing, observed = timed(peer.observe, samples[first : first + TURN])
+        turns.append([ours, observing, timed(peer.optimise, observed)[0]])
+        decisions += decided
+    ours, observing, optimising = np.hstack(turns)
     failures = sum(decision.failure is not None for decision in decisions)
     return Race(ours, observing + optimising, optimising, f"{failures} / {peer.failures}")
 
