@@ -10,6 +10,10 @@ _SHIFT = 2.0  # the shift that is looked for
 
 _MOST_FROM_ONE_ROW = 0.6  # of the threshold, so that one outlier is not a change
 
+# Time constants after a change in which no other is looked for. Surprises that keep coming are
+# dynamics yet to be learned, and calling each a change would forget them every time.
+_PAUSE = 10.0
+
 
 class ChangeDetector:
     """Page's cumulative sum: the log-likelihood ratio of a shift in each prediction error."""
@@ -18,9 +22,12 @@ class ChangeDetector:
         self._threshold = threshold
         self._sums = np.zeros((2, outputs))
         self._onsets = np.zeros((2, outputs))
+        self._deaf_until = 0.0
 
     def step(self, surprise: Array, since: float) -> float | None:
         """Take standardised errors (or NaN) of readings after `since`; return a change's onset."""
+        if since < self._deaf_until:
+            return None
         self._onsets[self._sums == 0] = since
         evidence = _SHIFT * (np.array([surprise, -surprise]) - _SHIFT / 2)
         evidence[np.isnan(evidence)] = 0
@@ -30,6 +37,7 @@ class ChangeDetector:
             return None
         onset = float(self._onsets.flat[self._sums.argmax()])
         self._sums[:] = 0
+        self._deaf_until = since + _PAUSE
         return onset
 
 

@@ -172,6 +172,12 @@ def test_the_detector_ignores_noise_and_an_outlier_but_dates_a_shift():
     assert onset == pytest.approx(1000, abs=2)
 
 
+def test_errors_that_persist_are_not_a_new_change_each_time():
+    detector = ChangeDetector(outputs=1, threshold=12)
+    onsets = [detector.step(np.array([9.0]), since=time) for time in np.arange(0, 10, 0.25)]
+    assert [onset for onset in onsets if onset is not None] == [0]
+
+
 @given(seeds, st.integers(1, 4))
 def test_projected_steps_keep_within_the_limits(seed, size):
     random = np.random.default_rng(seed)
