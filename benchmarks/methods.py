@@ -110,7 +110,7 @@ def print_methods(chosen: list[Case], pool: Executor) -> None:
     print_header("Profit on the rig", "Study", "none", "tma", "Gain", "Published gain", "residual")
     for study in sorted(PUBLISHED_GAINS.keys() & profits.keys()):
         none, tma, residual = (profits[study][name] for name in ("none", "tma", "residual"))
-        gain = f"{100 * (tma - none) / abs(none):+.0f} %"
+        gain = f"{100 * (tma - none) / abs(none):+z.0f} %"
         cells = f"{none:.2f}", f"{tma:.2f}", gain, PUBLISHED_GAINS[study], f"{residual:.2f}"
         print_row(f"`{study}`", *cells)
 
