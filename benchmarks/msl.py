@@ -31,7 +31,7 @@ def examples(tree: ClassTree, package: Node) -> list[Node]:
     return [
         node
         for node in tree.models([package])
-        if any(base.endswith("Icons.Example") for base in node.outline.bases)
+        if any(item.type.endswith("Icons.Example") for item in node.outline.elements)
     ]
 
 

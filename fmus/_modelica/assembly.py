@@ -13,6 +13,7 @@ from fmus._modelica.initialisation import solve_initial
 from fmus._modelica.metadata import describe
 from fmus._modelica.scalarise import Residual, scalarise
 from fmus._modelica.scope import ModelScope
+from fmus._modelica.starts import imply_starts
 from fmus._modelica.syntax import FlatModel
 from fmus._modelica.values import FALSE, column, names_in, substitute
 
@@ -24,6 +25,7 @@ def assemble(
     scope = ModelScope(model, events=events)
     equations, initial_equations = scalarise(scope)
     dynamics = sort_equations(scope, equations)
+    imply_starts(scope, equations)
     variables = describe(scope)
 
     states = [name for name in scope.scalars if name in scope.derivatives]

@@ -11,6 +11,8 @@ from fmus._modelica.refusal import OPENMODELICA_HINT, listing
 from fmus._modelica.scalarise import Residual
 from fmus._modelica.scope import ModelScope
 from fmus._modelica.solving import Solution
+from fmus._modelica.syntax import Place
+from fmus._modelica.values import names_in
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,22 @@ def sort_equations(scope: ModelScope, equations: list[Residual]) -> Dynamics:
                 f"{listing(block)}. Read pre({name}) somewhere in that loop."
             )
         (discrete[name],) = solve_affine(equation.expression, symbols[name])
+        _watch_changes(scope, name, solution.resolve(discrete[name]), equation.place)
     return Dynamics(solution, discrete)
+
+
+def _watch_changes(scope: ModelScope, name: str, value: ca.SX, place: Place) -> None:
+    """Raise an event when a discrete variable changes with no relation to do so, as by sign()."""
+    memory, names = scope.memory, names_in(value)
+    if memory.is_initial.name() in names or memory.continuous.isdisjoint(names):
+        return
+    element = scope.scalars[name]
+    if element.declaration.type == "real":
+        raise InputError(
+            f"{place}: the discrete variable '{name}' would change all the time. "
+            "Set it in a when-clause, or remove the word 'discrete'."
+        )
+    memory.indicators.append(ca.fabs(value - element.value) - 0.5)
 
 
 def _explain(

@@ -11,6 +11,13 @@ from fmus._errors import InputError
 from fmus._modelica.outline import ClassOutline, SourceFile, read_outline
 from fmus._modelica.tokens import split_name
 
+# The standard library's tables are C code, so this file stands in for them.
+TABLES = Path(__file__).with_name("tables.mo")
+_REPLACED = {
+    "Modelica.Blocks.Sources": ("CombiTimeTable",),
+    "Modelica.Blocks.Tables": ("CombiTable1Ds", "CombiTable1Dv", "InlineTable"),
+}
+
 
 @dataclass(eq=False)
 class Node:
@@ -106,6 +113,23 @@ class ClassTree:
                     path = split_name(target) + ([first] if alias == "*" else []) + rest
                     yield self.descend(self.root, path)
 
+    def find_class(self, scope: Node, name: str) -> Node | None:
+        return next((node for node, rest in self.look_up(scope, name) if not rest), None)
+
+    def family(self, node: Node) -> list[Node]:
+        """Return a class and those of its bases that can be found without instantiating it."""
+        family = [node]
+        for member in family:
+            for element in member.outline.elements:
+                base = self.find_class(member, element.type) if element.is_base else None
+                family += [base] if base and base not in family else []
+        return family
+
+    def components(self, *nodes: Node) -> list[str]:
+        """Return the names of the classes' components, the inherited ones too."""
+        outlines = (member.outline for node in nodes for member in self.family(node))
+        return [item.name for outline in outlines for item in outline.elements if item.name]
+
     def _adopt(self, path: Path) -> list[Node]:
         """Put a file's classes where its `within` says, whatever the file is called."""
         if not path.is_file():
@@ -120,6 +144,8 @@ class ClassTree:
         return nodes
 
     def _load(self, node: Node, name: str) -> Node | None:
+        if name in _REPLACED.get(node.full_name, ()):
+            return Node(read_outline(TABLES).members[name], node)
         if name in node.outline.members:
             return Node(node.outline.members[name], node)
         for folder in node.folders:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 from fmus._errors import InputError
-from fmus._modelica.clauses import (
+from fmus._modelica.elements import (
+    CLASS_KINDS,
     CLASS_PREFIXES,
-    declared_names,
-    modified_names,
+    Element,
+    read_elements,
     without_annotations,
 )
 from fmus._modelica.syntax import Place
@@ -21,7 +23,6 @@ from fmus._text import read_text
 MAX_NESTING = 100
 MAX_OPERATORS = 1000  # in one equation or statement, outside the commas of an array
 
-_KINDS = {"block", "class", "connector", "function", "model", "package", "record", "type"}
 _SECTIONS = ("equation", "algorithm")
 _OPERATORS = {"+", "-", "*", "/", "^", "and", "or", "not", "if", "elseif"}
 
@@ -50,11 +51,26 @@ class ClassOutline:
     members: dict[str, ClassOutline] = field(default_factory=dict)
     names: dict[str, int] = field(default_factory=dict)  # each dotted name, and its first offset
     imports: list[tuple[str, str]] = field(default_factory=list)  # alias or "*", and full name
-    bases: list[str] = field(default_factory=list)
-    components: list[str] = field(default_factory=list)
-    modified: list[Token] = field(default_factory=list)
+    declarations: list[list[Token]] = field(default_factory=list)
     sections: list[tuple[str, int]] = field(default_factory=list)  # keyword, and first token
     within: str = ""
+
+    @cached_property
+    def elements(self) -> list[Element]:
+        """Return the components and the bases. A short definition counts as a base."""
+        text = self.file.text
+        return [item for clause in self.declarations for item in read_elements(text, clause)]
+
+    @property
+    def is_short(self) -> bool:
+        """Tell whether this is defined as in `model Large = Tank(area=9)`."""
+        return bool(self.name) and not self.body
+
+    def classes(self) -> Iterator[ClassOutline]:
+        """Yield this class and every class inside it."""
+        yield self
+        for member in self.members.values():
+            yield from member.classes()
 
     @property
     def can_be_simulated(self) -> bool:
@@ -122,23 +138,26 @@ class _Outliner:
         if nesting > MAX_NESTING:
             place = self._file.place(self._offset())
             raise InputError(f"{place}: classes are nested more than {MAX_NESTING} deep.")
+        earlier_sections = 0  # those that a `public` or a `protected` has closed
         while token := self._peek():
             if token == "end" and self._peek(1) not in ("if", "for", "when", "while"):
                 return
             if token in ("public", "protected"):
+                earlier_sections = len(outline.sections)
                 self._position += 1
             elif token == "import":
                 self._read_import(outline)
             elif member := self._read_class(nesting):
                 outline.members[member.name] = member
             else:
-                self._note(outline, self._read_clause())
+                is_declaration = len(outline.sections) == earlier_sections
+                self._note(outline, self._read_clause(), is_declaration=is_declaration)
 
     def _read_class(self, nesting: int) -> ClassOutline | None:
         words: list[str] = []
-        while (word := self._peek(len(words))) in CLASS_PREFIXES or word in _KINDS:
+        while (word := self._peek(len(words))) in CLASS_PREFIXES or word in CLASS_KINDS:
             words.append(word)
-        if not words or words[-1] not in (*_KINDS, "operator"):
+        if not words or words[-1] not in (*CLASS_KINDS, "operator"):
             return None
         member = ClassOutline(self._file, kind=words[-1], prefixes=tuple(words[:-1]))
         member.start = self._offset()
@@ -147,7 +166,8 @@ class _Outliner:
         self._position += 1
         if self._peek() == "=":
             self._position += 1
-            member.bases.append(self._peek())
+            base = [Token("extends", member.start), *self._read_clause()]
+            self._note(member, base, is_declaration=True)
         else:
             if self._peek() == "(":  # of `model extends Base(...)`
                 self._note(member, self._read_clause(until=")"))
@@ -157,7 +177,7 @@ class _Outliner:
             member.body = self._offset()
             self._read_body(member, nesting + 1)
             self._position += 2
-        self._note(member, self._read_clause())
+            self._note(member, self._read_clause())
         member.stop = self._tokens[min(self._position, len(self._tokens)) - 1].stop
         return member
 
@@ -183,7 +203,9 @@ class _Outliner:
                 break
         return self._tokens[first : self._position]
 
-    def _note(self, outline: ClassOutline, clause: list[Token]) -> None:
+    def _note(
+        self, outline: ClassOutline, clause: list[Token], *, is_declaration: bool = False
+    ) -> None:
         if outline.kind != "function":  # a function's annotation may name its derivative
             clause = without_annotations(clause)
         words = [token.text for token in clause]
@@ -192,12 +214,8 @@ class _Outliner:
                 outline.names.setdefault(token.text, token.start)
         if words and words[-1] in _SECTIONS:
             outline.sections.append((" ".join(words[-2:]), self._position))
-            return
-        outline.components += declared_names(clause)
-        if words[:1] == ["extends"]:
-            outline.bases += words[1:2]
-        if not outline.sections and outline.kind != "function":
-            outline.modified += modified_names(clause)
+        elif is_declaration:
+            outline.declarations.append(without_annotations(clause))
 
 
 def _unquote(token: str) -> str:

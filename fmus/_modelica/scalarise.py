@@ -11,15 +11,19 @@ from fmus._modelica.refusal import located
 from fmus._modelica.scope import ModelScope
 from fmus._modelica.statements import execute, paired_outputs
 from fmus._modelica.syntax import (
+    Assign,
     Body,
+    Branches,
     Equation,
     Expression,
+    For,
     Index,
     Name,
     Operation,
+    Outputs,
     Place,
     Section,
-    assigned,
+    While,
 )
 from fmus._modelica.values import (
     Value,
@@ -77,9 +81,9 @@ def _hold_discrete_variables(scope: ModelScope) -> None:
     bodies = [((clause,), False) for clause in section.clauses]
     for body, in_order in bodies + [(algorithm, True) for algorithm in section.algorithms]:
         for statement in body:
-            where = Evaluator(scope, statement.place)
+            start = Evaluator(scope, statement.place)
             with located(statement.place):
-                for target in assigned((statement,), only_in_when=True):
+                for where, target in _targets(start, (statement,), only_in_when=True):
                     for symbol in leaves(where.evaluate(_whole(target) if in_order else target)):
                         memory.hold(symbol, "when")
 
@@ -121,19 +125,46 @@ def _statements(
 
     place = body[0].place
     with located(place):
-        targets = [_whole(target) if in_order else target for target in assigned(body)]
         variables: dict[str, Value] = {}
-        for whole in map(_whole, targets):
-            variables[str(where.flat_name(whole))] = map_leaves(before, where.evaluate(whole))
-        after = where.knowing(execute(where, body, variables, in_order=in_order))
+        parts = []
+        for at, target in _targets(where, body):
+            whole = _whole(target)
+            name = str(at.flat_name(whole))
+            if name not in variables:
+                variables[name] = map_leaves(before, at.evaluate(whole))
+            elif in_order:  # an algorithm determines the whole array, which is listed already
+                continue
+            parts.append((at, whole if in_order else target))
+        results = execute(where, body, variables, in_order=in_order)
         finals = {
             symbol.name(): symbol - value
-            for target in targets
+            for at, part in parts
             for symbol, value in zip(
-                leaves(where.evaluate(target)), leaves(after.evaluate(target)), strict=True
+                leaves(at.evaluate(part)), leaves(at.knowing(results).evaluate(part)), strict=True
             )
         }
     return (Residual(place, residual) for residual in finals.values())
+
+
+def _targets(
+    where: Evaluator, body: Body, *, only_in_when: bool = False
+) -> Iterator[tuple[Evaluator, Expression]]:
+    """Yield the target of every assignment, with an evaluator that knows its iterators."""
+    for statement in body:
+        match statement:
+            case Assign(_, target) if not only_in_when:
+                targets = target.targets if isinstance(target, Outputs) else (target,)
+                yield from ((where, part) for part in targets if part)
+            case Branches(_, keyword, branches):
+                for _, inner in branches:
+                    is_outside = only_in_when and keyword != "when"
+                    yield from _targets(where, inner, only_in_when=is_outside)
+            case For(_, iterator, values, inner):
+                for item in replace(where, raises_events=False).evaluate(values):
+                    inside = where.knowing({iterator: scalar(item)})
+                    yield from _targets(inside, inner, only_in_when=only_in_when)
+            case While(body=inner):
+                yield from _targets(where, inner, only_in_when=only_in_when)
 
 
 def _whole(target: Expression) -> Expression:

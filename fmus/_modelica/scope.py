@@ -58,6 +58,7 @@ class ModelScope:
         self.defaults: dict[str, ca.SX] = {}  # of the tunable parameters
         self.free_parameters: set[str] = set()  # those that initial equations determine
         self.derivatives: dict[str, ca.SX] = {}  # by the name of the state
+        self.implied_starts: dict[str, ca.SX] = {}  # of states that declare none
         self.checks: list[tuple[Assertion, ca.SX]] = []
         self._steps = 0
         self._values = {"time": scalar(self.memory.time)}
@@ -134,7 +135,7 @@ class ModelScope:
     def start(self, element: Scalar) -> ca.SX:
         start = self.attribute(element, "start")
         if start is None:
-            return FALSE
+            return self.implied_starts.get(element.name, FALSE)
         if varying := set(names_in(start)) - self.defaults.keys() - self.free_parameters:
             raise InputError(
                 f"{element.declaration.place}: the start value of '{element.name}' may read only "

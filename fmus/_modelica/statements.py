@@ -96,7 +96,7 @@ class _Executor:
                     self.run(body, where.knowing({iterator: scalar(item)}), store)
                 store["break"] = _NO_JUMP["break"]
             case While():
-                self._while(statement, where, store)
+                self._while(statement, replace(where, raises_events=False), store)
             case Jump(_, keyword):
                 store[keyword] = scalar(1)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -200,18 +200,3 @@ class FlatModel:
     functions: Mapping[str, Function]
     running: Section
     initial: Section
-
-
-def assigned(body: Body, *, only_in_when: bool = False) -> Iterator[Expression]:
-    """Yield the target of every assignment in `body`."""
-    for statement in body:
-        match statement:
-            case Assign(_, Outputs(targets)) if not only_in_when:
-                yield from filter(None, targets)
-            case Assign(_, target) if not only_in_when:
-                yield target
-            case Branches(_, keyword, branches):
-                for _, branch in branches:
-                    yield from assigned(branch, only_in_when=only_in_when and keyword != "when")
-            case For(body=inner) | While(body=inner):
-                yield from assigned(inner, only_in_when=only_in_when)

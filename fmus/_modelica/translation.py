@@ -16,7 +16,7 @@ from fmus._equations import Equations
 from fmus._errors import InputError, suggest
 from fmus._modelica import storage
 from fmus._modelica.excerpt import Excerpt, make_excerpt
-from fmus._modelica.library import ClassTree, Node
+from fmus._modelica.library import TABLES, ClassTree, Node
 from fmus._modelica.outline import MAX_OPERATORS
 from fmus._modelica.refusal import OPENMODELICA_HINT
 from fmus._modelica.tokens import IDENTIFIER, split_name
@@ -26,7 +26,7 @@ _FRAMES_PER_OPERATOR = 6
 _DIFFICULT_CLASSES = {
     "Modelica.Media": "the media of Modelica.Media",
     "Modelica.Math.Random": "random numbers",
-    "Modelica.Blocks.Tables": "the standard library's CombiTables, which are C code",
+    "Modelica.Blocks.Tables.Internal": "a table in two dimensions",
 }
 
 
@@ -127,6 +127,8 @@ def _naming_libraries(excerpt: Excerpt) -> Iterator[None]:
     except InputError as error:
         used = {node.full_name for node in excerpt.classes}
         causes = [cause for name, cause in _DIFFICULT_CLASSES.items() if name in used]
+        if str(error).startswith(str(TABLES)):
+            causes = ["a table on file or with splines"]
         if not causes or OPENMODELICA_HINT not in str(error):
             raise
         raise InputError(f"{error} The likely cause is that it uses {causes[0]}.") from None

@@ -10,8 +10,10 @@ from pathlib import Path
 
 from fmus._errors import InputError, RunError, suggest
 from fmus._modelica.excerpt import Excerpt
-from fmus._modelica.frontend.disguise import disguise
-from fmus._modelica.frontend.messages import explain_failure, explain_syntax, unknown_modifier
+from fmus._modelica.frontend.checks import check_modifications
+from fmus._modelica.frontend.disguise import Hidden, disguise
+from fmus._modelica.frontend.messages import explain_failure, explain_syntax
+from fmus._modelica.frontend.packages import restated_constants
 from fmus._modelica.frontend.reader import ModelReader
 from fmus._modelica.library import ClassTree, Node
 from fmus._modelica.outline import SourceFile
@@ -38,16 +40,12 @@ def flatten(
     base = f"{model.full_name}({changes})" if changes else model.full_name
     excerpt.append(f"partial model {_WRAPPER} extends {base}; end {_WRAPPER};", place)
 
-    for loops in (False, True):
-        text = disguise(SourceFile(place.path, excerpt.text), loops=loops)
-        outcome, *stages = _run(tree.own_files(), text, _WRAPPER)
-        if b"owner `function " not in outcome:
-            break
-    if fault := json.loads(outcome):
-        report = fault["report"].replace(_WRAPPER, model.full_name)
-        raise InputError(explain_failure(report, tree, excerpt, place))
-    if message := unknown_modifier(tree, excerpt):
-        raise InputError(message)
+    text, report, stages = _flatten_disguised(tree, excerpt)
+    if report:
+        raise InputError(
+            explain_failure(report.replace(_WRAPPER, model.full_name), tree, excerpt, place)
+        )
+    check_modifications(tree, excerpt)
     flat, dae = map(json.loads, stages)
     if dae["schema_version"] != _SCHEMA_VERSION:
         raise RunError("This version of rumoca is not supported. Install rumoca==0.10.2.")
@@ -59,6 +57,19 @@ def flatten(
             f"{model.full_name} has no parameter '{name}'. {suggest(name, parameters)}"
         )
     return flat_model
+
+
+def _flatten_disguised(tree: ClassTree, excerpt: Excerpt) -> tuple[str, str, list[bytes]]:
+    """Hide more each time rumoca objects. Return the last text, its fault and its stages."""
+    hidden, restated = Hidden(), restated_constants(tree, excerpt)
+    while True:
+        text = disguise(excerpt.text, hidden, restated)
+        outcome, *stages = _run(tree.own_files(), text, _WRAPPER)
+        report = (json.loads(outcome) or {}).get("report", "")
+        more = hidden.after(report)
+        if more == hidden:
+            return text, report, stages
+        hidden = more
 
 
 def _run(files: Sequence[SourceFile], text: str, model: str) -> list[bytes]:

@@ -3,8 +3,10 @@
 import re
 
 from fmus._errors import suggest
+from fmus._modelica.elements import ATTRIBUTES
 from fmus._modelica.excerpt import Excerpt
-from fmus._modelica.library import ClassTree, Node
+from fmus._modelica.frontend.edits import MARK
+from fmus._modelica.library import ClassTree
 from fmus._modelica.operators import PARTIAL_FUNCTIONS, TOTAL_FUNCTIONS
 from fmus._modelica.outline import SourceFile
 from fmus._modelica.refusal import UnsupportedError
@@ -18,14 +20,7 @@ _LIMITATION = re.compile(r"unsupported|not supported|unevaluable|ToDae|panic|sou
 _PREAMBLE = re.compile(r"^.*?(?:failed in \w+|could not be compiled): ")
 # rumoca's words for what it cannot lower, and ours.
 _CONSTRUCTS = {
-    "some branch": "a function that assigns a variable only on some paths; give it a first value",
-    "`function call statement`": "a call without outputs in a function",
-    "`function conditional`": "this nesting of loops and branches in a function",
-    "`function loop": "this form of loop in a function",
-    "event tensor loop": "a for-loop in a model's algorithm, other than one that fills an array",
-    "sequential read": "an assert on a variable that the same algorithm assigns",
-    "model algorithm": "an algorithm that mixes when-statements with others",
-    "initial algorithm": "an initial algorithm that does more than set discrete values",
+    "`function ": "this form of function where its value is needed to flatten the model",
     "for-equation range": "a for-equation over anything but a range such as 1:n",
     "array comprehension domain": "an iterator whose range depends on another iterator",
     "source scope": "a list of outputs with a gap, as in (, b) = f(x)",
@@ -34,17 +29,21 @@ _CONSTRUCTS = {
     "delay()": "delay()",
     "expandable connector": "members of an expandable connector that it does not declare",
 }
+# Mistakes that rumoca words as limits of its own.
+_MISTAKES = {
+    "one-based positive": "a subscript is zero or negative. Arrays start at 1: check each loop.",
+    "mismatched equation counts": "each branch of an if-equation, the else too, needs the same "
+    "number of equations.",
+}
 _SLIPS = {
+    r"der\s*\(.*\)\s*:=": "A derivative is given in an equation section, with =.",
+    r"\bfor\s+\w+\s+loop": "Give the range, as in for i in 1:n loop.",
     "[“”„‘’]": 'Use straight quotes (").',
     r'^[^"/]*[^\x00-\x7f]': "Outside strings and comments, write only ASCII.",
     r"\*\*": "A power is written with ^.",
     "!=": "Not equal is written <>.",
     r"=\s*\d+,\d+\s*[;\"]": "A number needs a decimal point, not a comma.",
 }
-_ATTRIBUTES = (
-    *("start", "fixed", "min", "max", "nominal", "unit", "displayUnit", "quantity"),
-    *("stateSelect", "unbounded"),
-)
 _PREDEFINED = (
     *("Real", "Integer", "Boolean", "String", "time", "der", "pre", "sample", "reinit", "assert"),
     *filter(str.isalnum, [*TOTAL_FUNCTIONS, *PARTIAL_FUNCTIONS]),
@@ -70,22 +69,10 @@ def explain_syntax(report: str, file: SourceFile) -> str:
     )
 
 
-def unknown_modifier(tree: ClassTree, excerpt: Excerpt) -> str | None:
-    """Find a modifier that names nothing, which rumoca ignores in `extends` and when nested."""
-    declared = {*_ATTRIBUTES, *_declared(tree, excerpt.classes)}
-    declared.update(name for node in excerpt.classes for name in node.outline.members)
-    own_files = tree.own_files()
-    for node in excerpt.classes:
-        for token in node.outline.modified if node.outline.file in own_files else ():
-            if name := next((part for part in split_name(token.text) if part not in declared), ""):
-                place = node.outline.file.place(token.start)
-                return f"{place}: there is no '{name}' to modify. {suggest(name, sorted(declared))}"
-    return None
-
-
 def explain_failure(report: str, tree: ClassTree, excerpt: Excerpt, model_place: Place) -> str:
     """Word a failure to flatten a model whose syntax is right."""
     cause = _PREAMBLE.sub("", report.splitlines()[0])
+    cause = re.sub(rf"{MARK}(\d+_)?", "", cause)
     position = _POSITION.search(cause)
     place = excerpt.place(int(position[1])) if position else model_place
     cause = cause[: position.start()] if position else cause
@@ -94,8 +81,10 @@ def explain_failure(report: str, tree: ClassTree, excerpt: Excerpt, model_place:
     if modifier := _UNKNOWN_MODIFIER.search(cause):
         owner = split_name(modifier[2])[-1]
         owners = [node for node in excerpt.classes if node.outline.name == owner]
-        valid = _declared(tree, owners) if owners else _ATTRIBUTES
+        valid = tree.components(*owners) if owners else ATTRIBUTES
         return f"{place}: {cause}. {suggest(modifier[1], valid)}"
+    if mistake := next((text for words, text in _MISTAKES.items() if words in cause), None):
+        return f"{place}: {mistake}"
     if _LIMITATION.search(report):
         known = (construct for words, construct in _CONSTRUCTS.items() if words in cause)
         construct = next(known, "a construct in this model")
@@ -121,26 +110,18 @@ def _explain_unknown(name: str, tree: ClassTree, excerpt: Excerpt, place: Place)
             "MODELICAPATH, or name it under `libraries` in the study."
         )
     if package is not tree.root and rest:
-        valid = tree.member_names(package) + _declared(tree, [package])
+        valid = tree.member_names(package) + tree.components(package)
         prefix = ".".join(parts[: -len(rest)])
         return f"{place}: '{prefix}' has no '{rest[0]}'. {suggest(rest[0], valid)}"
     visible = [name for node in scope.lineage() for name in tree.member_names(node)]
     visible += [alias for node in scope.lineage() for alias, _ in node.outline.imports]
-    visible += [*_declared(tree, [scope]), *_PREDEFINED]
+    visible += [*tree.components(scope), *_PREDEFINED]
     if len(parts) > 1 and parts[0] not in visible:
         return (
             f"{place}: unknown name '{parts[0]}' in '{name}'. {suggest(parts[0], visible)} "
             "A library must be on MODELICAPATH, or named under `libraries` in the study."
         )
     if len(parts) > 1:  # a component, so the fault is after the dot
-        visible = [f"{'.'.join(parts[:-1])}.{inner}" for inner in _declared(tree, excerpt.classes)]
+        owner = ".".join(parts[:-1])
+        visible = [f"{owner}.{inner}" for inner in tree.components(*excerpt.classes)]
     return f"{place}: unknown name '{name}'. {suggest(name, sorted(set(visible) - {name}))}"
-
-
-def _declared(tree: ClassTree, classes: list[Node]) -> list[str]:
-    """Return the components of the classes and of their base classes."""
-    family = list(classes)
-    for node in family:
-        bases = [found for base in node.outline.bases for found, _ in tree.look_up(node, base)]
-        family += [base for base in bases if base not in family]
-    return [name for node in family for name in node.outline.components]

@@ -2,13 +2,16 @@
 
 import re
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
+from itertools import chain, product
 
 from fmus._equations import Causality, Variability
 from fmus._modelica.excerpt import Excerpt
-from fmus._modelica.frontend.disguise import ALGORITHM, ASSERT, INITIAL_ASSERT
+from fmus._modelica.frontend.edits import MARK
+from fmus._modelica.frontend.hidden_functions import STAND_IN
+from fmus._modelica.frontend.hidden_statements import IN_PLACE
 from fmus._modelica.frontend.terms import Json, TermReader, variant
 from fmus._modelica.refusal import UnsupportedError, located
 from fmus._modelica.syntax import (
@@ -19,7 +22,9 @@ from fmus._modelica.syntax import (
     Declaration,
     Equation,
     FlatModel,
+    For,
     Function,
+    Jump,
     Local,
     Name,
     Operation,
@@ -29,7 +34,6 @@ from fmus._modelica.syntax import (
 )
 from fmus._modelica.tokens import split_name, tokens
 
-_SECTIONS = {ASSERT: "", INITIAL_ASSERT: "initial_"}  # the prefix of each one's tables
 _VARIABILITIES: dict[str, Variability] = {
     "Constant": "constant",
     "Parameter": "parameter",
@@ -52,18 +56,14 @@ class ModelReader:
 
     def read(self, name: str) -> FlatModel:
         flat = self._flat
-        clauses = {marker: self._asserts(prefix) for marker, prefix in _SECTIONS.items()}
-        for when in map(self._terms.when, flat["when_chains"]):
-            if disguised := _disguised(when):
-                marker, line, body = disguised
-                clauses[marker] += _placed(body, self._excerpt.place(line))
-            else:
-                clauses[ASSERT] += (when,)
+        bodies = self._bodies()
         running, initial = (
             Section(
-                tuple(self._equations(prefix)), clauses[marker], tuple(self._algorithms(prefix))
+                equations=tuple(self._equations(prefix)),
+                clauses=tuple(chain(self._asserts(prefix), *bodies[f"{prefix}clauses"])),
+                algorithms=tuple(bodies[f"{prefix}algorithm"]),
             )
-            for marker, prefix in _SECTIONS.items()
+            for prefix in ("", "initial_")
         )
         variables = filter(self._has_own_value, flat["variables"].values())
         return FlatModel(
@@ -129,6 +129,9 @@ class ModelReader:
         place, external = self._place_of(function.get("span")), function.get("external")
         with located(place):
             body: Body | None = None if external else self._terms.body(function["body"])
+            if body and any(local["name"] == STAND_IN for local in function["locals"]):
+                jumps = (index for index, item in enumerate(body) if isinstance(item, Jump))
+                body = body[next(jumps) + 1 :]
             if external and external["language"] == "builtin" and external["output_name"]:
                 operands = tuple(map(self._terms.expression, external["args"]))
                 value = Operation(external["function_name"], operands)
@@ -157,11 +160,20 @@ class ModelReader:
             [{"Assert": row} for row in self._flat[f"{prefix}assert_equations"]]
         )
 
-    def _algorithms(self, prefix: str) -> Iterator[Body]:
-        for algorithm in self._flat[f"{prefix}algorithms"]:
-            if body := self._terms.body(algorithm["statements"]):
-                disguised = _disguised(body[0])
-                yield disguised[2] if disguised else body
+    def _bodies(self) -> dict[str, list[Body]]:
+        """Return the model's statements, by the kind of section that they were written in."""
+        flat = self._flat
+        bodies: dict[str, list[Body]] = defaultdict(list)
+        bodies["clauses"].append(tuple(map(self._terms.when, flat["when_chains"])))
+        bodies["algorithm"] += [self._terms.body(item["statements"]) for item in flat["algorithms"]]
+        for algorithm in flat["initial_algorithms"]:  # each is a disguise
+            for loop in self._terms.body(algorithm["statements"]):
+                match loop:
+                    case For(_, iterator, Operation(":", (Constant(line), _, _)), body):
+                        if int(line) != IN_PLACE:
+                            body = _placed(body, self._excerpt.place(int(line) - IN_PLACE))
+                        bodies[iterator.removeprefix(MARK)].append(body)
+        return bodies
 
     def _equations(self, prefix: str) -> Iterator[Equation]:
         """Inside a regular for-loop rumoca leaves placeholders, so its template is read instead."""
@@ -179,24 +191,19 @@ class ModelReader:
             yield Equation(place, expression, iterators)
 
 
-def _disguised(statement: Statement) -> tuple[int, int, Body] | None:
-    """Return the marker, the line and the body of a when-clause that is only a disguise."""
-    match statement:
-        case Branches(_, "when", ((Operation(">", (left, Constant(line))), body),)):
-            for marker in (ASSERT, INITIAL_ASSERT, ALGORITHM):
-                if left == Operation("smooth", (Constant(marker), Name("time"))):
-                    return marker, int(line), body
-    return None
-
-
 def _placed(body: Body, place: Place) -> Body:
     """Give a moved assert, and the conditions around it, the place where it was written."""
-    return tuple(
-        Branches(place, "if", tuple((test, _placed(inner, place)) for test, inner in item.branches))
-        if isinstance(item, Branches)
-        else replace(item, place=place)
-        for item in body
-    )
+
+    def move(item: Statement) -> Statement:
+        match item:
+            case Branches(_, keyword, branches):
+                moved = tuple((test, _placed(inner, place)) for test, inner in branches)
+                return Branches(place, keyword, moved)
+            case For(_, iterator, values, inner):
+                return For(place, iterator, values, _placed(inner, place))
+        return replace(item, place=place)
+
+    return tuple(map(move, body))
 
 
 def _iterator_values(domain: Json) -> Iterator[dict[str, int]]:

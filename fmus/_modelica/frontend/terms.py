@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from fmus._modelica import syntax
-from fmus._modelica.frontend.disguise import BARE_CALL, DERIVATIVE, WHILE
+from fmus._modelica.frontend.disguise import DERIVATIVE
+from fmus._modelica.frontend.hidden_statements import uncovered
 from fmus._modelica.refusal import UnsupportedError, located
 from fmus._modelica.syntax import Body, Constant, Expression, Operation, Place, Statement
 from fmus._modelica.tokens import IDENTIFIER
@@ -28,7 +29,7 @@ def variant(node: Json) -> tuple[str, Json]:
     return (node, {}) if isinstance(node, str) else next(iter(node.items()))
 
 
-def marker_of(builtin: Json) -> int | None:
+def _marker_of(builtin: Json) -> int | None:
     """Return the order of a call of smooth(), which tells a disguise."""
     if builtin.get("function") != "Smooth":
         return None
@@ -85,7 +86,7 @@ class TermReader:
                 operator, operands = _OPERATORS[content["op"]], [content["lhs"], content["rhs"]]
             case "Array":
                 operator, operands = _OPERATORS[content["kind"]], content["elements"]
-            case "BuiltinCall" if marker_of(content) == DERIVATIVE:
+            case "BuiltinCall" if _marker_of(content) == DERIVATIVE:
                 operator, operands = "der", content["args"][1:]
             case "BuiltinCall":
                 name = content["function"]
@@ -154,7 +155,7 @@ class TermReader:
                 place = self._place_of(content.get("span"))
                 with located(place):
                     statements.append(self._statement(kind, content, place))
-        return tuple(statements)
+        return uncovered(statements)
 
     def when(self, chain: Json) -> Statement:
         branches = tuple(
@@ -187,9 +188,6 @@ class TermReader:
 
     def _assert(self, content: Json, place: Place) -> Statement:
         condition, message = (self.expression(content[key]) for key in ("condition", "message"))
-        if isinstance(message, Constant) and str(message.value).startswith(BARE_CALL):
-            name = str(message.value).removeprefix(BARE_CALL)
-            raise UnsupportedError(f"an equation that is only a call of {name}()")
         warning = Constant(self._ordinals["AssertionLevel.warning"])
         return syntax.Assert(
             place, condition, message, self.optional(content.get("level")) == warning
@@ -209,9 +207,6 @@ class TermReader:
                 return syntax.Branches(place, "when", tuple(map(self._block, content["blocks"])))
             case "While":
                 return syntax.While(place, *self._block(content["block"]))
-            case "For" if content["indices"][0]["ident"] == WHILE:
-                _, guarded = variant(content["equations"][0])
-                return syntax.While(place, *self._block(guarded["cond_blocks"][0]))
             case "For":
                 body = self.body(content["equations"])
                 for index in reversed(content["indices"]):

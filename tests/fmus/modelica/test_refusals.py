@@ -18,6 +18,15 @@ FAULTS = {
     "unknown modifier": (f"{PART}\nPart part(gian=2);", ["M.mo:3", "'gain'?"]),
     "unknown attribute": ("Real a(strat=2) = 1;", ["M.mo:2", "'start'?"]),
     "unknown nested modifier": (f"{PART}\nPart part(level(strat=2));", ["M.mo:3", "'start'?"]),
+    "modifier of another class": (
+        f"{PART}\nmodel Pair Part a; parameter Real size = 1; end Pair;\nPair pair(a(size=2));",
+        ["M.mo:4", "no 'size' to modify", "gain"],
+    ),
+    "discrete but continuous": ("discrete Real d;\nequation\nd = time;", ["M.mo:4", "when-clause"]),
+    "subscript zero": (
+        "Real x[2];\nequation for i in 1:2 loop der(x[i]) = x[i - 1]; end for;",
+        ["Arrays start at 1"],
+    ),
     "start from a variable": (
         "Real y = time;\nReal x(start=y) = 1;",
         ["M.mo:3", "only parameters"],
@@ -59,12 +68,18 @@ UNSUPPORTED = {
     "external function f": (
         'function f input Real x; output Real y; external "C" y = g(x); end f; Real y = f(time);'
     ),
-    "only a call of check()": (
-        'function check input Real x; algorithm assert(x < 1, "x"); end check;equation check(time);'
-    ),
-    "for-loop in a model's algorithm": (
-        "Real s; algorithm s := 0; for i in 1:3 loop s := s + time; end for;"
-    ),
+    "redeclaration inside the modifier of 'middle'": f"""
+        {PART} model Other extends Part(gain=2); end Other;
+        model Middle replaceable Part part; end Middle; model Outer Middle middle; end Outer;
+        Outer top(middle(redeclare Other part));
+    """,
+    "reads 'gain' while Part has": f"""
+        {PART} parameter Real gain = 2; model Other = Part(gain=3*gain); Other other;
+    """,
+    "the way Water gets the constant 'cp'": """
+        package Water constant Real cp = 4; end Water; package Oil extends Water(cp=2); end Oil;
+        Real y = Water.cp + Oil.cp;
+    """,
     "nonlinear loop": """
         discrete Real a, b; Real z(start=1);
         equation z^3 + z = a; when sample(0, 1) then a = time; b = z; end when;
