@@ -44,11 +44,9 @@ def _disturbance_ranges(problem: Problem) -> Array:
         return steady.outputs / problem.output_scale
 
     start = problem.start_disturbances
-    sizes = np.array([abs(d.nominal or d.start) or 1.0 for d in problem.model.disturbances])
-    effects = [
-        np.abs(settled(start + nudge) - settled(start)).max() / _NUDGE
-        for nudge in np.diag(_NUDGE * sizes)
-    ]
-    # A disturbance that the model ignores may still move the plant.
-    ranges: Array = sizes / np.maximum(effects, 1)
-    return ranges
+    sizes = np.array([abs(entry.nominal or entry.start) for entry in problem.model.disturbances])
+    nudges = _NUDGE * np.where(sizes > 0, sizes, 1)
+    moved = [np.abs(settled(start + nudge) - settled(start)).max() for nudge in np.diag(nudges)]
+    by_model = nudges / np.maximum(moved, 1e-6)
+    # A disturbance that the model ignores may still move the plant, so its size is a ceiling.
+    return np.where(sizes > 0, np.minimum(by_model, sizes), by_model)

@@ -27,6 +27,7 @@ class Economics:
     gradient: Array
     curvature: Array
     prices: Array  # d(Lagrangian)/d(output): what an error in each output costs
+    limit_prices: Array  # the part of `prices` that is due to the output limits
     output_gain: Array  # d(outputs)/dδ
     normals: Array  # of unit length
     slack: Array
@@ -95,6 +96,7 @@ def local_economics(
         gradient=gradient,
         curvature=(curvature + curvature.T) / 2,
         prices=by_output + limit_prices,
+        limit_prices=limit_prices,
         output_gain=gain,
         normals=normals[finite],
         slack=slack[finite],

@@ -4,6 +4,7 @@ import numpy as np
 
 from controllers._estimators.residual.economics import local_economics
 from controllers._estimators.residual.learner import Learner
+from controllers._estimators.residual.margins import Margins
 from controllers._estimators.residual.nominal import NominalRun
 from controllers._estimators.residual.probing import Probe, Prober
 from controllers._estimators.residual.settings import ResidualSettings
@@ -15,7 +16,6 @@ from controllers._protocols import Array, Estimate, Limits, Modifiers, Sample
 _SHORTEST_ROW, _LONGEST_ROW = 0.25, 1.0
 _LONGEST_GAP = 20  # after so long without samples, the model is at rest
 
-_MOST_BACKOFF = 0.1  # of an output's span
 _STIRRED = 0.05  # of an input's range: a move that ends a rest from probing
 
 
@@ -41,6 +41,7 @@ class Residual:
             largest=settings.max_probe,
             tolerance=settings.tolerance * problem.cost_scale,
         )
+        self._margins = Margins(problem.output_scale, settings.backoff, self._pace)
         self._measured = np.array([output.measured for output in problem.model.outputs])
         self._in_cost = np.zeros_like(self._measured)
         self._in_cost[problem.cost.jac_sparsity(0, 0).get_col()] = True
@@ -50,7 +51,6 @@ class Residual:
         self._probe = Probe(np.zeros_like(problem.input_range), samples=0, regret=0.0)
         self._applied_probe = self._probe.step
         self._probed_at = problem.start_inputs
-        self._room_for_probe = np.zeros_like(problem.output_scale)
         self._readable = np.zeros_like(self._measured)  # read since the probe was chosen
         self._row_age = self._probe_age = 0
 
@@ -68,9 +68,9 @@ class Residual:
             self._residual = self._learner.steady_map(inputs, sample.disturbances)
             self._row_age = 0
         residual = self._residual
-        backoff = self._backoff(residual.deviation, limits)
+        self._margins.observe(sample, residual)
         if probe_due or self._learner.changes > changes:
-            self._choose_probe(sample, residual, backoff)
+            self._choose_probe(sample, residual)
 
         answered, radius = self._learner.answered_inputs(), self.settings.trust_radius * ranges
         return Modifiers(
@@ -78,7 +78,7 @@ class Residual:
             output_offset=residual.offset,
             output_gradient=residual.gradient,
             output_curvature=residual.curvature,
-            backoff=np.maximum(backoff, self._room_for_probe),
+            backoff=self._margins.total(residual, limits),
             replaces_observer_offset=True,
             state=self._nominal.state,
             trust_min=np.minimum(answered - radius, inputs),
@@ -120,39 +120,25 @@ class Residual:
         limited = np.isfinite(limits.output_min) | np.isfinite(limits.output_max)
         return np.flatnonzero((self._in_cost | limited) & self._measured).tolist()
 
-    def _backoff(self, deviation: Array, limits: Limits) -> Array:
-        band = limits.output_max - limits.output_min
-        most = np.minimum(_MOST_BACKOFF * self._problem.output_scale, band / 4)
-        return np.minimum(self.settings.backoff * deviation, most)
-
-    def _choose_probe(self, sample: Sample, residual: SteadyMap, backoff: Array) -> None:
+    def _choose_probe(self, sample: Sample, residual: SteadyMap) -> None:
         def corrected(inputs: Array) -> tuple[Array, Array]:
             steady = self._nominal.rest(inputs, sample)
             offset, gradient = residual.at(inputs)
             return steady.outputs + offset, steady.gain + gradient
 
-        last = self._probe
+        last, margins = self._probe, self._margins
+        backoff = margins.for_uncertainty(residual.deviation, sample.limits)
         try:
             economics = local_economics(self._problem, sample, residual.anchor, corrected, backoff)
         except SolverError:
             # The model has no steady state here. Holding the inputs would stay here for good.
             self._probe = Probe(np.zeros_like(last.step), last.samples, last.regret)
-            self._room_for_probe = np.zeros_like(backoff)
+            rise = np.zeros_like(backoff)
         else:
-            self._probe = self._prober.choose(economics, residual, self._readable, last.resting)
-            self._room_for_probe = self._room(economics.output_gain, residual, sample.limits)
+            self._probe = self._prober.choose(
+                economics, residual, self._readable, margins.overshoot, last
+            )
+            rise = economics.output_gain @ self._probe.step
+        margins.begin_probe(self._probe.step, last.step, rise, residual, sample)
         self._probed_at, self._probe_age = residual.anchor, 0
         self._readable[:] = False
-
-    def _room(self, output_gain: Array, residual: SteadyMap, limits: Limits) -> Array:
-        """The backoff that keeps the outputs within their limits once the probe is added."""
-        step = self._probe.step
-        rise = output_gain @ step
-        approach = np.maximum(
-            np.where(np.isfinite(limits.output_max), rise, -np.inf),
-            np.where(np.isfinite(limits.output_min), -rise, -np.inf),
-        )
-        if not (step.any() and np.isfinite(approach).any()):
-            return np.zeros_like(rise)
-        room = approach + self._backoff(residual.deviation_after(step), limits)
-        return room.clip(0, (limits.output_max - limits.output_min) / 2)

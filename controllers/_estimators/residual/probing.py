@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers._estimators.residual.economics import Economics, Mask
+from controllers._estimators.residual.margins import OVERSHOOT_TIME
 from controllers._estimators.residual.steady_map import SteadyMap
 from controllers._protocols import Array
 
@@ -44,24 +45,36 @@ class Prober:
     tolerance: float
 
     def choose(
-        self, economics: Economics, residual: SteadyMap, readable: Mask, resting: bool
+        self,
+        economics: Economics,
+        residual: SteadyMap,
+        readable: Mask,
+        overshoot: Array,
+        last: Probe,
     ) -> Probe:
-        """The best probe, whose step is 0 if none pays. Only `readable` outputs can teach."""
+        """The best probe, whose step is 0 if none pays.
+
+        Only `readable` outputs can teach. Backing off for `overshoot` adds to a probe's cost.
+        """
         prices = economics.prices * readable
         steps = _candidates(economics, self.largest)
-        costs = np.abs(economics.loss(steps))
+        losses = np.abs(economics.loss(steps))
         variances = np.maximum(np.vecdot(steps @ residual.uncertainty(prices), steps), 1e-200)
-        regrets = expected_regret(costs, variances)
+        regrets = expected_regret(losses, variances)
         regret = float(regrets.max())
         holds = [max(1, round(hold / self.sample_time)) for hold in _HOLDS]
-        if regret <= self.tolerance * (_WAKING if resting else 1) or len(steps) == 1:
+        if regret <= self.tolerance * (_WAKING if last.resting else 1) or len(steps) == 1:
             return Probe(steps[0], holds[-1], regret, resting=True)
 
         # A covariance C that is removed is worth R·δᵀCδ/σ² to the step δ.
         worth = np.einsum("s,si,sj->ijs", regrets / variances, steps, steps)
+        jumps = np.linalg.norm(steps - last.step, axis=1)
+        tolls = OVERSHOOT_TIME * (np.abs(economics.limit_prices) @ overshoot) * jumps
+        tolls[0] = 0  # every probe has to end some time
         merits = []
         for samples in holds:
             duration = samples * self.sample_time
+            costs = losses + tolls / duration
             revealed = residual.revealed(prices, steps, duration, samples)
             values = np.tensordot(revealed, worth).max(axis=1) / duration
             # The first candidate is to stay, which is free and teaches something too.

@@ -36,6 +36,7 @@ class SteadyMap:
         curvature = (stencil.curvature @ values.T).transpose(2, 0, 1)
         self.curvature = curvature / np.outer(ranges, ranges)
         self.deviation = self._unscaled(np.sqrt(self._settled.variance))[:, 0]  # of the offset
+        self.noise = self._unscaled(regression.noise[:, None])[:, 0]  # of one reading
 
     def at(self, inputs: Array) -> tuple[Array, Array]:
         """The residual and its gradient at other inputs."""

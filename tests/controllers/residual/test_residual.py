@@ -103,6 +103,16 @@ def test_it_keeps_to_an_output_limit_that_the_model_misjudges():
     assert np.abs(np.diff(run.inputs, axis=0)).max() <= 0.05 + 1e-12
 
 
+def test_probes_along_a_limit_make_room_for_their_overshoot():
+    case = williams_otto(constrained=True)
+    outputs = [replace(case.model.outputs[0], max=math.inf), *case.model.outputs[1:]]
+    case = replace(case, model=replace(case.model, outputs=outputs))
+    controller = control(case.problem())
+    run = run_loop(case.true_problem(), controller, 120, noise=[0, 0.01, 0, 0])
+    assert controller.estimator._margins.overshoot[3] > 0
+    assert np.maximum(run.outputs[60:, 3] / 0.3 - 1, 0).mean() < 0.004
+
+
 def test_it_wakes_when_the_plant_changes():
     run = climb(130, conditions=lambda time: (np.zeros(1), np.array([0.3 * (time >= 2100)])))
     assert changes(run)[69] == 0

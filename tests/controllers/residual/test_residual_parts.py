@@ -184,7 +184,8 @@ def test_projected_steps_keep_within_the_limits(seed, size):
     normals = random.normal(size=(5, size))
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     slack = np.maximum(random.uniform(-0.1, 0.2, 5), 0)
-    economics = Economics(np.zeros(size), np.eye(size), np.zeros(1), np.eye(size), normals, slack)
+    unused = np.zeros(1)
+    economics = Economics(unused, unused, unused, unused, unused, normals, slack)
     steps = random.normal(size=(20, size)) / 5
     projected = economics.project(steps)
     assert (projected @ normals.T <= slack + 2e-4).all()
