@@ -52,8 +52,11 @@ class _Checker:
                 raise ModelError(f"there is no '{name}' to modify. {suggest(name, list(contents))}")
             if name in self.classes and not modifier.type:
                 raise UnsupportedError(f"a modifier of the class '{name}'; redeclare it instead")
-            contents = self._inside(contents[name])
+            member = contents[name]
+            contents = self._inside(member)
         if modifier.type:
+            if member:
+                _check_replaced(member[1], modifier)
             self.check(modifier, defines_class=bool(modifier.kind))
             return
         for inner in modifier.modifiers:
@@ -101,6 +104,17 @@ class _Checker:
                 elif not self.tree.find_class(member, element.type):
                     return self.anything
         return contents
+
+
+def _check_replaced(original: Element, redeclaration: Element) -> None:
+    """With `constrainedby`, a default's own modifiers end with it; rumoca would keep them."""
+    if any(token.text == "constrainedby" for token in tokens(original.tail)):
+        given = {modifier.name for modifier in redeclaration.modifiers}
+        for name in sorted({modifier.name for modifier in original.modifiers} - given):
+            raise UnsupportedError(
+                f"a redeclaration of '{original.name}', whose default modifies '{name}' before "
+                f"`constrainedby`; set '{name}' in the redeclaration"
+            )
 
 
 def _may_be_replaced(node: Node) -> bool:

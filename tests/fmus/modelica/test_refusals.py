@@ -73,6 +73,11 @@ UNSUPPORTED = {
         model Middle replaceable Part part; end Middle; model Outer Middle middle; end Outer;
         Outer top(middle(redeclare Other part));
     """,
+    "default modifies 'gain' before": f"""
+        {PART} model Other extends Part(gain=2); end Other;
+        model Middle replaceable Part part(gain=3) constrainedby Part; end Middle;
+        Middle middle(redeclare Other part);
+    """,
     "reads 'gain' while Part has": f"""
         {PART} parameter Real gain = 2; model Other = Part(gain=3*gain); Other other;
     """,
