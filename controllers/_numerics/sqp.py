@@ -30,7 +30,6 @@ class Solver:
     """
 
     def __init__(self, tolerance: float = 1e-6, gauss_newton: bool = False) -> None:
-        self.iterations = 0
         self.fallbacks = 0
         self.is_penalised = False  # SQP's last answer exceeds a soft constraint
         self._tolerance = tolerance
@@ -65,7 +64,6 @@ class Solver:
         at = previous = program.evaluate(point)
         size = 0.0
         for iteration in range(1, _MOST_ITERATIONS + 1):
-            self.iterations += 1
             if iteration % _REFRESH_EVERY == 0:
                 self._curvature = None
             step = subproblem.solve(program, point, at, self._hessian(program, point, at))

@@ -23,6 +23,7 @@ from tests.fmus.export.running import case, simulate
     ("name", "outputs"), [("Tank", ["level", "T", "outflow"]), ("Thermostat", ["T", "switched"])]
 )
 def test_libcosim_gives_the_same_numbers(name, outputs, tmp_path):
+    pytest.importorskip("libcosimpy")
     fmu = case(name)
     variables = {each.name: each for each in fmpy.read_model_description(fmu).modelVariables}
     references = [str(variables[output].valueReference) for output in outputs]
