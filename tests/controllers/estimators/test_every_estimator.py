@@ -81,7 +81,8 @@ def test_follows_a_measured_disturbance(method):
     def conditions(time):
         return np.array([0.3 * (time >= step_time)]), np.array([1.0])
 
-    run = close_loop(method, SAMPLES[method] * 3 // 2, settings=HELPED, conditions=conditions)
+    # Long enough for `dual` to come back from its detour after the step.
+    run = close_loop(method, SAMPLES[method] * 5 // 2, settings=HELPED, conditions=conditions)
     assert loss_left(run, disturbance=0.3) < MOST_LOSS[method]
 
 
