@@ -160,7 +160,8 @@ def _execute(
     except RunError as error:
         raise RunError(f"{error}\n{kept}") from error
     except KeyboardInterrupt:
-        raise KeyboardInterrupt(f"{kept} Go on with `plantloop run {folder} --resume`.") from None
+        command = f"plantloop run {folder} --resume{' --arm' if execution.armed else ''}"
+        raise KeyboardInterrupt(f"{kept} Go on with `{command}`.") from None
     finally:
         if report and (folder / "summary.json").exists():
             write_report(folder)

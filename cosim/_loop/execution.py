@@ -35,7 +35,7 @@ class Execution:
 
     def __init__(self, study: Study, *, armed: bool = False, past: Past | None = None) -> None:
         started = time.perf_counter()
-        self._armed, self._past = armed, past
+        self.armed, self._past = armed, past
         self.setup = setup = set_up(study)
         if armed and not setup.plant.is_live:
             raise InputError(f"--arm: {study.path} has no live rig to arm. Leave --arm out.")
@@ -126,16 +126,14 @@ class Execution:
             # The rig comes last, so that it is made safe first and waits for nothing at the start.
             solver = self._solver(stack)
             if plant.is_live:
-                wiring = plant.go_live(stack, armed=self._armed, start=self._resumed_start)
+                wiring = plant.go_live(stack, armed=self.armed, start=self._resumed_start)
                 self._system = stack.enter_context(System(wiring, summary["end_time"] or 0.0))
             else:
                 self._system = stack.enter_context(System(plant.wiring))
             system, variables = self._system, self._system.wiring.variables
             units = {name: variables[name].unit for name in plant_columns(setup, system)}
             if setup.control and self._trial and solver:
-                instruments = Instruments(
-                    setup.control, system, setup.study.seed, armed=self._armed
-                )
+                instruments = Instruments(setup.control, system, setup.study.seed, armed=self.armed)
                 design, columns = setup.control.design, self._trial.columns
                 self._feedback = Feedback(design, instruments, solver, columns, self._events)
                 units |= columns.units

@@ -11,6 +11,7 @@ from cosim._report.rig import rig_names
 from cosim._report.trends import SOLVER_STATES
 
 _ROLES = {"inputs": "input", "measurements": "measurement", "disturbances": "disturbance"}
+_ROUNDING = 1e-6  # a rig's float32 holds a setpoint at its limit as a hair beyond it
 _SOLVER_TONES: dict[int, Tone] = {0: "good", 1: "plain"}
 
 
@@ -78,9 +79,9 @@ def _value_row(run: Recording, name: str, role: str, column: str) -> list[Cell]:
     lower, upper = run.limits(name)[-1] if run.phases else (None, None)
     if math.isnan(value) or run.latest(column.replace(".", ".valid.", 1)) == 0:
         state = Badge("no good reading", "bad")
-    elif upper is not None and value > upper:
+    elif upper is not None and value > upper + _ROUNDING * abs(upper):
         state = Badge("above its limit", "warning")
-    elif lower is not None and value < lower:
+    elif lower is not None and value < lower - _ROUNDING * abs(lower):
         state = Badge("below its limit", "warning")
     else:
         state = Badge("ok", "good")
