@@ -19,6 +19,8 @@ _PARTS = kernel.PRIOR_DEVIATIONS.size
 _MISFIT = 0.02  # standard deviation per length scale of movement
 _UNSTATED_NOISE = 1e-3
 _SMALLEST_NOISE = 2e-4
+# A clean sensor makes even the regression's own small misfit significant. That is no surprise.
+_NEGLIGIBLE = 1e-3
 _PRIOR_WEIGHTS = np.append(kernel.PRIOR_WEIGHTS, [0.5, 0.1])
 _NO_READING = 1e12  # the variance that makes a row without a reading count for nothing
 _JITTER = 1e-10
@@ -76,7 +78,8 @@ class Regression:
 
     def surprise(self) -> Array:
         """The error in predicting the newest row from the others, in standard deviations."""
-        errors: Array = self._weights[:, -1] / np.sqrt(self._precision[:, -1, -1])
+        variance = 1 / self._precision[:, -1, -1]
+        errors: Array = self._weights[:, -1] * variance / np.sqrt(variance + _NEGLIGIBLE**2)
         return np.where(self._counts[:, -1] > 0, errors, np.nan)
 
     def predict(self, regressors: Array) -> Prediction:

@@ -149,7 +149,9 @@ def test_surprise_is_the_error_in_predicting_the_newest_row():
     regressors, residuals = random_walk(random, 15), random.normal(size=(15, 1)) / 50
     before = fitted(regressors[:-1], residuals[:-1], noise=0.02)
     mean, variance, *_ = before.predict(regressors[-1:])
-    expected = (residuals[-1] - mean[0]) / np.sqrt(variance + before.scatter(regressors[-1:], 1))[0]
+    negligible = 1e-3
+    deviation = np.sqrt(variance + before.scatter(regressors[-1:], 1) + negligible**2)[0]
+    expected = (residuals[-1] - mean[0]) / deviation
     np.testing.assert_allclose(fitted(regressors, residuals, 0.02).surprise(), expected, rtol=1e-5)
 
 

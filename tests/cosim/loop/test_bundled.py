@@ -41,6 +41,13 @@ def test_every_bundled_study_passes_its_check(study):
     assert cosim.check(study) == []
 
 
+def test_a_plant_that_does_not_change_is_not_found_to():
+    start = {"components.rig.start": {"q_set": 0.377, "Fr_set": 8.131}}
+    result = cosim.run("van-de-vusse-constrained", set=start, report=False)
+    assert result.signals["controller.diagnostic.changes"].max() == 0
+    assert result.summary["gap"] < 0.015
+
+
 def test_the_main_job():
     results = cosim.compare("williams-otto")
     gaps = {method: result.summary["gap"] for method, result in results.items()}
