@@ -113,14 +113,12 @@ def compare(
         )
     if out is not None:
         refuse_occupied(Path(out), overwrite=overwrite)
-    executions = {}
-    for name in names:
-        variant = load_study(study, {**(set or {}), "controller.method": name})
-        if set_up(variant).plant.is_live:
-            raise InputError(
-                f"{base.path} has a live rig, which runs one method at a time. Use run."
-            )
-        executions[name] = Execution(variant)
+    if set_up(base).plant.is_live:  # asked first, because an Execution reads the rig
+        raise InputError(f"{base.path} has a live rig, which runs one method at a time. Use run.")
+    executions = {
+        name: Execution(load_study(study, {**(set or {}), "controller.method": name}))
+        for name in names
+    }
 
     folder = claim_folder(out, base.name, overwrite=overwrite)
     folders, failures = {}, []
