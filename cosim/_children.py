@@ -6,7 +6,7 @@
 import os
 import subprocess
 import sys
-from typing import IO
+from typing import IO, BinaryIO
 
 # One thread each: the children share the cores, and sums then add up in one order.
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -29,3 +29,13 @@ def start_child(module: str, *arguments: str, stderr: IO[bytes] | int) -> subpro
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
+
+
+def take_reply_pipe() -> BinaryIO:
+    """In the child: return the pipe to the parent, and send what is printed to standard error.
+
+    What an FMU or a user's class prints must not pass for a reply.
+    """
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    return replies

@@ -4,7 +4,6 @@ Run as a module, this is that process.
 """
 
 import contextlib
-import os
 import pickle
 import sys
 from collections import deque
@@ -13,7 +12,7 @@ from typing import IO, Any, Self, cast
 
 from controllers._controller import Decision, Status
 from controllers._protocols import Sample
-from cosim._children import start_child
+from cosim._children import start_child, take_reply_pipe
 from cosim._loop.design import ControlDesign
 from cosim._loop.parts import build_controller
 from cosim._loop.solving import Answer, ImmediateSolver
@@ -102,7 +101,5 @@ def _serve(requests: IO[bytes], replies: IO[bytes]) -> None:
 
 
 if __name__ == "__main__":
-    pipe = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(_STANDARD_ERROR, sys.stdout.fileno())  # a user's print() must not enter the pipe
     with contextlib.suppress(EOFError, BrokenPipeError):
-        _serve(sys.stdin.buffer, pipe)
+        _serve(sys.stdin.buffer, take_reply_pipe())

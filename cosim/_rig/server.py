@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import BinaryIO, Protocol
 
+from cosim._children import take_reply_pipe
 from cosim._master import Component, System, Wiring
 from cosim._rig.plant import COMPONENT, TICK, VirtualPlant
 from cosim._rig.settings import Fault, VirtualRigSettings
@@ -98,8 +99,7 @@ def _send(replies: BinaryIO, message: object) -> None:
 
 
 def main() -> None:
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # whatever the plant's FMU prints must stay out of the replies
+    replies = take_reply_pipe()
     job: Job = pickle.load(sys.stdin.buffer)
     try:
         with System(wire_plant(job.component, job.settings.speed)) as system:

@@ -1,12 +1,13 @@
 """The child process that runs cases: a line of JSON names a study file, and one answers."""
 
 import faulthandler
+import io
 import json
 import math
-import os
 import sys
 from pathlib import Path
 
+from cosim._children import take_reply_pipe
 from cosim._results.reading import SignalReader
 from cosim._run import run
 from cosim._sweep.outcome import FINAL, MEASURES, Outcome, failure
@@ -16,8 +17,7 @@ _GRACE_SECONDS = 10
 
 
 def main(timeout: float) -> None:
-    answers = os.fdopen(os.dup(1), "w")
-    os.dup2(2, 1)  # what an FMU or a user's class prints must not pass for an answer
+    answers = io.TextIOWrapper(take_reply_pipe())
     print("ready", file=answers, flush=True)
     for request in sys.stdin:
         # The parent ends a hung run. This ends it if the parent has been killed meanwhile.

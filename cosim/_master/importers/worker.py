@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any, BinaryIO
 
+from cosim._children import take_reply_pipe
 from cosim._master.component import Member
 from cosim._master.importers.choice import load_here
 from cosim._master.importers.instance import Instance
@@ -69,9 +70,8 @@ def main() -> None:
     if os.name == "posix":
         threading.Thread(target=_end_with, args=[int(sys.argv[1])], daemon=True).start()
     # Move the conversation off the standard streams, which the FMU may use.
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    requests, replies = os.fdopen(os.dup(0), "rb"), take_reply_pipe()
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
     serve(requests, replies)
     os._exit(0)  # some FMUs hang or crash when the interpreter shuts down
 
