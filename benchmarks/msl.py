@@ -18,10 +18,10 @@ import rumoca
 from fmpy.fmi1 import FMICallException
 
 from fmus._build import build
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 from fmus._modelica import translate
 from fmus._modelica.excerpt import make_excerpt
-from fmus._modelica.library import ClassTree, Node
+from fmus._modelica.source.library import ClassTree, Node
 
 PACKAGES = ("Thermal.HeatTransfer", "Blocks")
 INTERVALS = 97  # prime, so that few points fall on an event, where either side would be right

@@ -5,7 +5,7 @@ The names in `__all__` are the public API; every other module is private.
 
 from typing import TYPE_CHECKING
 
-from fmus._errors import InputError, RunError
+from fmus._common.errors import InputError, RunError
 from fmus._lazy import lazy_names
 
 if TYPE_CHECKING:

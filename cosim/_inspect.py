@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cosim._master import describe
 from cosim._study.paths import BUNDLED_PACKAGE, source_or_bundled
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 
 _ORDER = ("input", "output", "state", "parameter")
 

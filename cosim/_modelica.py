@@ -9,8 +9,8 @@ import numpy as np
 from controllers._protocols import Array
 from cosim._study.paths import modelica_source
 from cosim._study.values import Scalar, require_number
+from fmus._common.errors import InputError, suggest
 from fmus._equations import Equations, Variable
-from fmus._errors import InputError, suggest
 from fmus._modelica import translate
 
 

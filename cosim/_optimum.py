@@ -15,7 +15,7 @@ from cosim._scoring.optimum import NoOptimumError, find_optimum
 from cosim._scoring.reference import Reference
 from cosim._scoring.steady import SteadyPlant, SteadyPoint
 from cosim._study import load_study
-from fmus._errors import InputError, RunError
+from fmus._common.errors import InputError, RunError
 
 
 @dataclass(frozen=True)

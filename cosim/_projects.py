@@ -8,8 +8,8 @@ from typing import Any
 from cosim._study.loading import load_study
 from cosim._study.paths import BUNDLED_PACKAGE, STARTER_PROJECT, bundled_studies
 from cosim._study.schema import Study
-from fmus._errors import InputError, suggest
-from fmus._text import read_text, read_toml
+from fmus._common.errors import InputError, suggest
+from fmus._common.text import read_text, read_toml
 
 _SCHEMA_FILE = "study.schema.json"
 

@@ -13,7 +13,7 @@ from cosim._results.folder import claim_folder, exclusive, interrupted_folder, r
 from cosim._results.result import Comparison, Result
 from cosim._study import load_study
 from cosim._terminal import progress_bar, say
-from fmus._errors import InputError, RunError
+from fmus._common.errors import InputError, RunError
 
 DEFAULT_METHODS = ("none", "tma", "residual")
 _ARMED = "ARMED: this run writes to the rig. Ctrl-C ends it at the safe values."

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
 
-from fmus._errors import InputError, suggest
+from fmus._c.toolchain import Platform, compiler_command, find_platform, host_platform
+from fmus._common.errors import InputError, suggest
 from fmus._export.archive import deliver
-from fmus._toolchain import Platform, compiler_command, find_platform, host_platform
 
 COMPILERS = ("builtin", "openmodelica")
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import typer
 
 from cosim._cli import models, rig, runs, ssp, studies, sweep
-from fmus._errors import InputError, RunError
+from fmus._common.errors import InputError, RunError
 
 app = typer.Typer(
     help="Drive a process plant to its true economic optimum although the model is wrong.",

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cosim._rig.commands import build_rig, check_rig, serve_rig
-from fmus._errors import InputError, RunError
+from fmus._common.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from cosim._rig.virtual import VirtualRig

@@ -13,7 +13,7 @@ from cosim._cli.options import (
     explained_interrupt,
     overrides,
 )
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 
 
 def sweep(

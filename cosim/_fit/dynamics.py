@@ -12,7 +12,7 @@ from controllers._numerics.kernels import build_kernels
 from controllers._numerics.rollout import Integrator
 from controllers._protocols import Array
 from cosim._fit.task import Experiment, Task
-from fmus._native import compile_functions
+from fmus._c.native import compile_functions
 
 
 class Dynamics:

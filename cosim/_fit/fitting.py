@@ -21,8 +21,8 @@ from cosim._results.reading import FORMAT
 from cosim._results.summary import write_json
 from cosim._study import load_study
 from cosim._study.loading import blame
+from fmus._common.errors import RunError
 from fmus._equations import Variable
-from fmus._errors import RunError
 
 _POOR_VALIDATION = 2  # times the error on the fitted part
 

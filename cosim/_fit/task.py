@@ -14,8 +14,8 @@ from cosim._study.loading import blame
 from cosim._study.schema import ComponentSection
 from cosim._study.tables import FitSection
 from cosim._tables import Log
+from fmus._common.errors import InputError, suggest
 from fmus._equations import Equations, Variable
-from fmus._errors import InputError, suggest
 
 _FEWEST_ROWS = 4
 

@@ -17,7 +17,7 @@ from cosim._loop.design import ControlDesign
 from cosim._loop.parts import build_controller
 from cosim._loop.solving import Answer, ImmediateSolver
 from cosim._loop.trial import Trial
-from fmus._errors import InputError, RunError
+from fmus._common.errors import InputError, RunError
 
 _STANDARD_ERROR = 2
 

@@ -15,9 +15,9 @@ from cosim._loop.expression import parse_expression
 from cosim._modelica import initial_state, translate_model
 from cosim._study.controller import ControllerSection
 from cosim._study.loading import blame
+from fmus._c.native import compile_functions
+from fmus._common.errors import InputError, suggest
 from fmus._equations import Variable
-from fmus._errors import InputError, suggest
-from fmus._native import compile_functions
 
 
 class ControlDesign:

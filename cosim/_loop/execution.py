@@ -25,7 +25,7 @@ from cosim._scoring.scorer import Scorer
 from cosim._scoring.steady import SteadyPlant
 from cosim._study import Study
 from cosim._study.writing import write_study
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 
 _FAILURES = (Status.OBSERVER_FAILED, Status.ESTIMATOR_FAILED, Status.OPTIMISER_FAILED)
 

@@ -8,7 +8,7 @@ from typing import NoReturn
 
 import casadi as ca
 
-from fmus._errors import InputError, suggest
+from fmus._common.errors import InputError, suggest
 
 MAX_DEPTH = 50
 MAX_LENGTH = 100_000

@@ -14,7 +14,7 @@ from cosim._study.schema import ComponentSection
 from cosim._study.values import Scalar
 from cosim._tables import Log
 from fmus._build import build
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 
 _HEALTH_PREFIXES = ("valid.", "applied.", "status.link", "status.safe", "status.tripped")
 

@@ -17,9 +17,9 @@ import numpy as np
 from controllers._controller import Decision, Status, within_limits
 from controllers._problem import Problem, SolverError
 from controllers._protocols import Array, Estimate, Modifiers, Move, Sample
-from fmus._cache import digest
-from fmus._errors import InputError, suggest
-from fmus._text import read_text
+from fmus._common.cache import digest
+from fmus._common.errors import InputError, suggest
+from fmus._common.text import read_text
 
 _ANSWERS: dict[str, Any] = {"observer": Estimate, "estimator": Modifiers, "optimiser": Move}
 # The axes of each array in an answer: x for states, u for inputs and y for outputs.

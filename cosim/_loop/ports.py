@@ -11,7 +11,7 @@ from cosim._loop.plant import Plant
 from cosim._master import conversion
 from cosim._study.controller import ConstraintSection, ReadingSection
 from cosim._study.loading import blame
-from fmus._errors import InputError, suggest
+from fmus._common.errors import InputError, suggest
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from cosim._loop.setup import Control, Setup
 from cosim._master import describe
 from cosim._results.reading import SignalReader, read_summary
 from cosim._study import Study, load_study
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 
 
 class Past:

@@ -13,7 +13,7 @@ from cosim._loop.plant import Plant
 from cosim._master import checked_value, describe
 from cosim._study.loading import blame
 from cosim._study.values import Scalar
-from fmus._errors import InputError, suggest
+from fmus._common.errors import InputError, suggest
 
 
 @dataclass(frozen=True)

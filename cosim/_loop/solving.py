@@ -8,7 +8,7 @@ from controllers._protocols import Sample
 from cosim._loop.parts import Decider
 from cosim._loop.plugins import describe_failure
 from cosim._study.controller import ControllerSection
-from fmus._errors import InputError, RunError
+from fmus._common.errors import InputError, RunError
 
 
 class Answer(NamedTuple):

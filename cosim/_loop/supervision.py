@@ -6,7 +6,7 @@ from cosim._loop.pacing import Pacer, StopRequest
 from cosim._loop.plant import hardware_names
 from cosim._master import System
 from cosim._results.summary import EventLog
-from fmus._errors import InputError, RunError
+from fmus._common.errors import InputError, RunError
 
 
 class Supervisor:

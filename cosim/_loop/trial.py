@@ -14,7 +14,7 @@ from cosim._loop.solving import ImmediateSolver
 from cosim._master import System
 from cosim._study.controller import ControllerSection
 from cosim._study.loading import blame
-from fmus._errors import InputError, RunError
+from fmus._common.errors import InputError, RunError
 
 _NO_PLANT = "a trial does not simulate the plant"
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from cosim._master.links import owner_of
 from cosim._master.system import System
 from cosim._master.wiring import Wiring
-from fmus._errors import RunError
+from fmus._common.errors import RunError
 
 SHARE_OF_RANGE = 1e-3
 _ROUNDING = 1e-6  # of a signal's size: smaller changes are the solvers' tolerance

@@ -7,8 +7,8 @@ import zipfile
 import zlib
 from pathlib import Path, PureWindowsPath
 
-from fmus._cache import cached_folder
-from fmus._errors import InputError
+from fmus._common.cache import cached_folder
+from fmus._common.errors import InputError
 
 MAX_UNPACKED_BYTES = 2**30
 MAX_ENTRIES = 50_000

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from cosim._master.archive import inside
 from cosim._master.description import FmuInfo
-from fmus._cache import cached_folder, digest
-from fmus._errors import InputError, RunError
+from fmus._common.cache import cached_folder, digest
+from fmus._common.errors import InputError, RunError
 
 
 def runnable_folder(info: FmuInfo, identifier: str) -> Path:
@@ -29,7 +29,7 @@ def runnable_folder(info: FmuInfo, identifier: str) -> Path:
 def _compile(info: FmuInfo, identifier: str, library: Path) -> None:
     import fmpy
 
-    from fmus._toolchain import compile_library
+    from fmus._c.toolchain import compile_library
 
     configurations = fmpy.read_model_description(info.folder, validate=False).buildConfigurations
     if not configurations or not (info.folder / "sources").is_dir():

@@ -10,7 +10,7 @@ from typing import Literal
 from cosim._master.binary import runnable_folder
 from cosim._master.description import FmuInfo, InterfaceName, describe
 from cosim._master.variables import Value, VariableInfo, checked_value, find
-from fmus._errors import InputError, suggest
+from fmus._common.errors import InputError, suggest
 
 Assignments = Mapping[VariableInfo, Value]
 

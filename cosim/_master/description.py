@@ -12,8 +12,8 @@ from typing import Any, Literal
 from cosim._master.archive import unpack
 from cosim._master.units import defined_units
 from cosim._master.variables import Address, VariableInfo
-from fmus._errors import InputError
-from fmus._units import Unit
+from fmus._common.errors import InputError
+from fmus._common.units import Unit
 
 InterfaceName = Literal["co-simulation", "model-exchange"]
 

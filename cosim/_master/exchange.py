@@ -14,7 +14,7 @@ from cosim._master.importers.instance import (
 from cosim._master.links import Link, Port, Source
 from cosim._master.loop_solver import solve_loop
 from cosim._master.ordering import Stage
-from fmus._errors import RunError
+from fmus._common.errors import RunError
 
 _owner = operator.attrgetter("owner")
 

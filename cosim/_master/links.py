@@ -7,7 +7,7 @@ from typing import Protocol
 from cosim._master.component import Member
 from cosim._master.units import conversion
 from cosim._master.variables import VariableInfo, find
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 
 
 class Source(Protocol):

@@ -14,7 +14,7 @@ from cosim._master.initialisation import initialise
 from cosim._master.links import Port, owner_of
 from cosim._master.stepping import LOOP_SLOT, plan_tick
 from cosim._master.wiring import Wiring
-from fmus._errors import RunError
+from fmus._common.errors import RunError
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from fmus._errors import InputError
-from fmus._units import BASE_UNITS, Unit, parse_unit
+from fmus._common.errors import InputError
+from fmus._common.units import BASE_UNITS, Unit, parse_unit
 
 _ANGLE = BASE_UNITS.index("rad")
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from fmus._errors import InputError, suggest
+from fmus._common.errors import InputError, suggest
 
 Value = float | int | bool | str
 

@@ -8,7 +8,7 @@ from cosim._master.component import Component, check_component, step_ratio
 from cosim._master.links import Source, check_connections, owner_of
 from cosim._master.ordering import Stage, link_stages, merge_overlapping, stepping_order
 from cosim._master.variables import VariableInfo, find
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 
 Scheme = Literal["gauss-seidel", "jacobi"]
 

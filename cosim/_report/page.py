@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from cosim._report.charts import Chart
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 
 Tone = Literal["plain", "good", "warning", "bad"]
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from fmus._cache import cache_root, digest
-from fmus._errors import InputError
+from fmus._common.cache import cache_root, digest
+from fmus._common.errors import InputError
 
 RESULT_FILES = ("signals.csv", "summary.json", "study.toml", "report.html")
 

@@ -10,8 +10,8 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from fmus._errors import InputError
-from fmus._text import read_text
+from fmus._common.errors import InputError
+from fmus._common.text import read_text
 
 FORMAT = 1
 _BLOCK_BYTES = 2**20

@@ -10,7 +10,7 @@ from typing import Self
 from pydantic_core import to_json
 
 from cosim._results.reading import SignalReader
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 
 _TAIL_BYTES = 2**20
 

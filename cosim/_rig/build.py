@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cosim._master import VariableInfo, describe
 from cosim._rig.ports import read_ports
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 from fmus._hardware.description import Scalar
 from fmus._hardware.package import write_package
 from fmus._hardware.tagmap import TagMap, load_tag_map

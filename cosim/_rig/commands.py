@@ -24,7 +24,7 @@ def build_rig(
     """
     from cosim._rig.build import write_hardware_fmu
     from cosim._rig.ports import check_tags_match, read_ports
-    from fmus._errors import InputError
+    from fmus._common.errors import InputError
     from fmus._hardware.tagmap import load_tag_map
 
     plant, tag_map = Path(plant), load_tag_map(Path(tags))
@@ -72,8 +72,8 @@ def serve_rig(
     from cosim._master import Component
     from cosim._rig.settings import VirtualRigSettings
     from cosim._rig.virtual import start_server
-    from fmus._errors import InputError
-    from fmus._schema import validate
+    from fmus._common.errors import InputError
+    from fmus._common.schema import validate
 
     if not 0 <= port <= 65535:
         raise InputError(f"There is no port {port}. Give a number from 0 to 65535.")

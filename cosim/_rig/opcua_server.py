@@ -16,8 +16,8 @@ from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.status_codes import StatusCodes
 
 from cosim._rig.plant import VirtualPlant
-from fmus._cache import cached_folder, digest
-from fmus._errors import InputError
+from fmus._common.cache import cached_folder, digest
+from fmus._common.errors import InputError
 from fmus._hardware.driver import Reading
 from fmus._hardware.opcua import VARIANT_TYPES, node_id, variant
 from fmus._hardware.tagmap import LOOPBACK, Login, read_secret

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from cosim._master import VariableInfo, describe
-from fmus._errors import InputError, suggest
+from fmus._common.errors import InputError, suggest
 from fmus._hardware.tagmap import TagMap
 
 

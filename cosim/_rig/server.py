@@ -13,7 +13,7 @@ from cosim._children import take_reply_pipe
 from cosim._master import Component, System, Wiring
 from cosim._rig.plant import COMPONENT, TICK, VirtualPlant
 from cosim._rig.settings import Fault, VirtualRigSettings
-from fmus._errors import InputError, RunError
+from fmus._common.errors import InputError, RunError
 from fmus._hardware.driver import require_library
 from fmus._hardware.tagmap import TagMap
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from fmus._schema import Number, Seconds, SecondsOrNever, Table
+from fmus._common.schema import Number, Seconds, SecondsOrNever, Table
 
 FaultKind = Literal["bad", "uncertain", "stale", "value", "refuse", "ignore", "freeze", "restart"]
 READING_FAULTS = ("bad", "uncertain", "stale", "value")

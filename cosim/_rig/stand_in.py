@@ -8,9 +8,9 @@ from typing import Any
 from cosim._master import VariableInfo
 from cosim._rig.ports import check_tags_match
 from cosim._rig.settings import WRITE_FAULTS, Fault, VirtualRigSettings
-from fmus._errors import InputError, suggest
+from fmus._common.errors import InputError, suggest
+from fmus._common.schema import validate
 from fmus._hardware.tagmap import FORMAT, LOOPBACK, SCHEMES, Protocol, TagMap, load_tag_map
-from fmus._schema import validate
 
 _GROUPS = ("inputs", "disturbances", "outputs")
 _LARGEST = {"real": 3e38, "integer": 2**31 - 1}  # that float32 and int32 hold

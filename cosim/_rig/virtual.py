@@ -16,10 +16,10 @@ from cosim._rig.ports import read_ports
 from cosim._rig.server import Job, wire_plant
 from cosim._rig.settings import Fault, VirtualRigSettings
 from cosim._rig.stand_in import at_port, check_fault, stand_in_tag_map
-from fmus._errors import InputError, RunError
+from fmus._common.errors import InputError, RunError
+from fmus._common.schema import validate
 from fmus._hardware.driver import require_library
 from fmus._hardware.tagmap import TagMap
-from fmus._schema import validate
 
 _STANDARD_ERROR = 2
 

@@ -13,7 +13,7 @@ from cosim._master import describe
 from cosim._scoring import optimum, steady
 from cosim._scoring.optimum import NoOptimumError, Optimum, find_optimum, objective_grid
 from cosim._scoring.steady import SteadyPlant
-from fmus._cache import cached_folder, digest
+from fmus._common.cache import cached_folder, digest
 
 
 class Reference:

@@ -13,7 +13,7 @@ from cosim._loop.plant import Plant
 from cosim._loop.schedule import Phase
 from cosim._loop.setup import Control
 from cosim._master import Source, System
-from fmus._errors import RunError
+from fmus._common.errors import RunError
 
 _TOLERANCE = 1e-8
 _MOST_ROUNDS = 30

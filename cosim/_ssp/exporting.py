@@ -12,7 +12,7 @@ from cosim._ssp.package import STRUCTURE_FILE, Converted
 from cosim._ssp.writing import resource_name, write_structure
 from cosim._study import Study, load_study
 from cosim._study.loading import blame
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 
 
 def export_ssp(

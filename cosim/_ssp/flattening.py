@@ -11,7 +11,7 @@ from cosim._master.variables import Value, find
 from cosim._ssp.package import INTERFACES, unused_name
 from cosim._ssp.reading import Binding, Line, Structure
 from cosim._study.loading import blame
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 
 SCALE_FILE = "Scale.mo"
 SCALE_MODEL = """model Scale "A linear transformation on a connection"

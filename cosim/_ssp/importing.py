@@ -14,8 +14,8 @@ from cosim._ssp.package import Converted
 from cosim._ssp.reading import Structure, read_structure
 from cosim._study.loading import blame
 from cosim._study.schema import FORMAT, Study
-from fmus._errors import InputError
-from fmus._schema import validate
+from fmus._common.errors import InputError
+from fmus._common.schema import validate
 
 _DEFAULT_STEPS = 500
 _NAMES_LISTED = 5

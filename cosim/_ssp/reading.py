@@ -15,8 +15,8 @@ from lxml.etree import _Element as Element
 
 from cosim._master.archive import inside
 from cosim._ssp.package import ANNOTATION_TYPE, FMU_TYPE, STRUCTURE_FILE
-from fmus._errors import InputError
-from fmus._units import BASE_UNITS, Unit
+from fmus._common.errors import InputError
+from fmus._common.units import BASE_UNITS, Unit
 
 _SETTINGS = f"{{*}}Annotations/*[@type='{ANNOTATION_TYPE}']/Settings"
 _OMSIMULATOR_SETTINGS = "{*}Annotations//{*}FixedStepMaster"

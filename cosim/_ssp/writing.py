@@ -12,7 +12,7 @@ from cosim._master.links import Link
 from cosim._master.units import resolve
 from cosim._master.variables import Value
 from cosim._ssp.package import ANNOTATION_TYPE, FMU_TYPE, INTERFACES, unused_name
-from fmus._units import BASE_UNITS, Unit
+from fmus._common.units import BASE_UNITS, Unit
 
 _STANDARD = "http://ssp-standard.org/SSP1"
 _NAMESPACES = {

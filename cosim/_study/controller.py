@@ -23,8 +23,8 @@ from controllers._optimisers.empc import EconomicMPCSettings
 from controllers._optimisers.offset_free import OffsetFreeMPCSettings
 from controllers._optimisers.rto import SteadyStateRTOSettings
 from cosim._study.values import BY_VARIABLE, Count, Values
-from fmus._errors import suggest
-from fmus._schema import Number, PositiveSeconds, Seconds, Table, parse_seconds
+from fmus._common.errors import suggest
+from fmus._common.schema import Number, PositiveSeconds, Seconds, Table, parse_seconds
 
 MAX_HORIZON = 10_000
 Horizon = Annotated[Count, Field(le=MAX_HORIZON)]

@@ -11,9 +11,9 @@ from cosim._study.overrides import assign, merge
 from cosim._study.paths import anchor_paths, bundled_studies, named_paths
 from cosim._study.schema import FORMAT, Study
 from cosim._study.tables import ParameterFile
-from fmus._errors import InputError, suggest
-from fmus._schema import validate
-from fmus._text import read_toml
+from fmus._common.errors import InputError, suggest
+from fmus._common.schema import validate
+from fmus._common.text import read_toml
 
 
 def load_study(study: str | Path, overrides: Mapping[str, Any] | None = None) -> Study:

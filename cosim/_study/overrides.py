@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fmus._errors import InputError, suggest
+from fmus._common.errors import InputError, suggest
 
 # Giving a key on the left drops those on its right from what is being overridden.
 _DISPLACES = {

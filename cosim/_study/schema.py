@@ -11,7 +11,7 @@ from cosim._study.controller import ControllerSection
 from cosim._study.paths import named_paths
 from cosim._study.tables import FitSection, TableSection
 from cosim._study.values import FmuValues, Values, divides, flatten
-from fmus._schema import PositiveSeconds, Seconds, Table
+from fmus._common.schema import PositiveSeconds, Seconds, Table
 
 FORMAT = 1
 MAX_STEPS = 100_000_000

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from cosim._study.controller import refuse_crossed
 from cosim._study.values import BY_VARIABLE, Values, flatten
-from fmus._schema import Number, Seconds, Table
+from fmus._common.schema import Number, Seconds, Table
 
 
 class TableSection(Table):

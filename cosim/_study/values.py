@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 
 Scalar = bool | int | float
 

@@ -11,8 +11,8 @@ from cosim._study import Study, load_study
 from cosim._sweep.outcome import FINAL
 from cosim._sweep.plan import SEED, Plan
 from cosim._sweep.shipping import Shipment
-from fmus._cache import digest
-from fmus._errors import InputError
+from fmus._common.cache import digest
+from fmus._common.errors import InputError
 
 _COMPONENT_VALUE = re.compile(r"components\.([^.]+)\.(?:parameters|start)\.(.+)")
 _LOOP_VALUE = re.compile(

@@ -15,7 +15,7 @@ from cosim._sweep.outcome import Outcome, failure
 from cosim._sweep.plugin import SweepPlugin, run_case
 from cosim._sweep.shipping import Shipment
 from cosim._terminal import say
-from fmus._errors import InputError, RunError
+from fmus._common.errors import InputError, RunError
 
 _SECONDS_TO_ANSWER = 15
 _LEAST_BACKLOG = 64  # enough waiting cases for a cluster to see that it should grow

@@ -8,7 +8,7 @@ from cosim._sweep.journal import Journal
 from cosim._sweep.local import Pending, Workers
 from cosim._sweep.outcome import Outcome, failure
 from cosim._terminal import progress_bar
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 
 # Polling keeps every wait in this thread, where Ctrl-C ends it.
 _POLL_SECONDS = 0.02

@@ -10,7 +10,7 @@ import numpy as np
 
 from cosim._results.folder import claim_folder, exclusive
 from cosim._sweep.outcome import Outcome
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 
 FORMAT = 1
 JOURNAL, TABLE, REPORT = "cases.jsonl", "results.csv", "report.html"

@@ -10,7 +10,7 @@ import numpy as np
 
 from cosim._study.loading import blame
 from cosim._sweep.values import MAX_CASES, Distribution, is_number, parse_distribution, parse_grid
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 
 SEED = "seed"
 

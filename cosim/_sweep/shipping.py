@@ -8,8 +8,8 @@ from typing import Any
 
 from cosim._study import Study
 from cosim._study.paths import rewrite_paths
-from fmus._cache import digest
-from fmus._text import read_bytes
+from fmus._common.cache import digest
+from fmus._common.text import read_bytes
 
 _MAX_FILE_BYTES = 2**30
 

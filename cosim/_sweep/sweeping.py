@@ -18,8 +18,8 @@ from cosim._sweep.local import Workers, local_workers
 from cosim._sweep.plan import Plan
 from cosim._sweep.report import statistics_table, write_sweep_report
 from cosim._sweep.table import write_table
-from fmus._cache import digest
-from fmus._errors import InputError, RunError
+from fmus._common.cache import digest
+from fmus._common.errors import InputError, RunError
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,7 +8,7 @@ from typing import Any
 from cosim._sweep.journal import Journal
 from cosim._sweep.outcome import MEASURES
 from cosim._sweep.plan import Plan
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cosim._study.overrides import parse_value
-from fmus._errors import InputError, suggest
+from fmus._common.errors import InputError, suggest
 
 MAX_CASES = 1_000_000
 _CALL = re.compile(r"\s*(\w+)\((.*)\)\s*", re.DOTALL)

@@ -11,7 +11,7 @@ from cosim._children import take_reply_pipe
 from cosim._results.reading import SignalReader
 from cosim._run import run
 from cosim._sweep.outcome import FINAL, MEASURES, Outcome, failure
-from fmus._errors import InputError, RunError
+from fmus._common.errors import InputError, RunError
 
 _GRACE_SECONDS = 10
 

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from fmus._errors import InputError, suggest
-from fmus._text import read_bytes, read_text
+from fmus._common.errors import InputError, suggest
+from fmus._common.text import read_bytes, read_text
 
 MAX_TABLE_BYTES = 128 * 2**20
 MAX_UNPACKED_BYTES = 512 * 2**20

@@ -8,8 +8,8 @@ from pathlib import Path
 from cosim._tables.grid import Row
 from cosim._tables.numbers import is_number
 from cosim._tables.timestamps import is_timestamp
-from fmus._errors import InputError, suggest
-from fmus._units import parse_unit
+from fmus._common.errors import InputError, suggest
+from fmus._common.units import parse_unit
 
 _ROWS_SEARCHED = 200
 _NAME_AND_UNIT = re.compile(r"(?P<name>.+?)\s*(?:\[(?P<square>.*)\]|\((?P<round>.*)\))")

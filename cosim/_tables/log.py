@@ -12,8 +12,8 @@ from cosim._tables.grid import read_grid
 from cosim._tables.layout import find_layout
 from cosim._tables.numbers import is_ambiguous, is_number, parse_number, shown_decimal_mark
 from cosim._tables.timestamps import DateOrder, is_clock, is_date, parse_timestamp
-from fmus._errors import InputError, suggest
-from fmus._schema import SECONDS_PER_UNIT
+from fmus._common.errors import InputError, suggest
+from fmus._common.schema import SECONDS_PER_UNIT
 
 _TIME_UNITS = SECONDS_PER_UNIT | {
     **dict.fromkeys(("sec", "secs", "second", "seconds"), 1.0),

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from cosim._children import start_child
-from fmus._errors import InputError, RunError
+from fmus._common.errors import InputError, RunError
 
 _SECONDS_TO_END = 5
 

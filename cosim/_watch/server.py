@@ -12,7 +12,7 @@ from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 
 from cosim._watch.view import LiveView
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 
 _ADDRESS = "127.0.0.1"
 # Any port, for a tunnel. Another name means that a foreign site points at us (DNS rebinding).

@@ -7,7 +7,7 @@ import shutil
 import zipfile
 from pathlib import Path
 
-from fmus._errors import InputError, RunError
+from fmus._common.errors import InputError, RunError
 
 
 def fmi_headers() -> Path:

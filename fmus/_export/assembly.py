@@ -10,7 +10,9 @@ from pathlib import Path
 
 import casadi as ca
 
-from fmus._cache import cached_folder, digest
+from fmus._c.native import optimisation_for
+from fmus._c.toolchain import Platform, cached_object, compile_library, host_platform
+from fmus._common.cache import cached_folder, digest
 from fmus._equations import Equations
 from fmus._export.archive import fmi_headers, model_identifier, write_archive
 from fmus._export.description import Description, build_description
@@ -19,8 +21,6 @@ from fmus._export.expressions import Expressions
 from fmus._export.kinks import watch_kinks
 from fmus._export.layout import Layout
 from fmus._export.sources import write_sources
-from fmus._native import optimisation_for
-from fmus._toolchain import Platform, cached_object, compile_library, host_platform
 
 RUNTIME = Path(__file__).with_name("runtime")
 

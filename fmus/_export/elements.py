@@ -7,7 +7,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from fmus._units import BASE_UNITS, parse_unit
+from fmus._common.units import BASE_UNITS, parse_unit
 
 Attribute = str | float | bool | None
 

@@ -3,7 +3,7 @@
 import asyncio
 from dataclasses import dataclass
 
-from fmus._errors import RunError
+from fmus._common.errors import RunError
 from fmus._hardware.channels import quality_problem
 from fmus._hardware.driver import (
     LinkError,

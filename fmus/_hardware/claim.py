@@ -6,8 +6,8 @@ from contextlib import ExitStack
 
 from filelock import FileLock, Timeout
 
-from fmus._cache import cache_root, digest
-from fmus._errors import RunError
+from fmus._common.cache import cache_root, digest
+from fmus._common.errors import RunError
 from fmus._hardware.tagmap import LOOPBACK, TagMap
 
 

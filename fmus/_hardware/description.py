@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element
 
-from fmus._cache import digest
-from fmus._errors import InputError
+from fmus._common.cache import digest
+from fmus._common.errors import InputError
 from fmus._export.elements import element, group, unit_definitions
 from fmus._hardware.tagmap import TagMap
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal, Protocol, TypeVar
 
-from fmus._errors import InputError, RunError
+from fmus._common.errors import InputError, RunError
 from fmus._hardware.tagmap import TagMap
 from fmus._hardware.tags import RawType
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 
-from fmus._errors import RunError
+from fmus._common.errors import RunError
 from fmus._hardware.channels import Heartbeat, Sensor, Setpoint, Trouble
 from fmus._hardware.driver import Reading, TagInfo
 from fmus._hardware.tagmap import HEARTBEAT, TagMap

@@ -6,7 +6,7 @@ import time
 from collections.abc import Mapping
 from contextlib import ExitStack
 
-from fmus._errors import RunError
+from fmus._common.errors import RunError
 from fmus._hardware.claim import claim_setpoints
 from fmus._hardware.driver import CONNECT_TIMEOUTS
 from fmus._hardware.link import Link

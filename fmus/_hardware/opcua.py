@@ -17,7 +17,8 @@ from asyncua.ua.object_ids import ObjectIds
 from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 
-from fmus._errors import InputError
+from fmus._common.errors import InputError
+from fmus._common.text import read_bytes
 from fmus._hardware.driver import (
     CONNECT_TIMEOUTS,
     UNREACHABLE,
@@ -29,7 +30,6 @@ from fmus._hardware.driver import (
 )
 from fmus._hardware.tagmap import Security, TagMap, read_secret
 from fmus._hardware.tags import RawType
-from fmus._text import read_bytes
 
 VARIANT_TYPES: dict[RawType, ua.VariantType] = {
     "bool": ua.VariantType.Boolean,

@@ -8,12 +8,12 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from fmus._cache import cached_folder, digest
+from fmus._c.toolchain import Platform, compile_library, find_platform, host_platform
+from fmus._common.cache import cached_folder, digest
 from fmus._export.archive import deliver, fmi_headers, write_archive
 from fmus._export.elements import write_xml
 from fmus._hardware.description import IDENTIFIER, Scalar, all_variables, model_description
 from fmus._hardware.tagmap import TagMap
-from fmus._toolchain import Platform, compile_library, find_platform, host_platform
 
 SHIM = Path(__file__).with_name("shim")
 

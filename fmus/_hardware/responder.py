@@ -9,7 +9,7 @@ from enum import IntEnum
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from fmus._errors import InputError, RunError
+from fmus._common.errors import InputError, RunError
 from fmus._hardware.instance import Instance
 from fmus._hardware.tagmap import load_tag_map
 

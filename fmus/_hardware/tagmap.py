@@ -11,10 +11,10 @@ from urllib.parse import urlsplit
 import tomli_w
 from pydantic import Field, field_validator, model_validator
 
-from fmus._errors import InputError
+from fmus._common.errors import InputError
+from fmus._common.schema import Number, PositiveSeconds, SecondsOrNever, Table, validate
+from fmus._common.text import read_toml
 from fmus._hardware.tags import HeartbeatTag, SensorTag, SetpointTag, Tag
-from fmus._schema import Number, PositiveSeconds, SecondsOrNever, Table, validate
-from fmus._text import read_toml
 
 FORMAT = 1
 HEARTBEAT = "(heartbeat)"  # the heartbeat's name among the tags; no variable is called so

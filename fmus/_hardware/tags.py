@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from fmus._schema import Number, PositiveSeconds, SecondsOrNever, Table
+from fmus._common.schema import Number, PositiveSeconds, SecondsOrNever, Table
 
 RawType = Literal[
     "bool", "int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "uint64",

@@ -2,11 +2,10 @@
 
 The stages, in order:
 
-- outline, library, excerpt: gather the classes that the model needs into one text;
+- source, excerpt: gather the classes that the model needs into one text;
 - frontend: rumoca flattens it, and we read the result into the tree of `syntax`;
-- scope, expressions, statements, scalarise: evaluate that tree to scalar equations;
-- matching, solving, dynamics, initialisation, events: sort and solve them;
-- assembly, storage: make the Equations, and cache them.
+- evaluate: that tree to scalar equations;
+- structure: sort and solve them, and make the Equations, which `cache_file` stores.
 """
 
 from fmus._modelica.translation import translate

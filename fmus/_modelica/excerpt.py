@@ -7,10 +7,10 @@ takes a fraction of a second.
 from bisect import bisect_right
 from dataclasses import dataclass, field
 
-from fmus._modelica.library import ClassTree, Node
-from fmus._modelica.outline import SourceFile
+from fmus._modelica.source.library import ClassTree, Node
+from fmus._modelica.source.outline import SourceFile
+from fmus._modelica.source.tokens import split_name
 from fmus._modelica.syntax import Place
-from fmus._modelica.tokens import split_name
 
 
 @dataclass

@@ -11,15 +11,15 @@ from pathlib import Path
 import casadi as ca
 
 from fmus import _equations
-from fmus._cache import cached_folder, digest
+from fmus._common.cache import cached_folder, digest
+from fmus._common.errors import InputError, suggest
 from fmus._equations import Equations
-from fmus._errors import InputError, suggest
-from fmus._modelica import storage
+from fmus._modelica import cache_file
+from fmus._modelica.errors import OPENMODELICA_HINT
 from fmus._modelica.excerpt import Excerpt, make_excerpt
-from fmus._modelica.library import TABLES, ClassTree, Node
-from fmus._modelica.outline import MAX_OPERATORS
-from fmus._modelica.refusal import OPENMODELICA_HINT
-from fmus._modelica.tokens import IDENTIFIER, split_name
+from fmus._modelica.source.library import TABLES, ClassTree, Node
+from fmus._modelica.source.outline import MAX_OPERATORS
+from fmus._modelica.source.tokens import IDENTIFIER, split_name
 
 _FRAMES_PER_OPERATOR = 6
 # These fail deep inside, on a construct that tells their user nothing.
@@ -58,8 +58,8 @@ def translate(
     )
 
     def fill(folder: Path) -> None:
-        from fmus._modelica.assembly import assemble
         from fmus._modelica.frontend import flatten
+        from fmus._modelica.structure.assembly import assemble
 
         with _deep_recursion(source), _naming_libraries(excerpt):
             flat = flatten(tree, node, excerpt, changes)
@@ -70,9 +70,9 @@ def translate(
                 digest=key,
                 events=events,
             )
-        storage.save(equations, folder / "equations.json")
+        cache_file.save(equations, folder / "equations.json")
 
-    return storage.load(cached_folder("equations", key, fill) / "equations.json")
+    return cache_file.load(cached_folder("equations", key, fill) / "equations.json")
 
 
 def check_modifiers(modifiers: Mapping[str, float | int | bool]) -> None:

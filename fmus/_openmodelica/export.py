@@ -8,13 +8,13 @@ import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from fmus._cache import cached_folder, digest
-from fmus._errors import InputError
+from fmus._common.cache import cached_folder, digest
+from fmus._common.errors import InputError
+from fmus._common.text import read_bytes, read_text
 from fmus._export.archive import model_identifier
-from fmus._modelica.tokens import IDENTIFIER
+from fmus._modelica.source.tokens import IDENTIFIER
 from fmus._modelica.translation import check_modifiers
 from fmus._openmodelica.session import Session, find_omc, open_session, quote
-from fmus._text import read_bytes, read_text
 
 _NAME = re.compile(rf"{IDENTIFIER}(\.{IDENTIFIER})*")
 # Without this, a Co-Simulation FMU takes one Euler step for each communication step.

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from fmus._errors import InputError, RunError
+from fmus._common.errors import InputError, RunError
 
 _START_SECONDS = 60
 _POLL_MILLISECONDS = 200

@@ -4,9 +4,9 @@ import importlib.util
 import casadi as ca
 import pytest
 
-from fmus._errors import InputError, RunError
-from fmus._native import compile_functions
-from fmus._toolchain import compile_library, compiler_command, find_platform, host_platform
+from fmus._c.native import compile_functions
+from fmus._c.toolchain import compile_library, compiler_command, find_platform, host_platform
+from fmus._common.errors import InputError, RunError
 
 ANSWER = """
 #ifdef _WIN32

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fmus._units import BASE_UNITS, parse_unit
+from fmus._common.units import BASE_UNITS, parse_unit
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from cosim._master.component import Member
 from cosim._master.variables import VariableInfo
-from fmus._errors import RunError
+from fmus._common.errors import RunError
 
 Read = Callable[[], list[Any]]
 Write = Callable[[Sequence[Any]], None]

@@ -13,7 +13,7 @@ from cosim._children import start_child
 from cosim._master.component import Member
 from cosim._master.importers.instance import Instance, Message, Read, Write
 from cosim._master.variables import VariableInfo
-from fmus._errors import RunError
+from fmus._common.errors import RunError
 
 Call = tuple[Any, ...]  # the name of a method of the worker, and its arguments
 

@@ -26,7 +26,7 @@ from cosim._master.importers.instance import (
 )
 from cosim._master.importers.log import logging_arguments
 from cosim._master.variables import Address, VariableInfo
-from fmus._errors import RunError
+from fmus._common.errors import RunError
 
 _CLASSES = {
     (2, "co-simulation"): fmi2.FMU2Slave,

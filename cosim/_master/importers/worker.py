@@ -14,7 +14,7 @@ from cosim._master.component import Member
 from cosim._master.importers.choice import load_here
 from cosim._master.importers.instance import Instance
 from cosim._master.variables import VariableInfo
-from fmus._errors import RunError
+from fmus._common.errors import RunError
 
 
 class Worker:

@@ -8,16 +8,16 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from fmus._errors import InputError, RunError, suggest
+from fmus._common.errors import InputError, RunError, suggest
+from fmus._modelica.errors import OPENMODELICA_HINT
 from fmus._modelica.excerpt import Excerpt
 from fmus._modelica.frontend.checks import check_modifications
 from fmus._modelica.frontend.disguise import Hidden, disguise
 from fmus._modelica.frontend.messages import explain_failure, explain_syntax
 from fmus._modelica.frontend.packages import restated_constants
 from fmus._modelica.frontend.reader import ModelReader
-from fmus._modelica.library import ClassTree, Node
-from fmus._modelica.outline import SourceFile
-from fmus._modelica.refusal import OPENMODELICA_HINT
+from fmus._modelica.source.library import ClassTree, Node
+from fmus._modelica.source.outline import SourceFile
 from fmus._modelica.syntax import FlatModel
 
 MAX_SECONDS = 120

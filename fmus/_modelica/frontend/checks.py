@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fmus._errors import suggest
-from fmus._modelica.elements import ATTRIBUTES, Element
+from fmus._common.errors import suggest
+from fmus._modelica.errors import ModelError, UnsupportedError, located
 from fmus._modelica.excerpt import Excerpt
-from fmus._modelica.library import ClassTree, Node
-from fmus._modelica.refusal import ModelError, UnsupportedError, located
-from fmus._modelica.tokens import split_name, tokens
+from fmus._modelica.source.elements import ATTRIBUTES, Element
+from fmus._modelica.source.library import ClassTree, Node
+from fmus._modelica.source.tokens import split_name, tokens
 
 _PREDEFINED_TYPES = ("Real", "Integer", "Boolean", "String")
 

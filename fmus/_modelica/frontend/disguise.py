@@ -25,8 +25,8 @@ from fmus._modelica.frontend.hidden_functions import UNKNOWN_FUNCTION, function_
 from fmus._modelica.frontend.hidden_statements import algorithm_edits, equation_edits
 from fmus._modelica.frontend.modifications import modification_edits
 from fmus._modelica.frontend.packages import Restated
-from fmus._modelica.outline import ClassOutline, SourceFile, outline_of
-from fmus._modelica.tokens import IDENTIFIER, Token, split_name, tokens, without_comments
+from fmus._modelica.source.outline import ClassOutline, SourceFile, outline_of
+from fmus._modelica.source.tokens import IDENTIFIER, Token, split_name, tokens, without_comments
 
 DERIVATIVE = 9901  # an order of smoothness that no model uses
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from fmus._modelica.tokens import DEPTH_CHANGE, Token
+from fmus._modelica.source.tokens import DEPTH_CHANGE, Token
 
 MARK = "plantloop_"  # starts each name that an edit brings in
 

@@ -5,11 +5,11 @@ The outputs first get a value from an external function, so rumoca cannot take i
 
 from collections.abc import Iterator
 
-from fmus._modelica.elements import Element
 from fmus._modelica.frontend.edits import MARK, Edit, insertion, read_clauses
 from fmus._modelica.frontend.hidden_statements import statement_edits
-from fmus._modelica.outline import ClassOutline
-from fmus._modelica.tokens import Token, split_name
+from fmus._modelica.source.elements import Element
+from fmus._modelica.source.outline import ClassOutline
+from fmus._modelica.source.tokens import Token, split_name
 
 STAND_IN = f"{MARK}stand_in"  # the local variable by which the reader knows such a function
 UNKNOWN_FUNCTION = (

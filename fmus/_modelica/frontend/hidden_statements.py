@@ -8,8 +8,9 @@ for-loop too: `while x > 0 loop` as `for plantloop_while in {x > 0} loop`.
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
+from fmus._modelica.errors import UnsupportedError, located
 from fmus._modelica.frontend.edits import MARK, Clause, Edit, insertion
-from fmus._modelica.refusal import UnsupportedError, located
+from fmus._modelica.source.tokens import DEPTH_CHANGE, Token
 from fmus._modelica.syntax import (
     Assign,
     Body,
@@ -22,7 +23,6 @@ from fmus._modelica.syntax import (
     Statement,
     While,
 )
-from fmus._modelica.tokens import DEPTH_CHANGE, Token
 
 IN_PLACE = 1  # where an empty loop starts; for a moved statement, that much after its line
 

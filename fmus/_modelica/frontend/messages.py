@@ -2,16 +2,16 @@
 
 import re
 
-from fmus._errors import suggest
-from fmus._modelica.elements import ATTRIBUTES
+from fmus._common.errors import suggest
+from fmus._modelica.errors import UnsupportedError
+from fmus._modelica.evaluate.operators import PARTIAL_FUNCTIONS, TOTAL_FUNCTIONS
 from fmus._modelica.excerpt import Excerpt
 from fmus._modelica.frontend.edits import MARK
-from fmus._modelica.library import ClassTree
-from fmus._modelica.operators import PARTIAL_FUNCTIONS, TOTAL_FUNCTIONS
-from fmus._modelica.outline import SourceFile
-from fmus._modelica.refusal import UnsupportedError
+from fmus._modelica.source.elements import ATTRIBUTES
+from fmus._modelica.source.library import ClassTree
+from fmus._modelica.source.outline import SourceFile
+from fmus._modelica.source.tokens import split_name
 from fmus._modelica.syntax import Place
-from fmus._modelica.tokens import split_name
 
 _POSITION = re.compile(r" ?\[source:(\d+):(\d+)\]")
 _UNKNOWN = re.compile(r"(?:unresolved [a-z ]+|base class not found): ['`](.+?)['`](?: |$)")

@@ -12,10 +12,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from fmus._modelica.elements import ATTRIBUTES, Element
 from fmus._modelica.frontend.edits import MARK, Edit, insertion
-from fmus._modelica.outline import ClassOutline
-from fmus._modelica.tokens import IDENTIFIER, split_name
+from fmus._modelica.source.elements import ATTRIBUTES, Element
+from fmus._modelica.source.outline import ClassOutline
+from fmus._modelica.source.tokens import IDENTIFIER, split_name
 
 _VALUE = re.compile(r'\s*=([^"]+)(".*)?', re.DOTALL)
 # What rumoca shares out among the elements of an array by itself, or need not.

@@ -6,12 +6,12 @@ rumoca gives the right value only if each package in use sets such a constant ex
 from collections import defaultdict
 from collections.abc import Iterator
 
-from fmus._errors import InputError
-from fmus._modelica.elements import Element
+from fmus._common.errors import InputError
+from fmus._modelica.errors import UnsupportedError
 from fmus._modelica.excerpt import Excerpt
-from fmus._modelica.library import ClassTree, Node
-from fmus._modelica.refusal import UnsupportedError
-from fmus._modelica.tokens import split_name, tokens
+from fmus._modelica.source.elements import Element
+from fmus._modelica.source.library import ClassTree, Node
+from fmus._modelica.source.tokens import split_name, tokens
 
 Restated = dict[str, dict[str, Element]]  # by the names of the package and of the constant
 _Variant = tuple[Node, list[str]]  # a package, and the constants that a redeclaration sets in it

@@ -8,12 +8,13 @@ from dataclasses import replace
 from itertools import chain, product
 
 from fmus._equations import Causality, Variability
+from fmus._modelica.errors import UnsupportedError, located
 from fmus._modelica.excerpt import Excerpt
 from fmus._modelica.frontend.edits import MARK
 from fmus._modelica.frontend.hidden_functions import STAND_IN
 from fmus._modelica.frontend.hidden_statements import IN_PLACE
 from fmus._modelica.frontend.terms import Json, TermReader, variant
-from fmus._modelica.refusal import UnsupportedError, located
+from fmus._modelica.source.tokens import split_name, tokens
 from fmus._modelica.syntax import (
     Assign,
     Body,
@@ -32,7 +33,6 @@ from fmus._modelica.syntax import (
     Section,
     Statement,
 )
-from fmus._modelica.tokens import split_name, tokens
 
 _VARIABILITIES: dict[str, Variability] = {
     "Constant": "constant",

@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from fmus._modelica import syntax
+from fmus._modelica.errors import UnsupportedError, located
 from fmus._modelica.frontend.disguise import DERIVATIVE
 from fmus._modelica.frontend.hidden_statements import uncovered
-from fmus._modelica.refusal import UnsupportedError, located
+from fmus._modelica.source.tokens import IDENTIFIER
 from fmus._modelica.syntax import Body, Constant, Expression, Operation, Place, Statement
-from fmus._modelica.tokens import IDENTIFIER
 
 Json = Any
 

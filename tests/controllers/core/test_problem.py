@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 from controllers._diagnosis import diagnose
 from controllers._model import Condition, Input, Model, Output, SettingError, State
 from controllers._problem import Problem, SolverError
-from fmus._native import compile_functions
+from fmus._c.native import compile_functions
 from tests.controllers.core import awkward_plants
 from tests.controllers.core.loops import conditions
 from tests.controllers.plants import van_de_vusse, williams_otto, write_cost, write_model

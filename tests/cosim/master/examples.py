@@ -12,7 +12,7 @@ from fmpy.fmi3 import FMU3Slave
 
 from cosim._master import Component, System, Wiring
 from fmus._build import build
-from fmus._cache import cached_folder, digest
+from fmus._common.cache import cached_folder, digest
 
 HERE = Path(__file__).parent
 

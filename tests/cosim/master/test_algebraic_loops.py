@@ -3,7 +3,7 @@ import math
 import pytest
 
 from cosim._master import Component, System, Wiring
-from fmus._errors import RunError
+from fmus._common.errors import RunError
 from tests.cosim.master.examples import own, python_fmu, simulate
 
 RING = {"a.u": "b.y", "b.u": "a.y"}

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cosim._master import archive, describe
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 from tests.cosim.master.examples import alone, altered, casadi_ball, python_fmu
 
 

@@ -6,7 +6,7 @@ from importlib.util import find_spec
 import pytest
 
 from cosim._master import System
-from fmus._errors import InputError, RunError
+from fmus._common.errors import InputError, RunError
 from tests.cosim.master.examples import HERE, alone, casadi_ball, python_fmu
 
 HAS_PYFMI = find_spec("pyfmi") is not None

@@ -1,7 +1,7 @@
 import pytest
 
 from cosim._master import Component, Wiring, conversion
-from fmus._errors import InputError, RunError
+from fmus._common.errors import InputError, RunError
 from tests.cosim.master.examples import (
     Ramp,
     alone,

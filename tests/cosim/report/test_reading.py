@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cosim._results.reading import SignalReader, read_summary
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 
 
 def rows_of(reader):

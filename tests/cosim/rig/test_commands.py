@@ -14,7 +14,7 @@ from pymodbus.client import ModbusTcpClient
 
 from cosim._rig.commands import check_rig, serve_rig
 from fmus._build import build
-from fmus._errors import InputError, RunError
+from fmus._common.errors import InputError, RunError
 from tests.cosim.rig.rigs import PLANTLOOP, plant_fmu, serve, tags_for, wait_until
 
 LAG = """

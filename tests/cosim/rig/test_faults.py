@@ -12,7 +12,7 @@ import pytest
 from fmpy.fmi1 import FMICallException
 
 from cosim._rig.commands import check_rig
-from fmus._errors import InputError, RunError
+from fmus._common.errors import InputError, RunError
 from tests.cosim.rig.rigs import (
     PRESENT,
     SAFE,

@@ -15,10 +15,10 @@ from fmpy.validation import validate_fmu
 
 from cosim._rig.commands import build_rig, serve_rig
 from fmus._build import build
-from fmus._errors import InputError
+from fmus._c.toolchain import compiler_command, find_platform, host_platform
+from fmus._common.errors import InputError
 from fmus._export.archive import fmi_headers
 from fmus._hardware.package import SHIM
-from fmus._toolchain import compiler_command, find_platform, host_platform
 from tests.cosim.rig.rigs import (
     PRESENT,
     TAGS,

@@ -14,7 +14,7 @@ from cosim._cli.ssp import app
 from cosim._loop.plant import Plant
 from cosim._ssp import export_ssp, import_ssp
 from cosim._study import load_study
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 from tests.cosim.master.examples import HERE, own, simulate
 
 STUDY = """format = 1

@@ -8,7 +8,7 @@ from cosim._study import load_study
 from cosim._study.overrides import parse_assignments
 from cosim._study.paths import bundled_studies
 from cosim._study.writing import write_study
-from fmus._text import read_toml
+from fmus._common.text import read_toml
 from tests.cosim.tanks import STUDY, write_project
 
 

@@ -9,7 +9,7 @@ from scipy import stats
 from cosim._sweep.plan import Plan
 from cosim._sweep.spread import spread_of
 from cosim._sweep.values import parse_distribution, parse_grid
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 
 
 def cases(grid=None, sample=None, samples=None, seed=0):

@@ -12,7 +12,7 @@ import pytest
 import cosim
 from cosim._sweep.sweeping import sweep
 from fmus._build import build
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 from tests.cosim.report.browser import HOSTILE, texts, visit
 
 GAIN = "components.plant.parameters.gain"

@@ -6,7 +6,7 @@ import pytest
 
 from cosim._watch import watch
 from cosim._watch.view import LiveView
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 from tests.cosim.report.browser import HOSTILE, texts, visit
 from tests.cosim.report.folders import append_rows, signals, summary, write_summary
 

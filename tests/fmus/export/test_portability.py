@@ -13,9 +13,9 @@ import fmpy
 import pytest
 from fmpy.build import build_platform_binary
 
+from fmus._c.toolchain import compiler_command, find_platform, host_platform
 from fmus._export.archive import fmi_headers
 from fmus._export.assembly import RUNTIME
-from fmus._toolchain import compiler_command, find_platform, host_platform
 from tests.fmus.export.running import case, simulate
 
 

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fmus._errors import RunError
+from fmus._common.errors import RunError
 from fmus._hardware.driver import Reading, TagInfo
 from fmus._hardware.guard import Guard
 from fmus._hardware.tagmap import HEARTBEAT, TagMap

@@ -15,7 +15,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
-from fmus._errors import InputError, RunError
+from fmus._common.errors import InputError, RunError
 from fmus._hardware.check import check_tags
 from fmus._hardware.driver import create_driver
 from fmus._hardware.instance import Instance

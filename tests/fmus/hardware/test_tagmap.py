@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 from fmus._hardware.modbus import decode, encode
 from fmus._hardware.tagmap import load_tag_map
 from fmus._hardware.tags import Tag, quantise

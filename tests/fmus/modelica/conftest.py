@@ -4,7 +4,7 @@ import fmpy
 import pytest
 
 from fmus._build import build
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 from fmus._modelica import translate
 
 

@@ -2,8 +2,9 @@
 
 import pytest
 
-from fmus._errors import InputError
-from fmus._modelica import frontend, scope, translate
+from fmus._common.errors import InputError
+from fmus._modelica import frontend, translate
+from fmus._modelica.evaluate import scope
 
 PART = "model Part parameter Real gain = 1; Real level = gain; end Part;"
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from fmus._build import build
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 from fmus._modelica import translate
 from tests.fmus.modelica.instant import values_of
 

@@ -8,7 +8,7 @@ import fmpy
 import pytest
 
 from fmus._build import build
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 
 pytestmark = pytest.mark.skipif(
     not (shutil.which("omc") or os.environ.get("OPENMODELICAHOME")), reason="omc is not installed"

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from fmus._build import build
-from fmus._errors import InputError, RunError
+from fmus._common.errors import InputError, RunError
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a shell script")
 

@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 
 MAX_SOURCE_BYTES = 16 * 2**20
 

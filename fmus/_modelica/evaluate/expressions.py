@@ -9,9 +9,19 @@ from typing import Any, Literal, Protocol
 
 import casadi as ca
 
-from fmus._modelica import operators, subscripts
-from fmus._modelica.memory import Memory
-from fmus._modelica.refusal import ModelError, UnsupportedError
+from fmus._modelica.errors import ModelError, UnsupportedError
+from fmus._modelica.evaluate import operators, subscripts
+from fmus._modelica.evaluate.discrete_state import Memory
+from fmus._modelica.evaluate.values import (
+    TRUE,
+    Value,
+    both,
+    choose,
+    elementwise,
+    negation,
+    scalar,
+    stack,
+)
 from fmus._modelica.syntax import (
     Call,
     Choice,
@@ -24,7 +34,6 @@ from fmus._modelica.syntax import (
     Operation,
     Place,
 )
-from fmus._modelica.values import TRUE, Value, both, choose, elementwise, negation, scalar, stack
 
 _SAFE_OPERAND = 0.5  # inside the domain of every partial function, with a finite slope
 

@@ -4,13 +4,14 @@ from collections.abc import Iterator, Mapping
 
 import casadi as ca
 
-from fmus._errors import InputError
-from fmus._modelica.matching import Matching
-from fmus._modelica.refusal import listing
-from fmus._modelica.scalarise import Residual
-from fmus._modelica.scope import ModelScope
-from fmus._modelica.solving import Solution
-from fmus._modelica.values import TRUE, substitute
+from fmus._common.errors import InputError
+from fmus._modelica.errors import listing
+from fmus._modelica.evaluate.scalarise import Residual
+from fmus._modelica.evaluate.scope import ModelScope
+from fmus._modelica.evaluate.values import FALSE, TRUE, substitute
+from fmus._modelica.structure.affine import is_affine, solve_affine
+from fmus._modelica.structure.matching import Matching
+from fmus._modelica.structure.tearing import Solution
 
 
 def solve_initial(
@@ -78,3 +79,31 @@ def _start_equations(
             yield Residual(place, slot.previous - starts[name])
         elif fixed or name in scope.derivatives:
             yield Residual(place, element.value - starts[name])
+
+
+def imply_starts(scope: ModelScope, equations: list[Residual]) -> None:
+    """Take each from an equation that defines the state by variables which all have one.
+
+    They must enter linearly, for otherwise their start values may be no more than guesses.
+    """
+    stated = {
+        name: scope.start(element)
+        for name, element in scope.unknowns().items()
+        if "start" in element.declaration.attributes
+    }
+    for equation in equations:
+        variables = [name for name in equation.names if name not in scope.defaults]
+        lacking = [name for name in variables if name not in stated]
+        if len(lacking) != 1 or lacking[0] not in scope.derivatives:
+            continue
+        state, residual = scope.scalars[lacking[0]].value, equation.expression
+        is_linear = all(is_affine(residual, scope.scalars[name].value) for name in variables)
+        if is_linear and _defines(residual, state):
+            (value,) = solve_affine(residual, state)
+            scope.implied_starts.setdefault(state.name(), substitute(value, stated))
+
+
+def _defines(residual: ca.SX, state: ca.SX) -> bool:
+    """Tell `U = m*cp*T` and `h = V/A` from `u = gain*error + integral`."""
+    stands_alone = residual.is_op(ca.OP_SUB) and ca.is_equal(residual.dep(0), state)
+    return bool(stands_alone or substitute(residual, {state.name(): FALSE}).is_symbolic())

@@ -8,17 +8,17 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from pathlib import Path
 
-from fmus._errors import InputError
-from fmus._modelica.elements import (
+from fmus._common.errors import InputError
+from fmus._common.text import read_text
+from fmus._modelica.source.elements import (
     CLASS_KINDS,
     CLASS_PREFIXES,
     Element,
     read_elements,
     without_annotations,
 )
+from fmus._modelica.source.tokens import DEPTH_CHANGE, Token, is_name, tokens, with_plain_spaces
 from fmus._modelica.syntax import Place
-from fmus._modelica.tokens import DEPTH_CHANGE, Token, is_name, tokens, with_plain_spaces
-from fmus._text import read_text
 
 MAX_NESTING = 100
 MAX_OPERATORS = 1000  # in one equation or statement, outside the commas of an array

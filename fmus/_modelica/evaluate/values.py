@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from fmus._modelica.refusal import ModelError, UnsupportedError
+from fmus._modelica.errors import ModelError, UnsupportedError
 
 Value = NDArray[np.object_]
 TRUE = ca.SX(1)

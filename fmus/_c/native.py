@@ -5,8 +5,8 @@ from pathlib import Path
 
 import casadi as ca
 
-from fmus._cache import cached_folder, digest
-from fmus._toolchain import compile_library, host_platform
+from fmus._c.toolchain import compile_library, host_platform
+from fmus._common.cache import cached_folder, digest
 
 # Generated code is one long basic block, which -O2 takes far longer over for little gain;
 # beyond this size even -O1 costs more time than a run wins back.

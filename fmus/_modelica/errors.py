@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 from fmus._modelica.syntax import Place
 
 OPENMODELICA_HINT = (

@@ -4,11 +4,11 @@ from graphlib import CycleError, TopologicalSorter
 
 import casadi as ca
 
-from fmus._errors import InputError
-from fmus._modelica.dynamics import Dynamics
-from fmus._modelica.refusal import OPENMODELICA_HINT, listing
-from fmus._modelica.scope import ModelScope
-from fmus._modelica.values import FALSE, column, names_in, substitute
+from fmus._common.errors import InputError
+from fmus._modelica.errors import OPENMODELICA_HINT, listing
+from fmus._modelica.evaluate.scope import ModelScope
+from fmus._modelica.evaluate.values import FALSE, column, names_in, substitute
+from fmus._modelica.structure.sort import Dynamics
 
 
 def between_events(scope: ModelScope, dynamics: Dynamics, expression: ca.SX) -> ca.SX:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise, takewhile
 
-from fmus._modelica.tokens import DEPTH_CHANGE, Token, is_name
+from fmus._modelica.source.tokens import DEPTH_CHANGE, Token, is_name
 
 ATTRIBUTES = (
     *("start", "fixed", "min", "max", "nominal", "unit", "displayUnit", "quantity"),

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import casadi as ca
 
-from fmus._modelica.scalarise import Residual
+from fmus._modelica.evaluate.scalarise import Residual
 
 
 class Matching:

@@ -13,8 +13,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from fmus._cache import cached_folder, digest
-from fmus._errors import InputError, RunError, suggest
+from fmus._common.cache import cached_folder, digest
+from fmus._common.errors import InputError, RunError, suggest
 
 # Without fused multiply-add, every processor rounds the same sums the same way.
 _FLAGS = ("-fPIC", "-fvisibility=hidden", "-ffp-contract=off", "-fno-math-errno", "-g0")

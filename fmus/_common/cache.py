@@ -8,7 +8,7 @@ from pathlib import Path
 
 import platformdirs
 
-from fmus._errors import InputError
+from fmus._common.errors import InputError
 
 
 def cache_root() -> Path:

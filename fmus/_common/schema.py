@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from fmus._errors import InputError, suggest
+from fmus._common.errors import InputError, suggest
 
 SECONDS_PER_UNIT = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _TIME = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([A-Za-z]*)\s*")

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from fmus._errors import InputError
-from fmus._modelica.affine import is_affine, solve_affine
-from fmus._modelica.matching import Matching
-from fmus._modelica.refusal import OPENMODELICA_HINT, listing
-from fmus._modelica.scalarise import Residual
-from fmus._modelica.scope import ModelScope
-from fmus._modelica.solving import Solution
+from fmus._common.errors import InputError
+from fmus._modelica.errors import OPENMODELICA_HINT, listing
+from fmus._modelica.evaluate.scalarise import Residual
+from fmus._modelica.evaluate.scope import ModelScope
+from fmus._modelica.evaluate.values import names_in
+from fmus._modelica.structure.affine import is_affine, solve_affine
+from fmus._modelica.structure.matching import Matching
+from fmus._modelica.structure.tearing import Solution
 from fmus._modelica.syntax import Place
-from fmus._modelica.values import names_in
 
 
 @dataclass(frozen=True)

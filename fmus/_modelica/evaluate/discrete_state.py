@@ -9,11 +9,19 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from fmus._modelica.affine import is_affine
-from fmus._modelica.operators import RELATIONS
-from fmus._modelica.refusal import ModelError
+from fmus._modelica.errors import ModelError
+from fmus._modelica.evaluate.operators import RELATIONS
+from fmus._modelica.evaluate.values import (
+    FALSE,
+    both,
+    column,
+    either,
+    names_in,
+    negation,
+    substitute,
+)
+from fmus._modelica.structure.affine import is_affine
 from fmus._modelica.syntax import Place
-from fmus._modelica.values import FALSE, both, column, either, names_in, negation, substitute
 
 _TIME_TOLERANCE = 2e-12  # relative: 3 * 0.1 and 0.3 are the same instant
 

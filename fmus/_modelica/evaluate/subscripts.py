@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import casadi as ca
 
-from fmus._modelica.refusal import ModelError
-from fmus._modelica.values import Value, broadcast, choose, scalar, stack, vector
+from fmus._modelica.errors import ModelError
+from fmus._modelica.evaluate.values import Value, broadcast, choose, scalar, stack, vector
 
 Subscripts = Sequence[Value | None]  # None is a colon
 RangeCheck = Callable[[ca.SX], None]  # is given what must hold of a subscript that varies

@@ -9,8 +9,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from fmus._modelica.refusal import ModelError
-from fmus._modelica.values import (
+from fmus._modelica.errors import ModelError
+from fmus._modelica.evaluate.values import (
     FALSE,
     TRUE,
     Value,

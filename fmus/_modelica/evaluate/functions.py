@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fmus._modelica.expressions import Evaluator
-from fmus._modelica.refusal import ModelError, UnsupportedError
-from fmus._modelica.statements import execute
+from fmus._modelica.errors import ModelError, UnsupportedError
+from fmus._modelica.evaluate.expressions import Evaluator
+from fmus._modelica.evaluate.statements import execute
+from fmus._modelica.evaluate.values import Value, broadcast, number, scalar, stack
 from fmus._modelica.syntax import Call, Function, Local
-from fmus._modelica.values import Value, broadcast, number, scalar, stack
 
 
 def inline(function: Function, call: Call, caller: Evaluator) -> list[Value]:

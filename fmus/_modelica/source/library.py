@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from fmus._errors import InputError
-from fmus._modelica.outline import ClassOutline, SourceFile, read_outline
-from fmus._modelica.tokens import split_name
+from fmus._common.errors import InputError
+from fmus._modelica.source.outline import ClassOutline, SourceFile, read_outline
+from fmus._modelica.source.tokens import split_name
 
 # The standard library's tables are C code, so this file stands in for them.
 TABLES = Path(__file__).with_name("tables.mo")

@@ -6,10 +6,19 @@ from functools import cached_property
 
 import casadi as ca
 
-from fmus._modelica.expressions import Evaluator
-from fmus._modelica.refusal import located
-from fmus._modelica.scope import ModelScope
-from fmus._modelica.statements import execute, paired_outputs
+from fmus._modelica.errors import located
+from fmus._modelica.evaluate.expressions import Evaluator
+from fmus._modelica.evaluate.scope import ModelScope
+from fmus._modelica.evaluate.statements import execute, paired_outputs
+from fmus._modelica.evaluate.values import (
+    Value,
+    difference,
+    elementwise,
+    leaves,
+    map_leaves,
+    names_in,
+    scalar,
+)
 from fmus._modelica.syntax import (
     Assign,
     Body,
@@ -24,15 +33,6 @@ from fmus._modelica.syntax import (
     Place,
     Section,
     While,
-)
-from fmus._modelica.values import (
-    Value,
-    difference,
-    elementwise,
-    leaves,
-    map_leaves,
-    names_in,
-    scalar,
 )
 
 

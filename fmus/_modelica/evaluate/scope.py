@@ -8,15 +8,14 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
+from fmus._common.errors import InputError
 from fmus._equations import Assertion
-from fmus._errors import InputError
-from fmus._modelica.expressions import Evaluator
-from fmus._modelica.functions import inline
-from fmus._modelica.memory import Memory
-from fmus._modelica.operators import MAX_ARRAY_SIZE
-from fmus._modelica.refusal import ModelError, UnsupportedError, listing, located
-from fmus._modelica.syntax import Call, Declaration, Expression, FlatModel
-from fmus._modelica.values import (
+from fmus._modelica.errors import ModelError, UnsupportedError, listing, located
+from fmus._modelica.evaluate.discrete_state import Memory
+from fmus._modelica.evaluate.expressions import Evaluator
+from fmus._modelica.evaluate.functions import inline
+from fmus._modelica.evaluate.operators import MAX_ARRAY_SIZE
+from fmus._modelica.evaluate.values import (
     FALSE,
     Value,
     array,
@@ -27,6 +26,7 @@ from fmus._modelica.values import (
     negation,
     scalar,
 )
+from fmus._modelica.syntax import Call, Declaration, Expression, FlatModel
 
 MAX_STEPS = 500_000
 

@@ -9,9 +9,10 @@ from functools import partial, reduce
 
 import casadi as ca
 
-from fmus._modelica import subscripts
-from fmus._modelica.expressions import Evaluator
-from fmus._modelica.refusal import ModelError, UnsupportedError, located
+from fmus._modelica.errors import ModelError, UnsupportedError, located
+from fmus._modelica.evaluate import subscripts
+from fmus._modelica.evaluate.expressions import Evaluator
+from fmus._modelica.evaluate.values import FALSE, Value, choose, either, leaves, negation, scalar
 from fmus._modelica.syntax import (
     Assert,
     Assign,
@@ -29,7 +30,6 @@ from fmus._modelica.syntax import (
     Statement,
     While,
 )
-from fmus._modelica.values import FALSE, Value, choose, either, leaves, negation, scalar
 
 MAX_OPEN_PASSES = 50  # of a while-loop whose end is not known during translation
 MAX_PASSES = 100_000

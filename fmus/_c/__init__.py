@@ -1,0 +1,1 @@
+"""Compiling C: the toolchain, and CasADi functions as machine code."""

@@ -1,0 +1,1 @@
+"""What every part shares: errors, text decoding, strict TOML tables, units and the cache."""

@@ -1,0 +1,1 @@
+"""Evaluation of the flat model's syntax tree to scalar CasADi equations."""

@@ -1,0 +1,1 @@
+"""Modelica text: its words, its classes, and the libraries that hold them."""

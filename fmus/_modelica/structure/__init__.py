@@ -1,0 +1,1 @@
+"""Sorting and solving the scalar equations, and assembling the result."""
