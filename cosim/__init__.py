@@ -9,14 +9,14 @@ from fmus._common.errors import InputError, RunError
 from fmus._lazy import lazy_names
 
 if TYPE_CHECKING:
-    from cosim._check import check
+    from cosim._api.check import check
+    from cosim._api.inspect import inspect
+    from cosim._api.optimum import optimum
+    from cosim._api.projects import new, studies, study_schema
+    from cosim._api.result import Comparison, Result
+    from cosim._api.rig import build_rig, check_rig, serve_rig
+    from cosim._api.run import compare, report, run
     from cosim._fit import FitResult, fit
-    from cosim._inspect import inspect
-    from cosim._optimum import optimum
-    from cosim._projects import new, studies, study_schema
-    from cosim._results.result import Comparison, Result
-    from cosim._rig.commands import build_rig, check_rig, serve_rig
-    from cosim._run import compare, report, run
     from cosim._ssp.exporting import export_ssp
     from cosim._ssp.importing import import_ssp
     from cosim._sweep.sweeping import SweepResult, sweep
@@ -24,14 +24,14 @@ else:
     __getattr__ = lazy_names(
         __name__,
         {
-            "_check": ["check"],
+            "_api.check": ["check"],
             "_fit": ["FitResult", "fit"],
-            "_inspect": ["inspect"],
-            "_optimum": ["optimum"],
-            "_projects": ["new", "studies", "study_schema"],
-            "_results.result": ["Comparison", "Result"],
-            "_rig.commands": ["build_rig", "check_rig", "serve_rig"],
-            "_run": ["compare", "report", "run"],
+            "_api.inspect": ["inspect"],
+            "_api.optimum": ["optimum"],
+            "_api.projects": ["new", "studies", "study_schema"],
+            "_api.result": ["Comparison", "Result"],
+            "_api.rig": ["build_rig", "check_rig", "serve_rig"],
+            "_api.run": ["compare", "report", "run"],
             "_ssp.exporting": ["export_ssp"],
             "_ssp.importing": ["import_ssp"],
             "_sweep.sweeping": ["SweepResult", "sweep"],

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cosim._rig.commands import build_rig, check_rig, serve_rig
+from cosim._api.rig import build_rig, check_rig, serve_rig
 from fmus._common.errors import InputError, RunError
 
 if TYPE_CHECKING:

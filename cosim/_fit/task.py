@@ -10,9 +10,9 @@ from controllers._protocols import Array
 from cosim._master import conversion
 from cosim._modelica import translate_model
 from cosim._study import Study
+from cosim._study.data_sections import FitSection
 from cosim._study.loading import blame
 from cosim._study.schema import ComponentSection
-from cosim._study.tables import FitSection
 from cosim._tables import Log
 from fmus._common.errors import InputError, suggest
 from fmus._equations import Equations, Variable

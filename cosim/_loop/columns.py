@@ -6,7 +6,7 @@ import numpy as np
 
 from controllers._controller import Decision
 from controllers._protocols import Array, Modifiers, Sample
-from cosim._loop.design import ControlDesign
+from cosim._setup.control_problem import ControlDesign
 
 
 class ControllerColumns:

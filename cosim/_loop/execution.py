@@ -10,19 +10,19 @@ from controllers._protocols import Array
 from cosim._loop.feedback import Feedback
 from cosim._loop.instruments import Instruments
 from cosim._loop.opening import model_digests, opening_summary
-from cosim._loop.parts import build_controller
-from cosim._loop.resuming import Past
-from cosim._loop.schedule import phase_at
-from cosim._loop.setup import set_up
+from cosim._loop.resume import Past
 from cosim._loop.solving import ImmediateSolver, Solver
 from cosim._loop.stepping import plant_columns, step_through
 from cosim._loop.supervision import Supervisor
 from cosim._loop.trial import Start, Trial, read_start, try_controller
 from cosim._master import System
-from cosim._results.recording import Recorder
+from cosim._results.signals import Recorder
 from cosim._results.summary import EventLog, write_summary
 from cosim._scoring.scorer import Scorer
-from cosim._scoring.steady import SteadyPlant
+from cosim._scoring.steady_plant import SteadyPlant
+from cosim._setup import set_up
+from cosim._setup.controller import build_controller
+from cosim._setup.schedule import phase_at
 from cosim._study import Study
 from cosim._study.writing import write_study
 from fmus._common.errors import InputError
@@ -161,7 +161,7 @@ class Execution:
         if not setup.plant.is_live:
             controller, _ = build_controller(trial.section, trial.problem, self._plant_gradients)
             return ImmediateSolver(controller, trial.section)
-        from cosim._loop.background import BackgroundSolver
+        from cosim._loop.controller_process import BackgroundSolver
 
         solver = stack.enter_context(BackgroundSolver(trial, setup.study.libraries))
         for sample in self._past.samples(setup, setup.control) if self._past else ():

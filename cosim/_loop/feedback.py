@@ -5,12 +5,12 @@ from collections import Counter
 from controllers._controller import Decision, Status
 from controllers._protocols import Sample
 from cosim._loop.columns import ControllerColumns
-from cosim._loop.design import ControlDesign
 from cosim._loop.instruments import Instruments
-from cosim._loop.schedule import Phase
 from cosim._loop.solving import Answer, Solver
-from cosim._results.recording import format_cells
+from cosim._results.signals import format_cells
 from cosim._results.summary import Durations, EventLog
+from cosim._setup.control_problem import ControlDesign
+from cosim._setup.schedule import Phase
 
 
 class Feedback:

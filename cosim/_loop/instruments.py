@@ -3,10 +3,10 @@
 import numpy as np
 
 from controllers._protocols import Array, Sample
-from cosim._loop.plant import hardware_names
-from cosim._loop.schedule import Phase
-from cosim._loop.setup import Control
 from cosim._master import System
+from cosim._setup import Control
+from cosim._setup.plant import hardware_names
+from cosim._setup.schedule import Phase
 
 
 class Instruments:

@@ -1,8 +1,8 @@
 """The summary of a run that has yet to start: what is run, and no measure so far."""
 
-from cosim._loop.setup import Setup
 from cosim._results.reading import FORMAT, Summary
 from cosim._results.summary import versions
+from cosim._setup import Setup
 from cosim._study.controller import ControllerSection
 
 _MEASURES = ("final_profit", "optimum", "gap", "settling_time", "violation")

@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 
 from controllers._controller import Decision
 from controllers._protocols import Sample
-from cosim._loop.parts import Decider
-from cosim._loop.plugins import describe_failure
+from cosim._setup.controller import Decider
+from cosim._setup.plugins import describe_failure
 from cosim._study.controller import ControllerSection
 from fmus._common.errors import InputError, RunError
 

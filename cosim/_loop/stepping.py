@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 from cosim._loop.feedback import Feedback
 from cosim._loop.pacing import stop_requests
-from cosim._loop.schedule import phase_at
-from cosim._loop.setup import Setup
 from cosim._loop.supervision import Supervisor
 from cosim._master import System
-from cosim._results.recording import Recorder, format_cells
+from cosim._results.signals import Recorder, format_cells
+from cosim._setup import Setup
+from cosim._setup.schedule import phase_at
 
 _PROGRESS_UPDATES = 1000
 

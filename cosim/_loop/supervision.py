@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 from cosim._loop.pacing import Pacer, StopRequest
-from cosim._loop.plant import hardware_names
 from cosim._master import System
 from cosim._results.summary import EventLog
+from cosim._setup.plant import hardware_names
 from fmus._common.errors import InputError, RunError
 
 

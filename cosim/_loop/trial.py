@@ -8,10 +8,10 @@ import numpy as np
 from controllers._problem import Problem, SolverError
 from controllers._protocols import Array, Sample
 from cosim._loop.columns import ControllerColumns
-from cosim._loop.parts import build_controller
-from cosim._loop.setup import Control, Setup
 from cosim._loop.solving import ImmediateSolver
 from cosim._master import System
+from cosim._setup import Control, Setup
+from cosim._setup.controller import build_controller
 from cosim._study.controller import ControllerSection
 from cosim._study.loading import blame
 from fmus._common.errors import InputError, RunError

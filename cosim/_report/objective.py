@@ -6,7 +6,7 @@ from cosim._report import charts
 from cosim._report.charts import Chart, Trace
 from cosim._report.formatting import axis_title
 from cosim._report.measures import objective_name
-from cosim._report.recording import PROFIT, Recording
+from cosim._report.run_data import PROFIT, Recording
 from cosim._report.timeline import Timeline
 
 _WORST_TO_BEST = [[0, "#ffffff"], [0.6, "#f0f3f6"], [1, "#cfd9e3"]]

@@ -11,7 +11,7 @@ from cosim._report.formatting import duration
 from cosim._report.measures import measures_table, status_name
 from cosim._report.objective import objective_charts
 from cosim._report.page import Badge, Cell, Link, Page, Section, Table, Tone
-from cosim._report.recording import Recording
+from cosim._report.run_data import Recording
 from cosim._report.timeline import Timeline
 
 REPORT = "report.html"

@@ -3,7 +3,7 @@
 from cosim._report import charts
 from cosim._report.charts import Chart
 from cosim._report.page import Badge, Section
-from cosim._report.recording import Recording
+from cosim._report.run_data import Recording
 from cosim._report.timeline import Timeline
 
 _LINK = ".status.link"

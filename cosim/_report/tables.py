@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from cosim._report.formatting import duration, number, percent, time_unit, unit_symbol
 from cosim._report.page import Section, Table
-from cosim._report.recording import Recording
+from cosim._report.run_data import Recording
 
 
 def phase_section(run: Recording) -> Section:

@@ -9,7 +9,7 @@ import numpy as np
 from cosim._report import charts
 from cosim._report.charts import Chart, Trace
 from cosim._report.formatting import axis_title, time_unit
-from cosim._report.recording import Recording
+from cosim._report.run_data import Recording
 
 
 class Timeline:

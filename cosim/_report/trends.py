@@ -9,7 +9,7 @@ import numpy as np
 from cosim._report import charts
 from cosim._report.charts import Chart
 from cosim._report.page import Section
-from cosim._report.recording import SOLVE_TIME, SOLVER_STATUS, Recording
+from cosim._report.run_data import SOLVE_TIME, SOLVER_STATUS, Recording
 from cosim._report.timeline import Timeline
 
 SOLVER_STATES = (

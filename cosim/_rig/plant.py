@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 from cosim._master import System
-from cosim._rig.settings import READING_FAULTS, WRITE_FAULTS, Fault, VirtualRigSettings
+from cosim._study.virtual_rig import READING_FAULTS, WRITE_FAULTS, Fault, VirtualRigSettings
 from fmus._hardware.driver import Reading
 from fmus._hardware.tagmap import HEARTBEAT, TagMap
 from fmus._hardware.tags import quantise

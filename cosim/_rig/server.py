@@ -9,10 +9,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import BinaryIO, Protocol
 
-from cosim._children import take_reply_pipe
 from cosim._master import Component, System, Wiring
+from cosim._process import take_reply_pipe
 from cosim._rig.plant import COMPONENT, TICK, VirtualPlant
-from cosim._rig.settings import Fault, VirtualRigSettings
+from cosim._study.virtual_rig import Fault, VirtualRigSettings
 from fmus._common.errors import InputError, RunError
 from fmus._hardware.driver import require_library
 from fmus._hardware.tagmap import TagMap

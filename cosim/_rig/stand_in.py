@@ -7,7 +7,7 @@ from typing import Any
 
 from cosim._master import VariableInfo
 from cosim._rig.ports import check_tags_match
-from cosim._rig.settings import WRITE_FAULTS, Fault, VirtualRigSettings
+from cosim._study.virtual_rig import WRITE_FAULTS, Fault, VirtualRigSettings
 from fmus._common.errors import InputError, suggest
 from fmus._common.schema import validate
 from fmus._hardware.tagmap import FORMAT, LOOPBACK, SCHEMES, Protocol, TagMap, load_tag_map

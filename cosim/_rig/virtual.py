@@ -8,14 +8,14 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from cosim._children import start_child
 from cosim._master import Component
+from cosim._process import start_child
 from cosim._rig.build import write_hardware_fmu
 from cosim._rig.plant import RigState
 from cosim._rig.ports import read_ports
 from cosim._rig.server import Job, wire_plant
-from cosim._rig.settings import Fault, VirtualRigSettings
 from cosim._rig.stand_in import at_port, check_fault, stand_in_tag_map
+from cosim._study.virtual_rig import Fault, VirtualRigSettings
 from fmus._common.errors import InputError, RunError
 from fmus._common.schema import validate
 from fmus._hardware.driver import require_library

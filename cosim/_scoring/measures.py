@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers._protocols import Array
-from cosim._loop.schedule import Phase
-from cosim._loop.setup import Control
 from cosim._results.reading import SignalReader
-from cosim._scoring.steady import SteadyPlant
+from cosim._scoring.steady_plant import SteadyPlant
+from cosim._setup import Control
+from cosim._setup.schedule import Phase
 
 SETTLING_BAND = 0.01
 _SAME_INPUT = 1e-5  # of its range: a smaller move is not worth another steady state

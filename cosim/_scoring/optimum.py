@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers._protocols import Array, Limits
-from cosim._scoring.steady import SteadyPoint
+from cosim._scoring.steady_plant import SteadyPoint
 
 SteadyMap = Callable[[Array], SteadyPoint | None]
 

@@ -4,14 +4,14 @@ import math
 from pathlib import Path
 from typing import Any
 
-from cosim._loop.schedule import Phase
-from cosim._loop.setup import Control, Setup
 from cosim._results.reading import Summary
 from cosim._results.summary import EventLog
 from cosim._scoring.measures import measure
 from cosim._scoring.optimum import NoOptimumError
-from cosim._scoring.reference import Reference
-from cosim._scoring.steady import SteadyPlant
+from cosim._scoring.optimum_cache import Reference
+from cosim._scoring.steady_plant import SteadyPlant
+from cosim._setup import Control, Setup
+from cosim._setup.schedule import Phase
 
 
 class Scorer:

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from cosim._loop.plant import Plant
 from cosim._master import Wiring
+from cosim._setup.plant import Plant
 from cosim._ssp.package import STRUCTURE_FILE, Converted
 from cosim._ssp.writing import resource_name, write_structure
 from cosim._study import Study, load_study

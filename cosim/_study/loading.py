@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from controllers._model import SettingError
+from cosim._study.data_sections import ParameterFile
 from cosim._study.overrides import assign, merge
 from cosim._study.paths import anchor_paths, bundled_studies, named_paths
 from cosim._study.schema import FORMAT, Study
-from cosim._study.tables import ParameterFile
 from fmus._common.errors import InputError, suggest
 from fmus._common.schema import validate
 from fmus._common.text import read_toml

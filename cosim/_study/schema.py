@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
-from cosim._rig.settings import VirtualRigSettings
 from cosim._study.controller import ControllerSection
+from cosim._study.data_sections import FitSection, TableSection
 from cosim._study.paths import named_paths
-from cosim._study.tables import FitSection, TableSection
 from cosim._study.values import FmuValues, Values, divides, flatten
+from cosim._study.virtual_rig import VirtualRigSettings
 from fmus._common.schema import PositiveSeconds, Seconds, Table
 
 FORMAT = 1

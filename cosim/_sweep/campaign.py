@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from cosim._loop.setup import Setup, set_up
+from cosim._setup import Setup, set_up
 from cosim._study import Study, load_study
 from cosim._sweep.outcome import FINAL
 from cosim._sweep.plan import SEED, Plan

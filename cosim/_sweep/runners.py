@@ -11,7 +11,7 @@ from typing import Any
 
 import tomli_w
 
-from cosim._children import start_child
+from cosim._process import start_child
 from cosim._sweep.outcome import Outcome, failure
 
 _CASES_PER_PROCESS = 250  # then a fresh one starts, which bounds what a leaking FMU can take

@@ -7,9 +7,9 @@ import math
 import sys
 from pathlib import Path
 
-from cosim._children import take_reply_pipe
+from cosim._api.run import run
+from cosim._process import take_reply_pipe
 from cosim._results.reading import SignalReader
-from cosim._run import run
 from cosim._sweep.outcome import FINAL, MEASURES, Outcome, failure
 from fmus._common.errors import InputError, RunError
 

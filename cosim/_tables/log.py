@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from controllers._protocols import Array
-from cosim._study.tables import TableSection
+from cosim._study.data_sections import TableSection
 from cosim._tables.grid import read_grid
 from cosim._tables.layout import find_layout
 from cosim._tables.numbers import is_ambiguous, is_number, parse_number, shown_decimal_mark

@@ -9,10 +9,10 @@ import tempfile
 from collections.abc import Sequence
 from typing import Any
 
-from cosim._children import start_child
 from cosim._master.component import Member
 from cosim._master.importers.instance import Instance, Message, Read, Write
 from cosim._master.variables import VariableInfo
+from cosim._process import start_child
 from fmus._common.errors import RunError
 
 Call = tuple[Any, ...]  # the name of a method of the worker, and its arguments

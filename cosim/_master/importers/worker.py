@@ -9,11 +9,11 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any, BinaryIO
 
-from cosim._children import take_reply_pipe
 from cosim._master.component import Member
 from cosim._master.importers.choice import load_here
 from cosim._master.importers.instance import Instance
 from cosim._master.variables import VariableInfo
+from cosim._process import take_reply_pipe
 from fmus._common.errors import RunError
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cosim._report import measures_table, write_comparison, write_report
-from cosim._report.recording import Recording
+from cosim._report.run_data import Recording
 from tests.cosim.report.folders import result_folder, signals, summary
 from tests.cosim.report.pages import body, figures, trace
 

@@ -11,7 +11,7 @@ import pytest
 from fmpy.fmi2 import FMU2Slave
 
 import models_modelica
-from cosim._rig.commands import build_rig, serve_rig
+from cosim._api.rig import build_rig, serve_rig
 from fmus._build import build
 from tests.fmus.hardware.maps import write_map
 

@@ -12,7 +12,7 @@ import pytest
 from asyncua.sync import Client
 from pymodbus.client import ModbusTcpClient
 
-from cosim._rig.commands import check_rig, serve_rig
+from cosim._api.rig import check_rig, serve_rig
 from fmus._build import build
 from fmus._common.errors import InputError, RunError
 from tests.cosim.rig.rigs import PLANTLOOP, plant_fmu, serve, tags_for, wait_until

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import pytest
 from fmpy.fmi1 import FMICallException
 
-from cosim._rig.commands import check_rig
+from cosim._api.rig import check_rig
 from fmus._common.errors import InputError, RunError
 from tests.cosim.rig.rigs import (
     PRESENT,

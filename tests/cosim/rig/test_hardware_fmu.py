@@ -13,7 +13,7 @@ import pytest
 from fmpy.fmi1 import FMICallException
 from fmpy.validation import validate_fmu
 
-from cosim._rig.commands import build_rig, serve_rig
+from cosim._api.rig import build_rig, serve_rig
 from fmus._build import build
 from fmus._c.toolchain import compiler_command, find_platform, host_platform
 from fmus._common.errors import InputError

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 from cosim._cli.ssp import app
-from cosim._loop.plant import Plant
+from cosim._setup.plant import Plant
 from cosim._ssp import export_ssp, import_ssp
 from cosim._study import load_study
 from fmus._common.errors import InputError

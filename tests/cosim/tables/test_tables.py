@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cosim import InputError
-from cosim._study.tables import TableSection
+from cosim._study.data_sections import TableSection
 from cosim._tables import Log, grid
 from cosim._tables.numbers import parse_number
 

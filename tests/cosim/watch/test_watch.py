@@ -4,8 +4,8 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from cosim._watch import watch
-from cosim._watch.view import LiveView
+from cosim._report.live import watch
+from cosim._report.live.view import LiveView
 from fmus._common.errors import InputError
 from tests.cosim.report.browser import HOSTILE, texts, visit
 from tests.cosim.report.folders import append_rows, signals, summary, write_summary

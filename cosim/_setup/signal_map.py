@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers._protocols import Array
-from cosim._loop.design import ControlDesign
-from cosim._loop.plant import Plant
 from cosim._master import conversion
+from cosim._setup.control_problem import ControlDesign
+from cosim._setup.plant import Plant
 from cosim._study.controller import ConstraintSection, ReadingSection
 from cosim._study.loading import blame
 from fmus._common.errors import InputError, suggest

@@ -1,5 +1,5 @@
 """A read-only live page of a run, on loopback."""
 
-from cosim._watch.launcher import watch
+from cosim._report.live.launcher import watch
 
 __all__ = ["watch"]

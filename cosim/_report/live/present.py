@@ -6,8 +6,8 @@ import time
 from cosim._report.formatting import MISSING, duration, number, time_unit, unit_symbol
 from cosim._report.measures import objective_name
 from cosim._report.page import Badge, Cell, Table, Tone
-from cosim._report.recording import PROFIT, SOLVER_STATUS, Recording
 from cosim._report.rig import rig_names
+from cosim._report.run_data import PROFIT, SOLVER_STATUS, Recording
 from cosim._report.trends import SOLVER_STATES
 
 _ROLES = {"inputs": "input", "measurements": "measurement", "disturbances": "disturbance"}

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from cosim._loop.schedule import Phase
-from cosim._loop.setup import Control, Setup
 from cosim._master import describe
-from cosim._scoring import optimum, steady
+from cosim._scoring import optimum, steady_plant
 from cosim._scoring.optimum import NoOptimumError, Optimum, find_optimum, objective_grid
-from cosim._scoring.steady import SteadyPlant
+from cosim._scoring.steady_plant import SteadyPlant
+from cosim._setup import Control, Setup
+from cosim._setup.schedule import Phase
 from fmus._common.cache import cached_folder, digest
 
 
@@ -81,5 +81,5 @@ class Reference:
         arrays = (phase.parameters, *vars(phase.limits).values())
         facts += [array.tolist() for array in arrays]
         facts += [design.equations.digest, design.sign, list(design.section.constraints)]
-        code = (Path(str(module.__file__)).read_bytes() for module in (optimum, steady))
+        code = (Path(str(module.__file__)).read_bytes() for module in (optimum, steady_plant))
         return digest(repr(facts), design.objective.serialize(), *code)

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from cosim._report import rig, tables, trends
+from cosim._report.live import present
 from cosim._report.objective import objective_charts
 from cosim._report.page import Badge, Page, Section
-from cosim._report.recording import Recording
 from cosim._report.reports import notices, status_badge, study_name
+from cosim._report.run_data import Recording
 from cosim._report.timeline import Timeline
-from cosim._watch import present
 
 _RECENT_ROWS = 600  # kept unthinned, for whoever zooms in on the present
 

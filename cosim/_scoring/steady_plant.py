@@ -9,10 +9,10 @@ import numpy as np
 
 from controllers._problem import SolverError
 from controllers._protocols import Array
-from cosim._loop.plant import Plant
-from cosim._loop.schedule import Phase
-from cosim._loop.setup import Control
 from cosim._master import Source, System
+from cosim._setup import Control
+from cosim._setup.plant import Plant
+from cosim._setup.schedule import Phase
 from fmus._common.errors import RunError
 
 _TOLERANCE = 1e-8

@@ -5,12 +5,12 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
+from cosim._api.result import Comparison, Result
 from cosim._loop.execution import Execution
-from cosim._loop.resuming import Past
-from cosim._loop.setup import set_up
+from cosim._loop.resume import Past
 from cosim._report import write_comparison, write_report
 from cosim._results.folder import claim_folder, exclusive, interrupted_folder, refuse_occupied
-from cosim._results.result import Comparison, Result
+from cosim._setup import set_up
 from cosim._study import load_study
 from cosim._terminal import progress_bar, say
 from fmus._common.errors import InputError, RunError
@@ -79,7 +79,7 @@ def run(
         if is_live and progress:
             say(_ARMED if arm else _SHADOW, style="bold", stderr=True)
         if watch:
-            from cosim._watch import watch as serve
+            from cosim._report.live import watch as serve
 
             say(f"Watch the run at {stack.enter_context(serve(folder))}", stderr=True)
         _execute(execution, folder, loaded.name, report=report, progress=progress)

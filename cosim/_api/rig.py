@@ -70,8 +70,8 @@ def serve_rig(
     `{"kind": "bad", "tag": "T", "at": "5 min", "duration": 30}`.
     """
     from cosim._master import Component
-    from cosim._rig.settings import VirtualRigSettings
     from cosim._rig.virtual import start_server
+    from cosim._study.virtual_rig import VirtualRigSettings
     from fmus._common.errors import InputError
     from fmus._common.schema import validate
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim._loop.design import ControlDesign
-from cosim._loop.plant import Plant
-from cosim._loop.ports import LoopPorts
-from cosim._loop.schedule import Phase, plan_phases, split_phases
+from cosim._setup.control_problem import ControlDesign
+from cosim._setup.plant import Plant
+from cosim._setup.schedule import Phase, plan_phases, split_phases
+from cosim._setup.signal_map import LoopPorts
 from cosim._study import Study
 from cosim._study.loading import blame
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers._protocols import Array, Limits
-from cosim._loop.design import ControlDesign
-from cosim._loop.plant import Plant
 from cosim._master import checked_value, describe
+from cosim._setup.control_problem import ControlDesign
+from cosim._setup.plant import Plant
 from cosim._study.loading import blame
 from cosim._study.values import Scalar
 from fmus._common.errors import InputError, suggest

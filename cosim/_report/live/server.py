@@ -11,7 +11,7 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 
-from cosim._watch.view import LiveView
+from cosim._report.live.view import LiveView
 from fmus._common.errors import InputError
 
 _ADDRESS = "127.0.0.1"

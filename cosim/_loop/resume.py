@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from controllers._protocols import Sample
-from cosim._loop.schedule import phase_at
-from cosim._loop.setup import Control, Setup
 from cosim._master import describe
 from cosim._results.reading import SignalReader, read_summary
+from cosim._setup import Control, Setup
+from cosim._setup.schedule import phase_at
 from cosim._study import Study, load_study
 from fmus._common.errors import InputError
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from cosim._children import start_child
+from cosim._process import start_child
 from fmus._common.errors import InputError, RunError
 
 _SECONDS_TO_END = 5
@@ -16,7 +16,7 @@ _SECONDS_TO_END = 5
 def watch(folder: Path, port: int = 0) -> Iterator[str]:
     """Serve the page of the run in `folder` and yield its URL; port 0 takes a free one."""
     arguments = (str(folder.absolute()), str(port))
-    with start_child("cosim._watch.server", *arguments, stderr=subprocess.DEVNULL) as server:
+    with start_child("cosim._report.live.server", *arguments, stderr=subprocess.DEVNULL) as server:
         assert server.stdout is not None
         try:
             yield _url(server.stdout.readline(), port)
