@@ -8,19 +8,18 @@ from controllers._estimators.broyden import BroydenSettings
 from controllers._estimators.dual import DualSettings
 from controllers._estimators.exact import ExactSettings
 from controllers._estimators.nested import NestedSettings
-from controllers._estimators.rels import RELSSettings
 from controllers._estimators.residual import ResidualSettings
-from controllers._estimators.rls import RLSSettings
+from controllers._estimators.rls import RELSSettings, RLSSettings
 from controllers._estimators.tma import TMASettings
 from controllers._methods import make_controller
-from controllers._model import Condition, Input, Model, Output, SettingError, State
-from controllers._observers.mhe import MHESettings
+from controllers._model.definition import Condition, Input, Model, Output, SettingError, State
+from controllers._observers.mhe.observer import MHESettings
 from controllers._observers.output_bias import OutputBiasSettings
 from controllers._optimisers.empc import EconomicMPCSettings
 from controllers._optimisers.offset_free import OffsetFreeMPCSettings
 from controllers._optimisers.rto import SteadyStateRTOSettings
 from controllers._problem import Problem, SolverError
-from controllers._protocols import (
+from controllers._types import (
     Estimate,
     Limits,
     ModifierEstimator,

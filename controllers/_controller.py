@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers._problem import Problem, SolverError
-from controllers._protocols import (
+from controllers._types import (
     Array,
     Estimate,
     ModifierEstimator,

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from controllers._numerics.accuracy import TRANSIENT_ACCURACY
-from controllers._numerics.steady import Linearisation
+from controllers._model.step_count import TRANSIENT_ACCURACY
+from controllers._numerics.steady_state import Linearisation
 from controllers._problem import Problem
-from controllers._protocols import Array
+from controllers._types import Array
 
 _SETTLING_IN_TIME_CONSTANTS = 4  # to within 2 %
 _UNSEEN = 1e-7

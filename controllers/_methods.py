@@ -9,18 +9,17 @@ from controllers._estimators.broyden import Broyden
 from controllers._estimators.dual import Dual
 from controllers._estimators.exact import Exact, ExactSettings
 from controllers._estimators.nested import Nested
-from controllers._estimators.rels import RELS
 from controllers._estimators.residual import Residual
-from controllers._estimators.rls import RLS
+from controllers._estimators.rls import RELS, RLS
 from controllers._estimators.tma import TMA, TMASettings
-from controllers._model import SettingError
-from controllers._observers.mhe import MHE
+from controllers._model.definition import SettingError
+from controllers._observers.mhe.observer import MHE
 from controllers._observers.output_bias import OutputBias
 from controllers._optimisers.empc import EconomicMPC
 from controllers._optimisers.offset_free import OffsetFreeMPC
 from controllers._optimisers.rto import SteadyStateRTO
 from controllers._problem import Problem
-from controllers._protocols import (
+from controllers._types import (
     Array,
     Estimate,
     ModifierEstimator,

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
-from controllers._model import SettingError
+from controllers._model.definition import SettingError
 
 
 def check_positive(setting: str, value: float | None) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import casadi as ca
 import numpy as np
 
-from controllers._protocols import Array
+from controllers._types import Array
 from cosim._study.paths import modelica_source
 from cosim._study.values import Scalar, require_number
 from fmus._common.errors import InputError, suggest

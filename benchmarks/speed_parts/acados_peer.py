@@ -14,9 +14,9 @@ from pathlib import Path
 import casadi as ca
 import numpy as np
 
-from controllers._numerics.rollout import graded_steps
+from controllers._numerics.integration.rollout import graded_steps
 from controllers._problem import Problem
-from controllers._protocols import Array, Estimate, Sample
+from controllers._types import Array, Estimate, Sample
 
 
 def import_acados(folder: Path):

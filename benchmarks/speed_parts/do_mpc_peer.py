@@ -5,10 +5,10 @@ import warnings
 import casadi as ca
 import numpy as np
 
-from controllers._observers.drift import choose_drifts
-from controllers._observers.mhe import MHESettings
+from controllers._observers.mhe.drift import choose_drifts
+from controllers._observers.mhe.observer import MHESettings
 from controllers._problem import Problem
-from controllers._protocols import Array, Sample
+from controllers._types import Array, Sample
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # about its optional features

@@ -12,7 +12,7 @@ import cosim
 from controllers._controller import Controller
 from controllers._methods import make_controller
 from controllers._problem import Problem
-from controllers._protocols import Sample
+from controllers._types import Sample
 from cosim._setup import set_up
 from cosim._study import load_study
 

@@ -11,7 +11,7 @@ from speed_parts.do_mpc_peer import DoMPC
 from speed_parts.recording import Recording, record, timed
 
 from controllers._optimisers.empc import EconomicMPC
-from controllers._protocols import Modifiers
+from controllers._types import Modifiers
 from tests.controllers.core.collocation import CollocatedMPC
 
 Table = Iterator[list[str]]

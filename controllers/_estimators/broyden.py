@@ -4,13 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controllers._estimators.first_steps import FirstSteps
-from controllers._estimators.modifier_filter import ModifierFilter
-from controllers._estimators.periodic import PeriodicEstimator, whole_period
-from controllers._estimators.quantities import Reading
+from controllers._estimators.common.modifier_filter import ModifierFilter
+from controllers._estimators.common.periodic import FirstSteps, PeriodicEstimator, whole_period
+from controllers._estimators.common.scaled_readings import Reading
 from controllers._problem import Problem
-from controllers._protocols import Array, Estimate, Modifiers, Sample
 from controllers._settings import check_fraction, check_positive
+from controllers._types import Array, Estimate, Modifiers, Sample
 
 
 @dataclass(frozen=True)

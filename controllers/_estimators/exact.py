@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from controllers._estimators.modifier_filter import ModifierFilter
-from controllers._estimators.quantities import Quantities
+from controllers._estimators.common.modifier_filter import ModifierFilter
+from controllers._estimators.common.scaled_readings import Quantities
 from controllers._problem import Problem
-from controllers._protocols import Array, Estimate, Modifiers, Sample
 from controllers._settings import check_fraction
+from controllers._types import Array, Estimate, Modifiers, Sample
 
 
 @dataclass(frozen=True)

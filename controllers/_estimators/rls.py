@@ -1,17 +1,19 @@
-"""Gradients from transients by recursive least squares (Rodríguez-Blanco, Sarabia, de Prada)."""
+"""Gradients from transients by recursive least squares, plain and extended.
+
+Both are from Rodríguez-Blanco, Sarabia and de Prada.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controllers._estimators.first_steps import FirstSteps
-from controllers._estimators.least_squares import RecursiveLeastSquares
-from controllers._estimators.modifier_filter import ModifierFilter
-from controllers._estimators.periodic import PeriodicEstimator, whole_period
-from controllers._estimators.quantities import Reading, Signal
+from controllers._estimators.common.modifier_filter import ModifierFilter
+from controllers._estimators.common.periodic import FirstSteps, PeriodicEstimator, whole_period
+from controllers._estimators.common.scaled_readings import Reading, Signal
+from controllers._estimators.common.taylor import taylor_terms
 from controllers._problem import Problem
-from controllers._protocols import Array, Estimate, Modifiers, Sample
 from controllers._settings import check_choice, check_fraction, check_positive
+from controllers._types import Array, Estimate, Modifiers, Sample
 
 
 @dataclass(frozen=True)
@@ -94,3 +96,49 @@ class RLS(PeriodicEstimator):
             self._fit.learn(regressor, reading.of(settings.signal) - last.of(settings.signal))
         self._last, self._last_move = reading, move
         return self._fit.coefficients[:, : move.size]
+
+
+class RecursiveLeastSquares:
+    """Fits targets = θ·φ, with one row of θ for each target.
+
+        Σ ← α·Σ + φφᵀ + (1 − α)·Σ₀
+        θ ← θ + (targets − θ·φ)·(Σ⁻¹φ)ᵀ
+
+    The last term of Σ is ours. It forgets towards the prior Σ₀ and not towards nothing, or Σ⁻¹
+    would grow without bound in every direction in which the inputs stop moving.
+    """
+
+    def __init__(self, coefficients: Array, forgetting: float, prior_weight: float) -> None:
+        self.coefficients = coefficients
+        self._forgetting = forgetting
+        self._prior = prior_weight * np.eye(coefficients.shape[1])
+        self._information = self._prior
+
+    def learn(self, regressor: Array, targets: Array) -> None:
+        """A target that is NaN keeps its row."""
+        self._information = (
+            self._forgetting * self._information
+            + np.outer(regressor, regressor)
+            + (1 - self._forgetting) * self._prior
+        )
+        error = np.nan_to_num(targets - self.coefficients @ regressor)
+        direction = np.linalg.solve(self._information, regressor)
+        self.coefficients = self.coefficients + np.outer(error, direction)
+
+
+@dataclass(frozen=True)
+class RELSSettings(RLSSettings):
+    """The period and the forgetting factor are the published ones; the paper gives no others."""
+
+    forgetting: float = 0.9
+    """α, the weight that the past keeps at each update."""
+
+
+class RELS(RLS):
+    """Δz is quadratic in the last two moves; the plant's gradient multiplies the last one."""
+
+    def __init__(self, problem: Problem, settings: RELSSettings | None = None) -> None:
+        super().__init__(problem, settings or RELSSettings())
+
+    def _move_terms(self, move: Array, last_move: Array) -> Array:
+        return taylor_terms(np.append(move, last_move))

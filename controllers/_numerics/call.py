@@ -4,7 +4,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controllers._protocols import Array
+from controllers._types import Array
 
 
 class SolverError(RuntimeError):

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controllers._observers.open_loop import OpenLoopModel
+from controllers._open_loop import OpenLoopModel
 from controllers._problem import Problem
-from controllers._protocols import Estimate, Sample
+from controllers._types import Estimate, Sample
 
 
 @dataclass(frozen=True)

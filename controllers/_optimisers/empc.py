@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from controllers._numerics.prediction import Prediction
-from controllers._numerics.program import Evaluation, Program, Solution
-from controllers._numerics.sqp import Solver
-from controllers._optimisers.economics import Economics, Points
+from controllers._numerics.integration.prediction import Prediction
+from controllers._numerics.nlp.program import Evaluation, Program, Solution
+from controllers._numerics.nlp.sqp import Solver
+from controllers._optimisers.modified_problem import ModifiedProblem, Points
 from controllers._optimisers.moves import Origin, reachable
 from controllers._problem import Problem
-from controllers._protocols import Array, Estimate, Modifiers, Move, Sample
 from controllers._settings import check_names, check_not_negative, check_positive
+from controllers._types import Array, Estimate, Modifiers, Move, Sample
 
 _RESTING_ERROR = 3e-4  # of an input's range
 
@@ -79,7 +79,7 @@ class EconomicMPC:
 
     def step(self, sample: Sample, estimate: Estimate, modifiers: Modifiers) -> Move:
         origin = self._origin.unprobed(sample)
-        economics = Economics(self._problem, sample, estimate, modifiers)
+        economics = ModifiedProblem(self._problem, sample, estimate, modifiers)
         point, failure = self._solve(economics, origin, sample.limits.max_move)
         if failure is not None:
             self.plan, self._unevenness = None, np.zeros_like(self._unevenness)
@@ -90,7 +90,7 @@ class EconomicMPC:
         self._origin.remember(self.plan[0], modifiers)
         return Move(self.plan[0].copy())
 
-    def _solve(self, economics: Economics, origin: Array, max_move: Array) -> Solution:
+    def _solve(self, economics: ModifiedProblem, origin: Array, max_move: Array) -> Solution:
         program = self._program(self._predict, economics, origin, max_move)
         start = self._warm_start(economics, origin, max_move)
         solution = self.solver.solve(program, start)
@@ -109,7 +109,7 @@ class EconomicMPC:
         return problem.prediction(problem.control_horizon, [problem.prediction_horizon], fineness=3)
 
     def _program(
-        self, predict: Prediction, economics: Economics, origin: Array, max_move: Array
+        self, predict: Prediction, economics: ModifiedProblem, origin: Array, max_move: Array
     ) -> Program:
         def evaluate(point: Array) -> Evaluation:
             plan = self._plan(point, origin)
@@ -148,7 +148,7 @@ class EconomicMPC:
             largest,
         )
 
-    def _warm_start(self, economics: Economics, origin: Array, max_move: Array) -> Array:
+    def _warm_start(self, economics: ModifiedProblem, origin: Array, max_move: Array) -> Array:
         """Go to the last plan's end in equal moves, and stray from them as the last plan did."""
         target = origin if self.plan is None else self.plan[-1]
         distance = target.clip(economics.input_min, economics.input_max) - origin

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controllers._protocols import Array, Modifiers, Sample
+from controllers._types import Array, Modifiers, Sample
 
 
 class Origin:

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers._numerics.program import Evaluation, Program
-from controllers._numerics.rollout import Trajectory
-from controllers._numerics.sqp import Solver
-from controllers._optimisers.economics import Economics, Points
+from controllers._numerics.integration.rollout import Trajectory
+from controllers._numerics.nlp.program import Evaluation, Program
+from controllers._numerics.nlp.sqp import Solver
+from controllers._optimisers.modified_problem import ModifiedProblem, Points
 from controllers._optimisers.moves import Origin, reachable
 from controllers._optimisers.rto import SteadyStateRTO, SteadyStateRTOSettings
 from controllers._problem import Problem
-from controllers._protocols import Array, Estimate, Modifiers, Move, Sample
 from controllers._settings import check_not_negative, check_positive
+from controllers._types import Array, Estimate, Modifiers, Move, Sample
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class OffsetFreeMPC:
         self._lagged = lagged = self._decay * before + (1 - self._decay) * sample.inputs
         if modifiers.anchor is None:
             modifiers = replace(modifiers, anchor=lagged)
-        economics = Economics(self._problem, sample, estimate, modifiers)
+        economics = ModifiedProblem(self._problem, sample, estimate, modifiers)
         origin, max_move = self._origin.unprobed(sample), sample.limits.max_move
         lower, upper = reachable(
             origin, economics.input_min, economics.input_max, max_move, self._moves
@@ -103,7 +103,12 @@ class OffsetFreeMPC:
         return Move(inputs)
 
     def _evaluator(
-        self, sample: Sample, economics: Economics, origin: Array, lagged: Array, target: Array
+        self,
+        sample: Sample,
+        economics: ModifiedProblem,
+        origin: Array,
+        lagged: Array,
+        target: Array,
     ) -> Callable[[Array], Evaluation]:
         target_state = self._problem.steady_state(
             target, sample.disturbances, sample.parameters, economics.drift, economics.state
@@ -159,7 +164,7 @@ class OffsetFreeMPC:
         )
 
     def _summed_cost(
-        self, economics: Economics, points: Points, plan: Array
+        self, economics: ModifiedProblem, points: Points, plan: Array
     ) -> tuple[float, Array]:
         """Σ ℓ(yᵢ, uᵢ), with time counted in time constants so that it stays of order one."""
         points = points._replace(inputs=plan[self._move_at], input_tangents=self._input_tangents)

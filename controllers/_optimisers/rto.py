@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controllers._numerics.program import Evaluation, Program
-from controllers._numerics.sqp import Solver
-from controllers._optimisers.economics import Economics, Points
+from controllers._numerics.nlp.program import Evaluation, Program
+from controllers._numerics.nlp.sqp import Solver
+from controllers._optimisers.modified_problem import ModifiedProblem, Points
 from controllers._problem import Problem
-from controllers._protocols import Array, Estimate, Modifiers, Move, Sample
 from controllers._settings import check_positive
+from controllers._types import Array, Estimate, Modifiers, Move, Sample
 
 _TOLERANCE = 1e-6  # of each input's range
 
@@ -38,13 +38,13 @@ class SteadyStateRTO:
         self._solver = Solver(_TOLERANCE)
 
     def step(self, sample: Sample, estimate: Estimate, modifiers: Modifiers) -> Move:
-        economics = Economics(self._problem, sample, estimate, modifiers)
+        economics = ModifiedProblem(self._problem, sample, estimate, modifiers)
         return self.solve(sample, economics, economics.input_min, economics.input_max)
 
     def solve(
         self,
         sample: Sample,
-        economics: Economics,
+        economics: ModifiedProblem,
         lowest: Array,
         highest: Array,
         move_suppression: float = 0.0,

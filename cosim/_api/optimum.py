@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from controllers._problem import SolverError
-from controllers._protocols import Array
+from controllers._types import Array
 from cosim._loop.trial import read_start
 from cosim._scoring.optimum import NoOptimumError, find_optimum
 from cosim._scoring.optimum_cache import Reference

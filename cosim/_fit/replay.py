@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers._numerics.rollout import Rollout, Seeds
+from controllers._numerics.integration.rollout import Rollout, Seeds
 from controllers._problem import SolverError
-from controllers._protocols import Array
+from controllers._types import Array
 from cosim._fit.dynamics import Dynamics, drive_of
 from cosim._fit.task import Experiment, Task
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from controllers._controller import Decision
-from controllers._protocols import Array, Modifiers, Sample
+from controllers._types import Array, Modifiers, Sample
 from cosim._setup.control_problem import ControlDesign
 
 

@@ -11,7 +11,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import IO, Any, Self, cast
 
 from controllers._controller import Decision, Status
-from controllers._protocols import Sample
+from controllers._types import Sample
 from cosim._loop.solving import Answer, ImmediateSolver
 from cosim._loop.trial import Trial
 from cosim._process import start_child, take_reply_pipe

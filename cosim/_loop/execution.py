@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from controllers._controller import Status
-from controllers._protocols import Array
+from controllers._types import Array
 from cosim._loop.feedback import Feedback
 from cosim._loop.instruments import Instruments
 from cosim._loop.opening import model_digests, opening_summary

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from controllers._controller import Decision, Status
-from controllers._protocols import Sample
+from controllers._types import Sample
 from cosim._loop.columns import ControllerColumns
 from cosim._loop.instruments import Instruments
 from cosim._loop.solving import Answer, Solver

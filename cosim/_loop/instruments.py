@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controllers._protocols import Array, Sample
+from controllers._types import Array, Sample
 from cosim._master import System
 from cosim._setup import Control
 from cosim._setup.plant import hardware_names

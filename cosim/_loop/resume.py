@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from controllers._protocols import Sample
+from controllers._types import Sample
 from cosim._master import describe
 from cosim._results.reading import SignalReader, read_summary
 from cosim._setup import Control, Setup

@@ -4,7 +4,7 @@ import time
 from typing import NamedTuple, Protocol
 
 from controllers._controller import Decision
-from controllers._protocols import Sample
+from controllers._types import Sample
 from cosim._setup.controller import Decider
 from cosim._setup.plugins import describe_failure
 from cosim._study.controller import ControllerSection

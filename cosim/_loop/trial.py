@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers._problem import Problem, SolverError
-from controllers._protocols import Array, Sample
+from controllers._types import Array, Sample
 from cosim._loop.columns import ControllerColumns
 from cosim._loop.solving import ImmediateSolver
 from cosim._master import System

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers._protocols import Array
+from controllers._types import Array
 from cosim._results.reading import SignalReader
 from cosim._scoring.steady_plant import SteadyPlant
 from cosim._setup import Control

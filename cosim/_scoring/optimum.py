@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers._protocols import Array, Limits
+from controllers._types import Array, Limits
 from cosim._scoring.steady_plant import SteadyPoint
 
 SteadyMap = Callable[[Array], SteadyPoint | None]

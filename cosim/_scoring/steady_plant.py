@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from controllers._problem import SolverError
-from controllers._protocols import Array
+from controllers._types import Array
 from cosim._master import Source, System
 from cosim._setup import Control
 from cosim._setup.plant import Plant

@@ -7,10 +7,10 @@ from collections.abc import Collection, Iterable
 import casadi as ca
 import numpy as np
 
-from controllers._model import Condition, Input, Model, Output, State
+from controllers._model.definition import Condition, Input, Model, Output, State
 from controllers._numerics.call import Call
 from controllers._problem import Problem
-from controllers._protocols import Array
+from controllers._types import Array
 from cosim._loop.expression import parse_expression
 from cosim._modelica import initial_state, translate_model
 from cosim._study.controller import ControllerSection

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 from controllers._controller import Decision
 from controllers._methods import METHODS, PARTS, make_controller
 from controllers._problem import Problem
-from controllers._protocols import Array, Sample
+from controllers._types import Array, Sample
 from cosim._setup.plugins import OwnController, OwnPart, instantiate
 from cosim._study.controller import ControllerSection
 from cosim._study.loading import blame

@@ -16,7 +16,7 @@ import numpy as np
 
 from controllers._controller import Decision, Status, within_limits
 from controllers._problem import Problem, SolverError
-from controllers._protocols import Array, Estimate, Modifiers, Move, Sample
+from controllers._types import Array, Estimate, Modifiers, Move, Sample
 from fmus._common.cache import digest
 from fmus._common.errors import InputError, suggest
 from fmus._common.text import read_text

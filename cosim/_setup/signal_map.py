@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controllers._protocols import Array
+from controllers._types import Array
 from cosim._master import conversion
 from cosim._setup.control_problem import ControlDesign
 from cosim._setup.plant import Plant

@@ -12,12 +12,11 @@ from controllers._estimators.broyden import BroydenSettings
 from controllers._estimators.dual import DualSettings
 from controllers._estimators.exact import ExactSettings
 from controllers._estimators.nested import NestedSettings
-from controllers._estimators.rels import RELSSettings
 from controllers._estimators.residual import ResidualSettings
-from controllers._estimators.rls import RLSSettings
+from controllers._estimators.rls import RELSSettings, RLSSettings
 from controllers._estimators.tma import TMASettings
 from controllers._methods import DEFAULT_METHOD, METHODS, PARTS
-from controllers._observers.mhe import MHESettings
+from controllers._observers.mhe.observer import MHESettings
 from controllers._observers.output_bias import OutputBiasSettings
 from controllers._optimisers.empc import EconomicMPCSettings
 from controllers._optimisers.offset_free import OffsetFreeMPCSettings

@@ -8,9 +8,9 @@ import casadi as ca
 import numpy as np
 
 from controllers._controller import Controller, Decision
-from controllers._model import Condition, Input, Model, Output, State
+from controllers._model.definition import Condition, Input, Model, Output, State
 from controllers._problem import Problem
-from controllers._protocols import Array, Estimate, Modifiers, Sample
+from controllers._types import Array, Estimate, Modifiers, Sample
 
 MINUTE = 60.0
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controllers._protocols import Array
+from controllers._types import Array
 
 # In standard deviations of the prediction error.
 _OUTLIER = 4.0

@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from controllers._estimators.residual.economics import local_economics
 from controllers._estimators.residual.learner import Learner
 from controllers._estimators.residual.margins import Margins
 from controllers._estimators.residual.nominal import NominalRun
-from controllers._estimators.residual.probing import Probe, Prober
+from controllers._estimators.residual.probing import Probe, Prober, local_economics
 from controllers._estimators.residual.settings import ResidualSettings
 from controllers._estimators.residual.steady_map import SteadyMap
 from controllers._problem import Problem, SolverError
-from controllers._protocols import Array, Estimate, Limits, Modifiers, Sample
+from controllers._types import Array, Estimate, Limits, Modifiers, Sample
 
 # In time constants. Samples are averaged into rows: short ones while the residual moves.
 _SHORTEST_ROW, _LONGEST_ROW = 0.25, 1.0

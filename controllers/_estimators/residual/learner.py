@@ -3,14 +3,12 @@
 import numpy as np
 
 from controllers._estimators.residual.change import ChangeDetector, OutlierScreen
-from controllers._estimators.residual.drivers import CHANGE_SIZE, Drivers
-from controllers._estimators.residual.history import History, Layout
+from controllers._estimators.residual.gaussian_process import Regression
 from controllers._estimators.residual.memory import Memory
-from controllers._estimators.residual.regression import Regression
-from controllers._estimators.residual.steady_map import SteadyMap
-from controllers._estimators.residual.stencil import Stencil
+from controllers._estimators.residual.regressor import CHANGE_SIZE, Drivers, History, Layout
+from controllers._estimators.residual.steady_map import SteadyMap, Stencil
 from controllers._problem import Problem
-from controllers._protocols import Array, Sample
+from controllers._types import Array, Sample
 
 _NEWS = 3.0  # standard deviations
 

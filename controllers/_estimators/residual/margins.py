@@ -3,7 +3,7 @@
 import numpy as np
 
 from controllers._estimators.residual.steady_map import SteadyMap
-from controllers._protocols import Array, Limits, Sample
+from controllers._types import Array, Limits, Sample
 
 _MOST = 0.1  # of an output's span, for uncertainty and for overshoot each
 OVERSHOOT_TIME = 1.5  # time constants

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from controllers._estimators.residual.history import Layout
-from controllers._estimators.residual.kernel import squared_distances
-from controllers._protocols import Array
+from controllers._estimators.residual.regressor import Layout, squared_distances
+from controllers._types import Array
 
 _RECENT = 8  # the newest rows are never merged: they show what the plant does now
 _AGEING = 1e-4  # length scales per time constant: keeps rows of different ages apart

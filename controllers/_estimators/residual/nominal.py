@@ -4,9 +4,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from controllers._model import SettingError
+from controllers._model.definition import SettingError
 from controllers._problem import Problem, SolverError, SteadyState
-from controllers._protocols import Array, Sample
+from controllers._types import Array, Sample
 
 
 class NominalRun:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from controllers._model import SettingError
+from controllers._model.definition import SettingError
 from controllers._problem import Problem
 from controllers._settings import check_not_negative, check_positive
 

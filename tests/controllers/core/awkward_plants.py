@@ -3,7 +3,7 @@
 import casadi as ca
 import numpy as np
 
-from controllers._model import Input, Model, Output, State
+from controllers._model.definition import Input, Model, Output, State
 from controllers._problem import Problem
 from tests.controllers.plants import write_cost, write_model
 

@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from controllers._problem import Problem
-from controllers._protocols import Array, Estimate, Modifiers, Sample
+from controllers._types import Array, Estimate, Modifiers, Sample
 
 DEGREE = 3
 PENALTY = 1000

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from controllers._controller import Controller
-from controllers._observers.mhe import MHE
+from controllers._observers.mhe.observer import MHE
 from controllers._optimisers.empc import EconomicMPC, EconomicMPCSettings
 from controllers._problem import Problem
-from controllers._protocols import Array, Estimate, Sample
+from controllers._types import Array, Estimate, Sample
 from tests.controllers.plants import NoModifiers, Run, run_loop
 
 

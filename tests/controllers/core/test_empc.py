@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controllers._model import Input, Model, Output, SettingError, State
-from controllers._numerics import sqp
+from controllers._model.definition import Input, Model, Output, SettingError, State
+from controllers._numerics.nlp import sqp
 from controllers._optimisers.empc import EconomicMPC, EconomicMPCSettings
 from controllers._problem import Problem
-from controllers._protocols import Modifiers
+from controllers._types import Modifiers
 from tests.controllers.core import awkward_plants
 from tests.controllers.core.collocation import CollocatedMPC
 from tests.controllers.core.loops import at_rest, control

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import expm
 
-from controllers._model import Input, Output, SettingError, State
-from controllers._observers.mhe import MHE, MHESettings
+from controllers._model.definition import Input, Output, SettingError, State
+from controllers._observers.mhe.observer import MHE, MHESettings
 from controllers._problem import Problem
-from controllers._protocols import Sample
+from controllers._types import Sample
 from tests.controllers.core import awkward_plants
 from tests.controllers.core.loops import at_rest, conditions, control
 from tests.controllers.plants import write_cost, write_model

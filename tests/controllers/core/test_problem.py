@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 from controllers._diagnosis import diagnose
-from controllers._model import Condition, Input, Model, Output, SettingError, State
+from controllers._model.definition import Condition, Input, Model, Output, SettingError, State
 from controllers._problem import Problem, SolverError
 from fmus._c.native import compile_functions
 from tests.controllers.core import awkward_plants

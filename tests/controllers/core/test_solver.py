@@ -4,11 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 
-from controllers._numerics import sqp
 from controllers._numerics.call import SolverError
-from controllers._numerics.ipopt import solve_with_ipopt
-from controllers._numerics.program import Evaluation, Program
-from controllers._numerics.sqp import Solver
+from controllers._numerics.nlp import sqp
+from controllers._numerics.nlp.ipopt import solve_with_ipopt
+from controllers._numerics.nlp.program import Evaluation, Program
+from controllers._numerics.nlp.sqp import Solver
 
 
 def unconstrained(cost, gradient, **rest):

@@ -9,8 +9,7 @@ from controllers._estimators.broyden import Broyden, BroydenSettings
 from controllers._estimators.dual import Dual, DualSettings
 from controllers._estimators.exact import Exact, ExactSettings
 from controllers._estimators.nested import Nested
-from controllers._estimators.rels import RELS
-from controllers._estimators.rls import RLS, RLSSettings
+from controllers._estimators.rls import RELS, RLS, RLSSettings
 from controllers._estimators.tma import TMA, TMASettings
 from tests.controllers.estimators.lags import (
     PLANT_GAIN,

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize, rosen
 
 from controllers._estimators.broyden import secant_update
-from controllers._estimators.excitation import Excitation
-from controllers._estimators.least_squares import RecursiveLeastSquares
-from controllers._estimators.nelder_mead import nelder_mead
+from controllers._estimators.dual import Excitation
+from controllers._estimators.nested import nelder_mead
+from controllers._estimators.rls import RecursiveLeastSquares
 
 seeds = st.integers(0, 1000)
 sizes = st.integers(1, 4)

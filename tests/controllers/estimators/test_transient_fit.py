@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.polynomial import Polynomial
 
-from controllers._estimators.taylor import taylor_terms
-from controllers._estimators.transient_fit import NORDSIECK, TransientFit
+from controllers._estimators.common.taylor import taylor_terms
+from controllers._estimators.tma import NORDSIECK, TransientFit
 
 NO_CONDITIONS = np.empty(0)
 

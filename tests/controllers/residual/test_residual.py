@@ -10,11 +10,11 @@ import pytest
 
 from controllers._controller import Controller
 from controllers._estimators.residual import Residual, ResidualSettings
-from controllers._model import Condition, Input, Output, SettingError, State
-from controllers._observers.mhe import MHE
+from controllers._model.definition import Condition, Input, Output, SettingError, State
+from controllers._observers.mhe.observer import MHE
 from controllers._optimisers.empc import EconomicMPC
 from controllers._problem import Problem
-from controllers._protocols import Sample
+from controllers._types import Sample
 from tests.controllers.plants import run_loop, williams_otto, write_cost, write_model
 
 MODEL_PEAK, PLANT_PEAK = np.array([0.3, 0.7]), np.array([0.6, 0.4])

@@ -6,14 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, special, stats
 
-from controllers._estimators.residual import kernel
+from controllers._estimators.residual import gaussian_process
 from controllers._estimators.residual.change import ChangeDetector
-from controllers._estimators.residual.economics import Economics
-from controllers._estimators.residual.history import LAGS, History, Layout
+from controllers._estimators.residual.gaussian_process import Regression
 from controllers._estimators.residual.memory import Memory
-from controllers._estimators.residual.probing import expected_regret
-from controllers._estimators.residual.regression import Regression
-from controllers._estimators.residual.stencil import Stencil
+from controllers._estimators.residual.probing import LocalQuadratic, expected_regret
+from controllers._estimators.residual.regressor import LAGS, History, Layout
+from controllers._estimators.residual.steady_map import Stencil
 
 seeds = st.integers(0, 2**32 - 1)
 LAYOUT = Layout(drivers=2, states=1)
@@ -94,10 +93,10 @@ def test_a_change_noted_late_reads_as_if_it_had_been_known():
 @given(seeds)
 def test_every_part_of_the_kernel_is_a_covariance(seed):
     regressors = random_walk(np.random.default_rng(seed), 15)
-    parts = kernel.covariances(LAYOUT, regressors, regressors)
+    parts = gaussian_process.covariances(LAYOUT, regressors, regressors)
     assert np.linalg.eigvalsh(parts).min() > -1e-10
     diagonals = parts.diagonal(axis1=1, axis2=2)
-    np.testing.assert_allclose(diagonals, kernel.variances(LAYOUT, regressors))
+    np.testing.assert_allclose(diagonals, gaussian_process.variances(LAYOUT, regressors))
 
 
 def test_the_map_is_the_matern_kernel_of_the_textbooks():
@@ -105,8 +104,8 @@ def test_the_map_is_the_matern_kernel_of_the_textbooks():
     places = regressors[:, LAYOUT.place]
     scaled = np.sqrt(5) * np.linalg.norm(places[1:] - places[0], axis=1)
     expected = 2**-1.5 / special.gamma(2.5) * scaled**2.5 * special.kv(2.5, scaled)
-    parts = kernel.covariances(LAYOUT, regressors[:1], regressors[1:])
-    np.testing.assert_allclose(parts[kernel.MAP, 0], expected)
+    parts = gaussian_process.covariances(LAYOUT, regressors[:1], regressors[1:])
+    np.testing.assert_allclose(parts[gaussian_process.MAP, 0], expected)
 
 
 @given(seeds)
@@ -187,7 +186,7 @@ def test_projected_steps_keep_within_the_limits(seed, size):
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     slack = np.maximum(random.uniform(-0.1, 0.2, 5), 0)
     unused = np.zeros(1)
-    economics = Economics(unused, unused, unused, unused, unused, normals, slack)
+    economics = LocalQuadratic(unused, unused, unused, unused, unused, normals, slack)
     steps = random.normal(size=(20, size)) / 5
     projected = economics.project(steps)
     assert (projected @ normals.T <= slack + 2e-4).all()

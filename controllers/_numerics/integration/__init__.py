@@ -1,0 +1,1 @@
+"""Radau collocation with sensitivities, on compiled kernels."""

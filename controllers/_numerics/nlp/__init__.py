@@ -1,0 +1,1 @@
+"""Small dense nonlinear programs, and their solvers."""

@@ -1,0 +1,1 @@
+"""Observers: from the measurements to the state of the model."""

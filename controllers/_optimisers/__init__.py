@@ -1,0 +1,1 @@
+"""Optimisers: from the corrected model to the next inputs."""
