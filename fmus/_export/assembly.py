@@ -45,7 +45,7 @@ def export(equations: Equations, *, fmi: int = 2, platforms: Sequence[Platform] 
 def _exporter_digest() -> str:
     """Hash all that shapes an FMU besides its equations."""
     package = RUNTIME.parents[1]
-    helpers = (package / name for name in ("_native.py", "_toolchain.py", "_units.py"))
+    helpers = (package / name for name in ("_c/native.py", "_c/toolchain.py", "_common/units.py"))
     files = [*sorted(RUNTIME.parent.glob("*.py")), *sorted(RUNTIME.glob("*.[ch]")), *helpers]
     return digest(ca.__version__, *(file.read_bytes() for file in files))
 
