@@ -11,13 +11,13 @@ from controllers._model.definition import Condition, Input, Model, Output, State
 from controllers._numerics.call import Call
 from controllers._problem import Problem
 from controllers._types import Array
-from cosim._loop.expression import parse_expression
 from cosim._modelica import initial_state, translate_model
 from cosim._study.controller import ControllerSection
 from cosim._study.loading import blame
 from fmus._c.native import compile_functions
 from fmus._common.errors import InputError, suggest
 from fmus._equations import Variable
+from fmus._modelica import evaluate_formula
 
 
 class ControlDesign:
@@ -178,7 +178,12 @@ class ControlDesign:
         names |= {item.name: known[item.name] for item in equations.inputs} | p
         names |= {name: y[name] for name in section.measurements}
         with blame(f"controller.{section.sense}"):
-            value = parse_expression(getattr(section, section.sense), names)
+            value = evaluate_formula(
+                getattr(section, section.sense),
+                names,
+                booleans=[name for name, v in self.variables.items() if v.type == "boolean"],
+                names_are="measurement, input, disturbance, parameter or price",
+            )
         arguments[0] = _column(y.values())
         self.objective = ca.Function("objective", arguments, [ca.densify(value)])
         self._objective = Call(self.objective)

@@ -6,8 +6,11 @@ The stages, in order:
 - frontend: rumoca flattens it, and we read the result into the tree of `syntax`;
 - evaluate: that tree to scalar equations;
 - structure: sort and solve them, and make the Equations, which `cache_file` stores.
+
+`formula` takes one expression through the same evaluator, outside any model.
 """
 
+from fmus._modelica.formula import evaluate_formula
 from fmus._modelica.translation import translate
 
-__all__ = ["translate"]
+__all__ = ["evaluate_formula", "translate"]

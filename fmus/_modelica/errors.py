@@ -20,6 +20,7 @@ class UnsupportedError(ModelError):
     """Valid Modelica that we do not translate."""
 
     def __init__(self, construct: str) -> None:
+        self.construct = construct
         super().__init__(f"the built-in compiler does not support {construct}. {OPENMODELICA_HINT}")
 
 
