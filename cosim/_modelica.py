@@ -3,10 +3,6 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-import casadi as ca
-import numpy as np
-
-from controllers._types import Array
 from cosim._study.paths import modelica_source
 from cosim._study.values import Scalar, require_number
 from fmus._common.errors import InputError, suggest
@@ -62,27 +58,3 @@ def _typed(parameter: Variable, value: Scalar) -> Scalar:
     if not float(value).is_integer():
         raise InputError(f"parameters.{parameter.name}: it needs a whole number, not {value}.")
     return int(value)
-
-
-def initial_state(equations: Equations, inputs: ca.DM, parameters: ca.DM) -> Array:
-    """Return the states and algebraics that the initial equations give, as a first guess.
-
-    Where Newton's method finds no solution within the variables' bounds, return the start values.
-    """
-    known = (0.0, equations.state_start(parameters), inputs, parameters)
-
-    def state_at(unknowns: ca.DM) -> Array:
-        states, algebraics, _ = equations.initial_values(unknowns, *known)
-        return np.array(ca.vertcat(states, algebraics), dtype=float).ravel()
-
-    guess = equations.initial_guess(*known)
-    if guess.numel() == 0:
-        return state_at(guess)
-    unknowns = ca.SX.sym("w", guess.numel())
-    residual = ca.Function("residual", [unknowns], [equations.initial_residual(unknowns, *known)])
-    options = {"error_on_fail": False, "show_eval_warnings": False, "max_iter": 50}
-    newton = ca.rootfinder("initial", "newton", residual, options)
-    solution = state_at(newton(guess))
-    variables = (*equations.states, *equations.algebraics)
-    within = all(v.minimum <= x <= v.maximum for v, x in zip(variables, solution, strict=True))
-    return solution if newton.stats()["success"] and within else state_at(guess)

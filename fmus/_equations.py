@@ -2,13 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import casadi as ca
 
 ValueType = Literal["real", "integer", "boolean"]
 Causality = Literal["input", "output", "parameter", "local"]
 Variability = Literal["constant", "parameter", "discrete", "continuous"]
+
+_INITIAL_RESIDUAL = 1e-6  # of 1 + the largest state
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,14 @@ class Assertion:
 
     message: str
     is_warning: bool = False
+
+
+class InitialState(NamedTuple):
+    """Columns of CasADi numbers, or of symbols if the arguments were."""
+
+    states: Any
+    algebraics: Any
+    is_solved: Any  # 1 if the initial equations hold there, else 0
 
 
 @dataclass(frozen=True)
@@ -83,3 +93,18 @@ class Equations:
         """Every variable, by name."""
         groups = (self.inputs, self.parameters, self.states, self.algebraics, self.computed)
         return {variable.name: variable for group in groups for variable in group}
+
+    def initial_state(self, t: Any, x_start: Any, u: Any, p: Any) -> InitialState:
+        """Solve the initial equations by Newton's method, for numbers or for MX symbols."""
+        known = (t, x_start, u, p)
+        unknowns = self.initial_guess(*known)
+        if unknowns.numel():
+            options = {"error_on_fail": False, "show_eval_warnings": False}
+            newton = ca.rootfinder("initial", "newton", self.initial_residual, options)
+            unknowns = newton(unknowns, *known)
+        x, z, _ = self.initial_values(unknowns, *known)
+        sizes = ca.fabs(ca.vertcat(0, x, z))
+        missed = ca.fabs(ca.vertcat(0, self.initial_residual(unknowns, *known)))
+        # Entry by entry, because a norm passes over NaN.
+        holds = ca.vertcat(missed <= _INITIAL_RESIDUAL * (1 + ca.mmax(sizes)), sizes < math.inf)
+        return InitialState(x, z, ca.mmin(holds))

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from controllers._diagnosis import diagnose
-from cosim._loop.trial import Start, read_start, try_controller
 from cosim._master import check_accuracy
 from cosim._setup import Control, Setup, set_up
+from cosim._setup.controller import Start, read_start, try_controller
 from cosim._study import load_study
 from cosim._study.loading import blame
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from controllers._problem import SolverError
 from controllers._types import Array
-from cosim._loop.trial import read_start
 from cosim._scoring.optimum import NoOptimumError, find_optimum
 from cosim._scoring.optimum_cache import Reference
 from cosim._scoring.steady_plant import SteadyPlant, SteadyPoint
 from cosim._setup import set_up
+from cosim._setup.controller import read_start
 from cosim._study import load_study
 from fmus._common.errors import InputError, RunError
 

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cosim._report import measures_table, profit_figure_html
-from cosim._results.reading import SignalReader, read_summary
+from cosim._results.signals import SignalReader
+from cosim._results.summary import read_summary
 
 if TYPE_CHECKING:
     import pandas as pd

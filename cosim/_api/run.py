@@ -5,8 +5,8 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
+from cosim._api.execution import Execution
 from cosim._api.result import Comparison, Result
-from cosim._loop.execution import Execution
 from cosim._loop.resume import Past
 from cosim._report import write_comparison, write_report
 from cosim._results.folder import claim_folder, exclusive, interrupted_folder, refuse_occupied
@@ -30,6 +30,7 @@ def run(
     resume: bool = False,
     watch: bool = False,
     report: bool = True,
+    score: bool = True,
     progress: bool = False,
 ) -> Result:
     """Run a study and write its result folder.
@@ -52,6 +53,9 @@ def run(
         Serve a live page on loopback while the run lasts.
     report
         Write report.html.
+    score
+        Search for the simulated plant's optimum. Without it the run is the same, and its summary
+        has no optimum, gap or settling time.
     progress
         Show a progress bar.
 
@@ -82,7 +86,7 @@ def run(
             from cosim._report.live import watch as serve
 
             say(f"Watch the run at {stack.enter_context(serve(folder))}", stderr=True)
-        _execute(execution, folder, loaded.name, report=report, progress=progress)
+        _execute(execution, folder, loaded.name, report=report, score=score, progress=progress)
     return Result(folder)
 
 
@@ -93,6 +97,7 @@ def compare(
     set: Mapping[str, Any] | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
+    score: bool = True,
     progress: bool = False,
 ) -> Comparison:
     """Run a study once with each method, into ``out/<method>/``, and overlay the runs.
@@ -126,7 +131,9 @@ def compare(
         for name, execution in executions.items():
             folders[name] = claim_folder(folder / name, name, overwrite=overwrite)
             try:
-                _execute(execution, folders[name], name, report=True, progress=progress)
+                _execute(
+                    execution, folders[name], name, report=True, score=score, progress=progress
+                )
             except RunError as error:
                 failures.append(f"{name}: {error}")
     finally:
@@ -149,12 +156,12 @@ def report(folder: str | Path) -> Path:
 
 
 def _execute(
-    execution: Execution, folder: Path, label: str, *, report: bool, progress: bool
+    execution: Execution, folder: Path, label: str, *, report: bool, score: bool, progress: bool
 ) -> None:
     kept = f"The rows so far are in {folder}."
     try:
         with progress_bar(label, shown=progress) as on_progress:
-            execution.into(folder, on_progress, contours=report)
+            execution.into(folder, on_progress, score=score, contours=report)
     except RunError as error:
         raise RunError(f"{error}\n{kept}") from error
     except KeyboardInterrupt:

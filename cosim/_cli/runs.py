@@ -17,6 +17,9 @@ from cosim._cli.options import (
 )
 
 _EVENTS_SHOWN = 3
+_ScoreOption = Annotated[
+    bool, typer.Option("--score/--no-score", help="Search for the plant's optimum, for the gap.")
+]
 
 
 def run(
@@ -29,6 +32,7 @@ def run(
         bool, typer.Option("--resume", help="Go on with an interrupted run.")
     ] = False,
     watch: Annotated[bool, typer.Option("--watch", help="Serve a live page on loopback.")] = False,
+    score: _ScoreOption = True,
 ) -> None:
     """Run a study and write its report."""
     with explained_interrupt():
@@ -40,6 +44,7 @@ def run(
             arm=arm,
             resume=resume,
             watch=watch,
+            score=score,
             progress=True,
         )
     _show([result], result.report)
@@ -51,6 +56,7 @@ def compare(
     set: SetOption = None,
     out: OutOption = None,
     overwrite: OverwriteOption = False,
+    score: _ScoreOption = True,
 ) -> None:
     """Run a study with several methods, and overlay them in one report."""
     with explained_interrupt():
@@ -60,6 +66,7 @@ def compare(
             set=overrides(set),
             out=out,
             overwrite=overwrite,
+            score=score,
             progress=True,
         )
     _show(results.values(), results.report)

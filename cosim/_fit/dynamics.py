@@ -57,7 +57,7 @@ class Dynamics:
         self.integrator = Integrator(kernels, scale, 1 / scale, bool(equations.algebraics))
 
     def start(self, log: Experiment, free_states: list[str]) -> ca.Function:
-        """Return (unknowns and free states) -> the first state, and its derivatives by those.
+        """Return (unknowns and free states) -> the first state, its derivatives, and success.
 
         The initial equations are solved first. A state that the study starts, or that is free,
         then takes that value, as it does in a run.
@@ -74,15 +74,9 @@ class Dynamics:
 
         p = self._parameters(values[:count])
         known = (log.times[0], overlaid(equations.state_start(p)), log.inputs[0], p)
-        solution = equations.initial_guess(*known)
-        if solution.numel():
-            options = {"show_eval_warnings": False, "error_on_fail": False}
-            newton = ca.rootfinder("initial", "newton", equations.initial_residual, options)
-            solution = newton(solution, *known)
-        x, z, _ = equations.initial_values(solution, *known)
+        x, z, is_solved = equations.initial_state(*known)
         state = ca.vertcat(overlaid(x), z, log.times[0])
-        missed = ca.norm_inf(ca.vertcat(0, equations.initial_residual(solution, *known)))
-        return ca.Function("start", [values], [state, ca.jacobian(state, values), missed])
+        return ca.Function("start", [values], [state, ca.jacobian(state, values), is_solved])
 
     def _all_parameters(self, unknowns: ca.SX) -> ca.SX:
         task = self._task

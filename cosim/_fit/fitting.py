@@ -17,8 +17,7 @@ from cosim._fit.result import FitResult, FittedParameter, OutputError
 from cosim._fit.task import Task, read_task
 from cosim._fit.uncertainty import half_widths, inseparable
 from cosim._results.folder import claim_folder, refuse_occupied
-from cosim._results.reading import FORMAT
-from cosim._results.summary import write_json
+from cosim._results.summary import FORMAT, write_json
 from cosim._study import load_study
 from cosim._study.loading import blame
 from fmus._common.errors import RunError

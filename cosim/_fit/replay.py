@@ -14,7 +14,6 @@ from cosim._fit.task import Experiment, Task
 _STEPS_PER_CALL = 128
 _MOST_STEPS_PER_ROW = 256
 _ACCURACY = 1e-4  # of an output's span
-_INITIAL_RESIDUAL = 1e-6
 
 
 class Course(NamedTuple):
@@ -65,8 +64,8 @@ class Replay:
         return [item.message for item, row in zip(assertions, holds, strict=True) if not row.all()]
 
     def _simulate(self, values: Array, rows: int, steps_per_row: int) -> Course:
-        state, tangents, missed = (result.full() for result in self._start(values))
-        if not missed.item() <= _INITIAL_RESIDUAL * (1 + np.abs(state).max()):
+        state, tangents, is_solved = (result.full() for result in self._start(values))
+        if not is_solved.item():
             raise SolverError("the initial equations have no solution near the start values")
         state, count = state.ravel(), len(self._task.unknowns)
         pieces = []

@@ -1,1 +1,1 @@
-"""The closed loop: from a study to a plant and a controller, and stepping them together."""
+"""Stepping a set-up plant and its controller together, in simulation or paced to a rig."""

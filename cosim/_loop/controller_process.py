@@ -12,11 +12,9 @@ from typing import IO, Any, Self, cast
 
 from controllers._controller import Decision, Status
 from controllers._types import Sample
-from cosim._loop.solving import Answer, ImmediateSolver
-from cosim._loop.trial import Trial
 from cosim._process import start_child, take_reply_pipe
 from cosim._setup.control_problem import ControlDesign
-from cosim._setup.controller import build_controller
+from cosim._setup.controller import Answer, ImmediateSolver, Trial, build_controller
 from fmus._common.errors import InputError, RunError
 
 _STANDARD_ERROR = 2

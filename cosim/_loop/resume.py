@@ -12,7 +12,8 @@ import numpy as np
 
 from controllers._types import Sample
 from cosim._master import describe
-from cosim._results.reading import SignalReader, read_summary
+from cosim._results.signals import SignalReader
+from cosim._results.summary import read_summary
 from cosim._setup import Control, Setup
 from cosim._setup.schedule import phase_at
 from cosim._study import Study, load_study

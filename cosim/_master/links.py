@@ -22,7 +22,7 @@ class Source(Protocol):
 
 @dataclass(frozen=True)
 class Port:
-    """A variable of a component, or a column of a table."""
+    """A variable of a component or of the controller's model, or a column of a table."""
 
     owner: str
     variable: VariableInfo
@@ -68,7 +68,10 @@ def check_connections(
             if str(to) in links:
                 raise InputError(f"{key}: '{to}' is connected twice. Remove one connection.")
             _check_ends(origin, to, from_table=origin.owner not in members, key=key)
-            links[str(to)] = Link(origin, to, *_conversion(origin, to, members, key))
+            try:
+                links[str(to)] = Link(origin, to, *port_conversion(origin, to, members))
+            except InputError as error:
+                raise InputError(f"{key}: cannot be fed from '{origin}'. {error}") from None
     return list(links.values())
 
 
@@ -91,17 +94,15 @@ def _check_ends(source: Port, destination: Port, *, from_table: bool, key: str) 
         )
 
 
-def _conversion(
-    source: Port, destination: Port, members: Mapping[str, Member], key: str
+def port_conversion(
+    source: Port, destination: Port, members: Mapping[str, Member]
 ) -> tuple[float, float]:
-    try:
-        factor, offset = conversion(
-            source.variable.unit,
-            destination.variable.unit,
-            members[source.owner].info.units if source.owner in members else {},
-            members[destination.owner].info.units,
-        )
-    except InputError as error:
-        raise InputError(f"{key}: cannot be fed from '{source}'. {error}") from None
-    is_difference = source.variable.is_difference or destination.variable.is_difference
-    return factor, 0.0 if is_difference else offset
+    """Return (factor, offset) from one port's unit to the other's.
+
+    A port of one of `members` has that FMU's unit definitions. If either port is a difference,
+    such as a temperature rise, there is no offset.
+    """
+    ends = (source, destination)
+    definitions = (members[end.owner].info.units if end.owner in members else {} for end in ends)
+    factor, offset = conversion(source.variable.unit, destination.variable.unit, *definitions)
+    return factor, 0.0 if any(end.variable.is_difference for end in ends) else offset

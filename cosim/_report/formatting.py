@@ -4,6 +4,8 @@ import math
 import re
 from typing import NamedTuple
 
+from fmus._common.units import SECONDS_PER_UNIT
+
 MISSING = "–"
 _UNIT_NAMES = {"": "unit not stated", "1": "dimensionless"}
 
@@ -15,13 +17,13 @@ class TimeUnit(NamedTuple):
 
 def time_unit(span: float) -> TimeUnit:
     """Choose the unit in which a span of so many seconds reads best."""
-    if span < 300:
-        return TimeUnit("s", 1)
-    if span <= 10 * 3600:
-        return TimeUnit("min", 60)
-    if span <= 10 * 86400:
-        return TimeUnit("h", 3600)
-    return TimeUnit("d", 86400)
+    if span < 5 * SECONDS_PER_UNIT["min"]:
+        name = "s"
+    elif span <= 10 * SECONDS_PER_UNIT["h"]:
+        name = "min"
+    else:
+        name = "h" if span <= 10 * SECONDS_PER_UNIT["d"] else "d"
+    return TimeUnit(name, SECONDS_PER_UNIT[name])
 
 
 def number(value: float | None, digits: int = 5) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from cosim._report.formatting import MISSING, duration, number, percent, time_unit
-from cosim._results.reading import Summary
+from cosim._results.summary import Summary
 
 
 def objective_name(summary: Summary) -> str:

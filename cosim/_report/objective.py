@@ -8,6 +8,7 @@ from cosim._report.formatting import axis_title
 from cosim._report.measures import objective_name
 from cosim._report.run_data import PROFIT, Recording
 from cosim._report.timeline import Timeline
+from cosim._results.summary import Contours
 
 _WORST_TO_BEST = [[0, "#ffffff"], [0.6, "#f0f3f6"], [1, "#cfd9e3"]]
 _CONTOUR_COUNT = 16
@@ -57,7 +58,7 @@ def _path(timeline: Timeline) -> list[Chart]:
         return []
     contours = run.summary.get("contours")
     names = contours["inputs"] if contours else list(inputs)
-    traces = [_contours(run)] if contours else []
+    traces = [_contours(run, contours)] if contours else []
     for index, other in enumerate(timeline.runs):
         if other.loop("inputs").keys() == inputs.keys():
             traces += _moves(other, names, charts.colour(index))
@@ -78,8 +79,7 @@ def _input_axis(run: Recording, name: str) -> dict[str, object]:
     return {"range": span, "showgrid": not run.summary.get("contours")}
 
 
-def _contours(run: Recording) -> Trace:
-    contours = run.summary["contours"]
+def _contours(run: Recording, contours: Contours) -> Trace:
     profit = np.array(contours["profit"], dtype=float)
     return {
         "type": "contour",

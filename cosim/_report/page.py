@@ -23,12 +23,12 @@ class Badge:
 
 
 @dataclass(frozen=True)
-class Link:
+class Hyperlink:
     text: str
     target: str
 
 
-Cell = str | Badge | Link
+Cell = str | Badge | Hyperlink
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ def _table(table: Table) -> str:
 def _cell(cell: Cell) -> str:
     if isinstance(cell, Badge):
         return _element("span", cell.text, f"badge {cell.tone}")
-    if isinstance(cell, Link):
+    if isinstance(cell, Hyperlink):
         return f'<a href="{html.escape(cell.target)}">{html.escape(cell.text)}</a>'
     return html.escape(cell)
 

@@ -10,7 +10,7 @@ from cosim._report import rig, tables, trends
 from cosim._report.formatting import duration
 from cosim._report.measures import measures_table, status_name
 from cosim._report.objective import objective_charts
-from cosim._report.page import Badge, Cell, Link, Page, Section, Table, Tone
+from cosim._report.page import Badge, Cell, Hyperlink, Page, Section, Table, Tone
 from cosim._report.run_data import Recording
 from cosim._report.timeline import Timeline
 
@@ -96,4 +96,4 @@ def _link(run: Recording, page: Path) -> Cell:
     report = run.folder / REPORT
     if not report.is_file():
         return run.name
-    return Link(run.name, quote(Path(os.path.relpath(report, page.parent)).as_posix()))
+    return Hyperlink(run.name, quote(Path(os.path.relpath(report, page.parent)).as_posix()))

@@ -5,8 +5,10 @@ from cosim._report.charts import Chart
 from cosim._report.page import Badge, Section
 from cosim._report.run_data import Recording
 from cosim._report.timeline import Timeline
+from fmus._common import rig_signals
 
-_LINK = ".status.link"
+_LINK = f".{rig_signals.LINK}"
+_HEALTH = (*rig_signals.FLAGS, rig_signals.MESSAGE, rig_signals.SPEED, rig_signals.VALID)
 
 
 def rig_names(run: Recording) -> list[str]:
@@ -14,7 +16,7 @@ def rig_names(run: Recording) -> list[str]:
 
 
 def health_columns(run: Recording) -> list[str]:
-    prefixes = tuple(f"{rig}.{kind}." for rig in rig_names(run) for kind in ("status", "valid"))
+    prefixes = tuple(f"{rig}.{kind}" for rig in rig_names(run) for kind in _HEALTH)
     return [column for column in run.columns if column.startswith(prefixes)]
 
 
@@ -36,9 +38,12 @@ def _health(timeline: Timeline, run: Recording, rig: str) -> Chart:
     """Draw a lane for each flag, green where all was well and red where it was not."""
     flags = {
         "link up": (f"{rig}{_LINK}", 1),
-        "not at safe values": (f"{rig}.status.safe", 0),
-        "not tripped": (f"{rig}.status.tripped", 0),
-        **{f"{tag} valid": (column, 1) for tag, column in run.named(f"{rig}.valid.").items()},
+        "not at safe values": (f"{rig}.{rig_signals.SAFE}", 0),
+        "not tripped": (f"{rig}.{rig_signals.TRIPPED}", 0),
+        **{
+            f"{tag} valid": (column, 1)
+            for tag, column in run.named(f"{rig}.{rig_signals.VALID}").items()
+        },
     }
     lanes = {name: flag for name, flag in flags.items() if flag[0] in run}
     traces = []

@@ -2,12 +2,13 @@
 
 import math
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from cosim._report.thinning import Array, Thinner
-from cosim._results.reading import SignalReader, read_summary
+from cosim._results.signals import SignalReader
+from cosim._results.summary import PhaseSummary, read_summary
+from fmus._common import rig_signals
 
 PROFIT = "controller.profit"
 SOLVER_STATUS = "controller.status"
@@ -48,7 +49,7 @@ class Recording:
         return self.latest("time") if self._indices else 0.0
 
     @property
-    def phases(self) -> list[dict[str, Any]]:
+    def phases(self) -> list[PhaseSummary]:
         """The stretches between scheduled changes that the run has reached."""
         phases = self.summary.get("phases") or []
         return [phase for phase in phases if phase["start"] <= self.end_time]
@@ -87,5 +88,5 @@ class Recording:
 
     def _actual(self, column: str) -> str:
         """Prefer what a rig really has to what it was asked for, which it may clamp or ignore."""
-        applied = column.replace(".", ".applied.", 1)
+        applied = rig_signals.applied_value(column)
         return applied if applied in self else column

@@ -1,17 +1,20 @@
-"""Appending to signals.csv."""
+"""signals.csv: appending to it, and reading it, also while its run writes or after a kill."""
 
 import csv
 import io
+import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Self
+from typing import BinaryIO, Self
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic_core import to_json
 
-from cosim._results.reading import SignalReader
 from fmus._common.errors import InputError
 
+_BLOCK_BYTES = 2**20
 _TAIL_BYTES = 2**20
 
 
@@ -60,3 +63,85 @@ class Recorder:
         with self._path.open("rb") as file:
             start = file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL_BYTES))
             return start + file.read().rfind(b"\n") + 1
+
+
+class SignalReader:
+    """Streams the folder's signals.csv in blocks of rows, in memory that does not grow.
+
+    A line counts once it has its line end, so the torn last line of a killed run is left out.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / "signals.csv"
+        self.columns: list[str] = []
+        """`time` and the signals' names; empty until `blocks` has met the header."""
+        self._offset = 0
+        self._lines_read = 0
+
+    def blocks(self) -> Iterator[NDArray[np.float64]]:
+        """Yield the rows added since the last call, with NaN for a cell that holds no number."""
+        try:
+            with self.path.open("rb") as file:
+                file.seek(self._offset)
+                while lines := _complete_lines(file):
+                    block = self._parse(lines)
+                    self._offset += sum(map(len, lines))
+                    self._lines_read += len(lines)
+                    file.seek(self._offset)
+                    if len(block):
+                        yield block
+        except FileNotFoundError:
+            return  # the run stopped before its first row
+        except OSError as error:
+            raise InputError(f"Cannot read {self.path}: {error.strerror}.") from None
+
+    def _parse(self, raw_lines: list[bytes]) -> NDArray[np.float64]:
+        lines = [line.decode(errors="replace").rstrip("\r\n") for line in raw_lines]
+        if self._offset == 0:
+            self.columns = self._parse_header(lines[0])
+            lines[0] = ""
+        rows = [_fill_empty_cells(line) for line in lines if line]
+        if not rows:
+            return np.empty((0, len(self.columns)))
+        try:
+            block = np.loadtxt(rows, delimiter=",", comments=None, ndmin=2)
+            return block.reshape(len(rows), len(self.columns))
+        except ValueError:
+            numbered = enumerate(lines, self._lines_read + 1)
+            return np.array([self._parse_by_cell(*line) for line in numbered if line[1]])
+
+    def _parse_header(self, line: str) -> list[str]:
+        columns = next(csv.reader([line.removeprefix("\ufeff")]))
+        if columns[:1] != ["time"]:
+            raise InputError(
+                f"{self.path}:1: expected comma-separated names, starting with 'time'. "
+                "Use the file as the run wrote it."
+            )
+        return columns
+
+    def _parse_by_cell(self, number: int, line: str) -> list[float]:
+        cells = next(csv.reader([line]))
+        if len(cells) != len(self.columns):
+            raise InputError(
+                f"{self.path}:{number}: {len(cells)} cells under {len(self.columns)} names. "
+                "Delete the line, or run the study again."
+            )
+        return [_number(cell) for cell in cells]
+
+
+def _complete_lines(file: BinaryIO) -> list[bytes]:
+    lines = file.readlines(_BLOCK_BYTES)
+    return lines if not lines or lines[-1].endswith(b"\n") else lines[:-1]
+
+
+def _fill_empty_cells(line: str) -> str:
+    # Twice, because neighbouring empty cells share a comma.
+    line = line.replace(",,", ",nan,").replace(",,", ",nan,")
+    return f"{line}nan" if line.endswith(",") else line
+
+
+def _number(cell: str) -> float:
+    try:
+        return float(cell)
+    except ValueError:
+        return math.nan

@@ -1,4 +1,4 @@
-"""Writing summary.json."""
+"""summary.json: what it holds, and reading and writing it."""
 
 import functools
 import importlib.metadata
@@ -7,22 +7,112 @@ import math
 import platform
 import time
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, NotRequired, TypedDict, cast
 
 import numpy as np
 
-from cosim._results.reading import Summary
+from fmus._common.errors import InputError
+from fmus._common.text import read_text
 
+FORMAT = 1
 MAX_EVENTS = 200
 _PACKAGES = ("plantloop", "casadi", "fmpy", "numpy", "rumoca", "scipy")
+
+Timing = Literal["total", "prepare", "loop", "controller_median", "controller_p99"]
+
+
+class Event(TypedDict):
+    time: float
+    message: str
+
+
+class LiveSummary(TypedDict):
+    armed: bool
+    worst_lag: NotRequired[float]  # plant seconds
+
+
+class PhaseSummary(TypedDict):
+    """The stretch from one scheduled change to the next."""
+
+    start: float
+    optimum: float | None
+    optimal_inputs: dict[str, float]
+    settling_time: float | None
+    limits: dict[str, tuple[float | None, float | None]]
+
+
+class Contours(TypedDict):
+    """The steady objective over two inputs, with one row of `profit` for each `y`."""
+
+    inputs: list[str]
+    x: list[float]
+    y: list[float]
+    profit: list[list[float]]
+
+
+class Summary(TypedDict):
+    """The content of summary.json. Times are seconds, and NaN is written as null."""
+
+    format: int
+    name: str
+    status: Literal["running", "completed", "interrupted", "failed"]
+    message: str | None
+    method: str | None
+    seed: int
+    duration: float
+    end_time: float | None  # of the last row
+    sense: str
+    final_profit: float | None
+    optimum: float | None
+    gap: float | None
+    settling_time: float | None
+    violation: float | None
+    violations: dict[str, float]
+    solver_failures: int
+    missed_deadlines: int
+    live: LiveSummary | None
+    timings: dict[Timing, float | None]
+    versions: dict[str, str]
+    models: dict[str, str]  # a digest of each
+    events: list[Event]
+    phases: list[PhaseSummary]
+    loop: dict[str, dict[str, str]] | None  # by role, the plant's signal for each variable
+    units: dict[str, str]  # by column
+    contours: Contours | None
+
+
+def read_summary(folder: Path) -> Summary:
+    """Return the folder's summary.json, refusing a format that this version does not know."""
+    path = folder / "summary.json"
+    if not path.is_file():
+        raise InputError(
+            f"{folder} is not a result folder: it has no summary.json. "
+            "Name the folder that a run wrote."
+        )
+    try:
+        summary = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path}:{error.lineno}: the file is damaged ({error.msg}). Run the study again."
+        ) from None
+    version = summary.get("format") if isinstance(summary, dict) else None
+    if not isinstance(version, int):
+        raise InputError(f"{path} has no 'format' number. Name the folder that a run wrote.")
+    if version > FORMAT:
+        raise InputError(
+            f"{path} has result format {version}, and this plantloop reads up to format {FORMAT}. "
+            "Upgrade plantloop."
+        )
+    return cast(Summary, summary)
 
 
 def write_summary(folder: Path, summary: Summary) -> None:
     write_json(folder / "summary.json", summary)
 
 
-def write_json(path: Path, content: dict[str, Any]) -> None:
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
     """Replace the file in one step, so that a reader never meets half of it."""
     draft = path.with_name(f"{path.name}.partial")
     text = json.dumps(_as_json(content), indent=1, ensure_ascii=False, allow_nan=False)
@@ -43,7 +133,7 @@ def versions() -> dict[str, str]:
 class EventLog:
     """What went wrong or changed during a run, in bounded memory."""
 
-    def __init__(self, entries: list[dict[str, Any]]) -> None:
+    def __init__(self, entries: list[Event]) -> None:
         self.entries = entries
 
     def add(self, time: float, message: str, *, always: bool = False) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from cosim._master import VariableInfo, describe
 from cosim._rig.ports import read_ports
 from fmus._common.errors import InputError
-from fmus._hardware.description import Scalar
+from fmus._hardware.description import RigVariable
 from fmus._hardware.package import write_package
 from fmus._hardware.tagmap import TagMap, load_tag_map
 
@@ -29,9 +29,9 @@ def tag_map_of(path: Path) -> TagMap:
     return load_tag_map(info.folder / "resources" / "tags.toml")
 
 
-def _as_scalar(port: VariableInfo) -> Scalar:
+def _as_scalar(port: VariableInfo) -> RigVariable:
     start = float(port.start or 0) if port.causality == "input" else None
-    return Scalar(
+    return RigVariable(
         name=port.name,
         causality=port.causality,
         type=port.type,
@@ -40,4 +40,5 @@ def _as_scalar(port: VariableInfo) -> Scalar:
         start=start,
         minimum=port.minimum,
         maximum=port.maximum,
+        is_difference=port.is_difference,
     )

@@ -1,13 +1,13 @@
 """Profit, gap, settling time and violation, from a run's recorded rows."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from controllers._types import Array
-from cosim._results.reading import SignalReader
+from cosim._results.signals import SignalReader
+from cosim._results.summary import Summary
 from cosim._scoring.steady_plant import SteadyPlant
 from cosim._setup import Control
 from cosim._setup.schedule import Phase
@@ -17,14 +17,15 @@ _SAME_INPUT = 1e-5  # of its range: a smaller move is not worth another steady s
 
 
 def measure(
+    summary: Summary,
     folder: Path,
     end_time: float,
     control: Control,
     phases: list[Phase],
     optima: list[float],
     plant: SteadyPlant | None,
-) -> tuple[dict[str, Any], list[float | None]]:
-    """Return the measures for summary.json, and the settling time within each phase.
+) -> None:
+    """Enter the measures in `summary`, and the settling time in each of its phases.
 
     `optima` holds one value for each phase, NaN where there is none.
     """
@@ -41,7 +42,10 @@ def measure(
         quarter.add(phase[late], block[late, where("controller.profit")], outputs[late])
         applied = time < end_time * (1 - 1e-12)  # the last row's inputs never act
         settling.add(time[applied], phase[applied], inputs[applied])
-    return quarter.measures() | {"settling_time": settling.since}, settling.by_phase
+    quarter.enter(summary)
+    summary["settling_time"] = settling.since
+    for entry, settled in zip(summary["phases"], settling.by_phase, strict=True):
+        entry["settling_time"] = settled
 
 
 class _LastQuarter:
@@ -70,18 +74,15 @@ class _LastQuarter:
             size = np.where(np.isfinite(limit) & (limit != 0), np.abs(limit), self._nominal)
             self._excess += (np.maximum(direction * (outputs - limit), 0) / size).sum(axis=0)
 
-    def measures(self) -> dict[str, Any]:
+    def enter(self, summary: Summary) -> None:
         if not self._rows:
-            return {}
+            return
         profit, optimum = self._profit / self._rows, self._optimum / self._rows
         violations = {name: self._excess[row] / self._rows for name, row in self._scored.items()}
-        return {
-            "final_profit": profit,
-            "optimum": optimum,
-            "gap": self._sign * (optimum - profit) / abs(optimum) if optimum else None,
-            "violation": max(violations.values(), default=0.0),
-            "violations": violations,
-        }
+        summary["final_profit"], summary["optimum"] = profit, optimum
+        summary["gap"] = self._sign * (optimum - profit) / abs(optimum) if optimum else None
+        summary["violation"] = max(violations.values(), default=0.0)
+        summary["violations"] = violations
 
 
 class _Settling:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cosim._master import describe
+from cosim._results.summary import Contours
 from cosim._scoring import optimum, steady_plant
 from cosim._scoring.optimum import NoOptimumError, Optimum, find_optimum, objective_grid
 from cosim._scoring.steady_plant import SteadyPlant
@@ -42,7 +43,7 @@ class Reference:
         inputs, objective, outputs = found
         return Optimum(np.array(inputs), objective, np.array(outputs))
 
-    def contours(self, phase: Phase) -> dict[str, Any] | None:
+    def contours(self, phase: Phase) -> Contours | None:
         names = list(self._control.ports.inputs.signals)
         if len(names) != 2:
             return None
@@ -51,7 +52,7 @@ class Reference:
             phase,
             lambda: objective_grid(lambda u: self.plant.at(u, phase), phase.limits),
         )
-        return {"inputs": names, **grid}
+        return Contours(inputs=names, x=grid["x"], y=grid["y"], profit=grid["profit"])
 
     def _cached(self, kind: str, phase: Phase, compute: Callable[[], Any]) -> Any:
         def fill(folder: Path) -> None:
@@ -79,7 +80,7 @@ class Reference:
             if table in plant.logs:
                 facts += [plant.logs[table].value(column, phase.start), plant.logs[table].units]
         arrays = (phase.parameters, *vars(phase.limits).values())
-        facts += [array.tolist() for array in arrays]
+        facts += [array.tolist() for array in (*arrays, ports.factor, ports.offset)]
         facts += [design.equations.digest, design.sign, list(design.section.constraints)]
         code = (Path(str(module.__file__)).read_bytes() for module in (optimum, steady_plant))
         return digest(repr(facts), design.objective.serialize(), *code)

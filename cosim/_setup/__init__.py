@@ -33,6 +33,13 @@ class Setup:
     is_stationary: bool  # False if a table keeps changing the plant within a phase
     warnings: list[str]
 
+    @property
+    def digests(self) -> dict[str, str]:
+        """A digest of each component's model, and of the controller's."""
+        control = self.control
+        own = {"controller": control.design.equations.source_digest} if control else {}
+        return self.plant.digests | own
+
 
 def set_up(study: Study) -> Setup:
     """Build and check all that `study` names. No FMU is loaded and no rig is contacted."""

@@ -11,12 +11,12 @@ from controllers._model.definition import Condition, Input, Model, Output, State
 from controllers._numerics.call import Call
 from controllers._problem import Problem
 from controllers._types import Array
-from cosim._modelica import initial_state, translate_model
+from cosim._modelica import translate_model
 from cosim._study.controller import ControllerSection
 from cosim._study.loading import blame
 from fmus._c.native import compile_functions
 from fmus._common.errors import InputError, suggest
-from fmus._equations import Variable
+from fmus._equations import Equations, Variable
 from fmus._modelica import evaluate_formula
 
 
@@ -193,7 +193,7 @@ class ControlDesign:
         equations, given = self.equations, self.section.start
         values = np.array([parameter.start for parameter in self.parameters])
         u, p = self._model_inputs(inputs, disturbances, values)
-        starts = initial_state(equations, u, p)
+        starts = _first_guess(equations, u, p)
         return [
             State(
                 item.name,
@@ -219,3 +219,15 @@ def _symbols(items: Iterable[Variable | Input | Output | Condition]) -> dict[str
 
 def _column(entries: Iterable[ca.SX]) -> ca.SX:
     return ca.densify(ca.vertcat(ca.SX(0, 1), *entries))
+
+
+def _first_guess(equations: Equations, inputs: ca.DM, parameters: ca.DM) -> Array:
+    """Return the initial state, or the start values if there is none within the bounds."""
+    known = (0.0, equations.state_start(parameters), inputs, parameters)
+    x, z, is_solved = equations.initial_state(*known)
+    pairs = zip(
+        (*equations.states, *equations.algebraics), ca.vertcat(x, z).elements(), strict=True
+    )
+    if not (float(is_solved) and all(v.minimum <= value <= v.maximum for v, value in pairs)):
+        x, z, _ = equations.initial_values(equations.initial_guess(*known), *known)
+    return np.array(ca.vertcat(x, z), dtype=float).ravel()

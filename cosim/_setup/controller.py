@@ -1,15 +1,25 @@
-"""Building the controller that a study names, with the user's own classes in it."""
+"""Building the controller that a study names, and trying it once before any run starts."""
 
+import time
 from collections.abc import Callable
-from typing import Any, Protocol
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
 
 from controllers._controller import Decision
 from controllers._methods import METHODS, PARTS, make_controller
-from controllers._problem import Problem
+from controllers._problem import Problem, SolverError
 from controllers._types import Array, Sample
-from cosim._setup.plugins import OwnController, OwnPart, instantiate
+from cosim._master import System
+from cosim._results.columns import ControllerColumns
+from cosim._setup import Control, Setup
+from cosim._setup.plugins import OwnController, OwnPart, describe_failure, instantiate
 from cosim._study.controller import ControllerSection
 from cosim._study.loading import blame
+from fmus._common.errors import InputError, RunError
+
+_NO_PLANT = "a trial does not simulate the plant"
 
 
 class Decider(Protocol):
@@ -51,3 +61,88 @@ def build_controller(
         if name in ControllerSection.model_fields:
             filled[name] = getattr(controller, role).settings
     return controller, section.model_copy(update=filled)
+
+
+class Answer(NamedTuple):
+    decision: Decision
+    solve_time: float
+
+
+class ImmediateSolver:
+    """Decides while plant time stands still, as it can in simulation."""
+
+    def __init__(self, controller: Decider, section: ControllerSection) -> None:
+        self._controller = controller
+        self._own_files = [text.rpartition(":")[0] for text in section.own_classes.values()]
+        self._answer: Answer | None = None
+
+    def submit(self, sample: Sample) -> None:
+        self._answer = self.solve(sample)
+
+    def poll(self) -> Answer | None:
+        answer, self._answer = self._answer, None
+        return answer
+
+    def solve(self, sample: Sample) -> Answer:
+        started = time.perf_counter()
+        try:
+            decision = self._controller.step(sample)
+        except (InputError, RunError):
+            raise
+        except Exception as error:
+            if not self._own_files:
+                raise
+            cause = describe_failure(error, self._own_files)
+            raise RunError(f"The controller failed at {sample.time:g} s: {cause}") from error
+        return Answer(decision, time.perf_counter() - started)
+
+
+class Start(NamedTuple):
+    """The inputs and disturbances that the controller finds when it starts."""
+
+    inputs: Array
+    disturbances: Array
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A controller that is known to build and to take a step."""
+
+    start: Start
+    problem: Problem
+    section: ControllerSection  # with every default filled in
+    columns: ControllerColumns
+    failure: str | None  # why a solver failed in that step, if one did
+
+
+def read_start(setup: Setup, control: Control, *, contact_rig: bool) -> Start:
+    """Read the plant at time 0. A rig is read unarmed, or else the model's start values serve."""
+    if setup.plant.wiring.has_hardware and not contact_rig:
+        groups = (control.design.inputs, control.design.disturbances)
+        return Start(*(np.array([item.start for item in group]) for group in groups))
+    with System(setup.plant.wiring) as system:
+        _, inputs, disturbances = control.ports.split(system.reader(control.ports.signals)())
+    return Start(inputs, disturbances)
+
+
+def try_controller(setup: Setup, control: Control, start: Start) -> Trial:
+    """Build the controller and give it one sample, made up from its own model."""
+    design, phase = control.design, setup.phases[0]
+    with blame(str(setup.study.path)):
+        problem = design.problem(*start)
+        gradients = None if setup.plant.is_live else _no_gradients
+        controller, section = build_controller(design.section, problem, gradients)
+        outputs = problem.outputs(problem.start_state, *start, phase.parameters)
+        outputs = np.where([output.measured for output in design.outputs], outputs, np.nan)
+        sample = Sample(0.0, outputs, *start, phase.parameters, phase.limits)
+        try:
+            first = ImmediateSolver(controller, section).solve(sample).decision
+        except RunError as error:  # from the user's own class, before any run has started
+            raise InputError(f"{error} Mend its step().") from None
+    failure = None if first.failure == _NO_PLANT else first.failure
+    columns = ControllerColumns(design.section, design.equations, design.outputs, first)
+    return Trial(start, problem, section, columns, failure)
+
+
+def _no_gradients(inputs: Array) -> tuple[Array, Array]:
+    raise SolverError(_NO_PLANT)

@@ -1,8 +1,6 @@
 """From a study's components and tables to a checked wiring of FMUs."""
 
-import dataclasses
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack
 from pathlib import Path
 
 from cosim._master import Component, Source, Wiring, describe
@@ -14,9 +12,8 @@ from cosim._study.schema import ComponentSection
 from cosim._study.values import Scalar
 from cosim._tables import Log
 from fmus._build import build
+from fmus._common import rig_signals
 from fmus._common.errors import InputError
-
-_HEALTH_PREFIXES = ("valid.", "applied.", "status.link", "status.safe", "status.tripped")
 
 
 class Plant:
@@ -35,47 +32,31 @@ class Plant:
             with blame(f"components.{name}"):
                 self.components[name] = self._component(name, section)
         self.wiring = self.wire(self.components, self.logs)
+        self.speed = self._shared_speed()
+        """Plant seconds per wall-clock second; None if there is no rig to keep pace with."""
 
     @property
     def is_live(self) -> bool:
-        virtual = any(section.virtual for section in self.study.components.values())
-        return virtual or bool(hardware_names(self.components))
+        return self.speed is not None
 
     def wire(self, components: Mapping[str, Component], sources: Mapping[str, Source]) -> Wiring:
         study = self.study
         return Wiring(components, study.connections, sources, study.step, study.scheme)
 
-    def go_live(
-        self, stack: ExitStack, *, armed: bool, start: Mapping[str, Mapping[str, float]]
-    ) -> Wiring:
-        """Start any virtual rigs on `stack`, and return the wiring of a live run.
-
-        `start` holds, by component, the values that a resumed run goes on from.
-        """
-        from cosim._rig.virtual import virtual_rig
-
-        components = {}
-        for name, component in self.components.items():
-            virtual = self.study.components[name].virtual
-            if not describe(component.fmu).is_hardware:
-                component = dataclasses.replace(
-                    component, start={**component.start, **start.get(name, {})}
-                )
-            if virtual is not None:
-                rig = virtual_rig(
-                    component.fmu,
-                    virtual,
-                    start=component.start,
-                    parameters=component.parameters,
-                    seed=self.study.seed,
-                )
-                with blame(f"components.{name}.virtual"):
-                    fmu = stack.enter_context(rig)
-                component = dataclasses.replace(
-                    component, fmu=fmu, parameters={}, start={}, record=()
-                )
-            components[name] = _for_live_run(component, armed)
-        return self.wire(components, self.logs)
+    def _shared_speed(self) -> float | None:
+        speeds = {
+            name: float(self.wiring.variables[f"{name}.{rig_signals.SPEED}"].start or 1)
+            for name in hardware_names(self.components)
+        }
+        for name, section in self.study.components.items():
+            if section.virtual is not None:
+                speeds[name] = section.virtual.speed
+        if len(set(speeds.values())) > 1:
+            listed = ", ".join(f"'{name}' at {speed:g}" for name, speed in speeds.items())
+            raise InputError(
+                f"components: the rigs run at different speeds, {listed}. Give them one `speed`."
+            )
+        return next(iter(speeds.values()), None)
 
     def _component(self, name: str, section: ComponentSection) -> Component:
         fmu, parameters, source_digest = self._fmu(section)
@@ -134,20 +115,7 @@ def hardware_names(components: Mapping[str, Component]) -> list[str]:
 
 
 def _refuse_unsafe_keys(section: ComponentSection) -> None:
-    if "armed" in section.parameters:
+    if rig_signals.ARMED in section.parameters:
         raise InputError("parameters.armed: a study cannot arm a rig. Remove it, and pass --arm.")
     if section.start:
         raise InputError("start: a live rig starts from its present setpoints. Remove `start`.")
-
-
-def _for_live_run(component: Component, armed: bool) -> Component:
-    """Record a rig's health, and a simulated component's states, which --resume goes on from."""
-    info = describe(component.fmu)
-    if info.is_hardware:
-        extra = [name for name in info.variables if name.startswith(_HEALTH_PREFIXES)]
-        parameters = {**component.parameters, "armed": armed}
-    else:
-        extra = [name for name, variable in info.variables.items() if variable.is_state]
-        parameters = dict(component.parameters)
-    record = tuple(dict.fromkeys([*component.record, *extra]))
-    return dataclasses.replace(component, parameters=parameters, record=record)

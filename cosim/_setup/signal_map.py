@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers._types import Array
-from cosim._master import conversion
+from cosim._master import VariableInfo
+from cosim._master.links import Port, owner_of, port_conversion
 from cosim._setup.control_problem import ControlDesign
 from cosim._setup.plant import Plant
 from cosim._study.controller import ConstraintSection, ReadingSection
@@ -15,7 +16,7 @@ from fmus._common.errors import InputError, suggest
 
 
 @dataclass(frozen=True)
-class Ports:
+class SignalGroup:
     """Signals of the plant, with model value = factor·signal + offset."""
 
     signals: dict[str, str]  # by the model's name
@@ -44,15 +45,15 @@ class LoopPorts:
         self._output_rows = [names.index(name) for name in self.outputs.signals]
         groups = (self.outputs, self.inputs, self.disturbances)
         self.signals = [signal for group in groups for signal in group.signals.values()]
-        self._factor = np.concatenate([group.factor for group in groups])
-        self._offset = np.concatenate([group.offset for group in groups])
+        self.factor = np.concatenate([group.factor for group in groups])
+        self.offset = np.concatenate([group.offset for group in groups])
 
     def split(self, values: Sequence[float] | Array) -> tuple[Array, Array, Array]:
         """Turn the values of `signals` into y, u and d; an output that the plant lacks is NaN.
 
         Several rows of values give as many rows of each.
         """
-        converted = self._factor * np.asarray(values, dtype=float) + self._offset
+        converted = self.factor * np.asarray(values, dtype=float) + self.offset
         first_input = len(self._output_rows)
         first_disturbance = first_input + len(self.inputs.signals)
         outputs = np.full((*converted.shape[:-1], len(self._design.outputs)), np.nan)
@@ -95,18 +96,18 @@ class LoopPorts:
                 )
             drivers[signal] = f"controller.inputs.{name}"
 
-    def _ports(self, links: Mapping[str, tuple[str, str]]) -> Ports:
+    def _ports(self, links: Mapping[str, tuple[str, str]]) -> SignalGroup:
         variables = self._plant.wiring.variables
         conversions = []
         for key, (name, signal) in links.items():
             with blame(f"controller.{key}"):
                 if signal not in variables:
                     raise InputError(f"the plant has no '{signal}'. {suggest(signal, variables)}")
-                conversions.append(
-                    conversion(variables[signal].unit, self._design.variables[name].unit)
-                )
+                in_model = VariableInfo(name, "input", unit=self._design.variables[name].unit)
+                ends = Port(owner_of(signal), variables[signal]), Port("", in_model)
+                conversions.append(port_conversion(*ends, self._plant.wiring.members))
         factor, offset = np.array(conversions, dtype=float).reshape(-1, 2).T
-        return Ports(dict(links.values()), factor, offset)
+        return SignalGroup(dict(links.values()), factor, offset)
 
 
 def _sources(

@@ -6,10 +6,11 @@ import json
 import math
 import sys
 from pathlib import Path
+from typing import Any
 
 from cosim._api.run import run
 from cosim._process import take_reply_pipe
-from cosim._results.reading import SignalReader
+from cosim._results.signals import SignalReader
 from cosim._sweep.outcome import FINAL, MEASURES, Outcome, failure
 from fmus._common.errors import InputError, RunError
 
@@ -34,7 +35,9 @@ def _run(study: Path) -> Outcome:
         return failure("refused", str(error))
     except RunError as error:
         return failure("failed", str(error))
-    results = {name: result.summary.get(name) for name in MEASURES if result.summary["method"]}
+    results: dict[str, Any] = {
+        name: result.summary.get(name) for name in MEASURES if result.summary["method"]
+    }
     results |= _final_values(result.folder)
     known = {name: v for name, v in results.items() if v is not None and math.isfinite(v)}
     return {"status": "completed", "message": "", "results": known}

@@ -13,14 +13,8 @@ from cosim._tables.layout import find_layout
 from cosim._tables.numbers import is_ambiguous, is_number, parse_number, shown_decimal_mark
 from cosim._tables.timestamps import DateOrder, is_clock, is_date, parse_timestamp
 from fmus._common.errors import InputError, suggest
-from fmus._common.schema import SECONDS_PER_UNIT
+from fmus._common.units import SECONDS_PER_SPELLING
 
-_TIME_UNITS = SECONDS_PER_UNIT | {
-    **dict.fromkeys(("sec", "secs", "second", "seconds"), 1.0),
-    **dict.fromkeys(("mins", "minute", "minutes"), 60.0),
-    **dict.fromkeys(("hr", "hrs", "hour", "hours"), 3600.0),
-    **dict.fromkeys(("day", "days"), 86400.0),
-}
 _SPREADSHEET_DAYS = (30_000, 60_000)  # 1982 to 2064, as a spreadsheet counts them
 _ROUNDING = 1e-6  # seconds: a row at 0.0833333333 min is in force at 5 s
 
@@ -140,9 +134,9 @@ class Log:
 
     def _time_unit(self) -> float:
         unit = self._section.time_unit or self._layout.units[self._layout.time_column] or "s"
-        if unit.lower() not in _TIME_UNITS:
+        if unit.lower() not in SECONDS_PER_SPELLING:
             raise InputError(f"{self._path}: '{unit}' is no known unit of time. Set `time_unit`.")
-        return _TIME_UNITS[unit.lower()]
+        return SECONDS_PER_SPELLING[unit.lower()]
 
     def _timestamps(self) -> Array:
         rows, at = self._layout.rows, self._layout.time_column

@@ -15,8 +15,8 @@ from pydantic import (
 )
 
 from fmus._common.errors import InputError, suggest
+from fmus._common.units import SECONDS_PER_UNIT
 
-SECONDS_PER_UNIT = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _TIME = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([A-Za-z]*)\s*")
 
 

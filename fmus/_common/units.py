@@ -87,6 +87,20 @@ _SYMBOLS = {
 }
 _OFFSETS = {"degC": 273.15, "degF": 459.67 * 5 / 9}
 
+SECONDS_PER_UNIT = {name: float(_SYMBOLS[name][1]) for name in ("ms", "s", "min", "h", "d")}
+"""The units in which a study or a tag map gives a time."""
+SECONDS_PER_SPELLING = SECONDS_PER_UNIT | {
+    word: SECONDS_PER_UNIT[unit]
+    for unit, words in {
+        "s": ("sec", "secs", "second", "seconds"),
+        "min": ("mins", "minute", "minutes"),
+        "h": ("hr", "hrs", "hour", "hours"),
+        "d": ("day", "days"),
+    }.items()
+    for word in words
+}
+"""Those, and the words that a log's header may have for them."""
+
 _SPELLINGS = str.maketrans(
     {
         **dict(zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-", strict=True)),

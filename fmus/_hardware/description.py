@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element
 
+from fmus._common import rig_signals
 from fmus._common.cache import digest
 from fmus._common.errors import InputError
 from fmus._export.elements import element, group, unit_definitions
@@ -14,7 +15,7 @@ IDENTIFIER = "plantloop_hardware"
 
 
 @dataclass(frozen=True)
-class Scalar:
+class RigVariable:
     """One variable, in the terms of FMI 2. Its value reference is its place in the list."""
 
     name: str
@@ -25,27 +26,40 @@ class Scalar:
     start: float | None = None
     minimum: float = -math.inf
     maximum: float = math.inf
+    is_difference: bool = False
 
 
-def all_variables(ports: Sequence[Scalar], tag_map: TagMap) -> list[Scalar]:
+def all_variables(ports: Sequence[RigVariable], tag_map: TagMap) -> list[RigVariable]:
     """Return the plant's inputs and outputs, followed by what a rig adds to them."""
     added = [
-        Scalar("armed", "parameter", description="Allow writing to the rig", start=False),
+        RigVariable(
+            rig_signals.ARMED, "parameter", description="Allow writing to the rig", start=False
+        ),
         *(
-            Scalar(f"valid.{name}", description=f"{name} is a good reading, not a held one")
+            RigVariable(
+                f"{rig_signals.VALID}{name}",
+                description=f"{name} is a good reading, not a held one",
+            )
             for name in tag_map.sensors
         ),
         *(
-            Scalar(f"applied.{port.name}", "local", port.type, "As read from the rig", port.unit)
+            RigVariable(
+                f"{rig_signals.APPLIED}{port.name}",
+                "local",
+                port.type,
+                "As read from the rig",
+                port.unit,
+                is_difference=port.is_difference,
+            )
             for port in ports
             if port.name in tag_map.inputs
         ),
-        Scalar("status.link", description="The server answers"),
-        Scalar("status.safe", description="The safe values are latched"),
-        Scalar("status.tripped", description="A trip limit has been passed"),
-        Scalar("status.message", type="string", description="What is wrong, if anything"),
-        Scalar(
-            "status.speed",
+        RigVariable(rig_signals.LINK, description="The server answers"),
+        RigVariable(rig_signals.SAFE, description="The safe values are latched"),
+        RigVariable(rig_signals.TRIPPED, description="A trip limit has been passed"),
+        RigVariable(rig_signals.MESSAGE, type="string", description="What is wrong, if anything"),
+        RigVariable(
+            rig_signals.SPEED,
             type="real",
             description="Plant seconds per wall-clock second",
             start=tag_map.server.speed,
@@ -56,7 +70,7 @@ def all_variables(ports: Sequence[Scalar], tag_map: TagMap) -> list[Scalar]:
     return [*ports, *added]
 
 
-def model_description(name: str, variables: Sequence[Scalar], tag_map: TagMap) -> Element:
+def model_description(name: str, variables: Sequence[RigVariable], tag_map: TagMap) -> Element:
     outputs = [at for at, each in enumerate(variables, 1) if each.causality == "output"]
     return element(
         "fmiModelDescription",
@@ -87,7 +101,7 @@ def model_description(name: str, variables: Sequence[Scalar], tag_map: TagMap) -
     )
 
 
-def _scalar_variable(variable: Scalar, reference: int) -> Element:
+def _scalar_variable(variable: RigVariable, reference: int) -> Element:
     if variable.causality == "parameter":
         variability = "fixed"
     elif variable.causality == "local" and variable.start is not None:
@@ -101,6 +115,7 @@ def _scalar_variable(variable: Scalar, reference: int) -> Element:
         element(
             variable.type.capitalize(),
             unit=variable.unit or None if cast is float else None,
+            relativeQuantity=variable.is_difference or None,
             start=None if variable.start is None else cast(variable.start),
             **{key: cast(limit) for key, limit in limits.items() if abs(limit) < _largest(cast)},
         ),

@@ -6,6 +6,7 @@ import time
 from collections.abc import Mapping
 from contextlib import ExitStack
 
+from fmus._common import rig_signals
 from fmus._common.errors import RunError
 from fmus._hardware.claim import claim_setpoints
 from fmus._hardware.driver import CONNECT_TIMEOUTS
@@ -20,7 +21,7 @@ class Instance:
 
     def __init__(self, tag_map: TagMap) -> None:
         self.link = Link(tag_map)
-        self.values = {"armed": 0.0, "status.speed": tag_map.server.speed}
+        self.values = {rig_signals.ARMED: 0.0, rig_signals.SPEED: tag_map.server.speed}
         self.message = ""
         self.has_control = False  # from arming until the safe values are confirmed
         self._tag_map = tag_map
@@ -41,13 +42,13 @@ class Instance:
 
     async def start(self) -> None:
         """Leave initialisation, and take control if armed."""
-        if self.values["armed"]:
+        if self.values[rig_signals.ARMED]:
             self._claim = await claim_setpoints(self._tag_map, self._patience)
         # After the claim, because the run before ours may just have written its safe values.
         await self._await_good_readings()
         if self._ending:
             raise RunError("The hardware FMU was told to stop.")
-        if self.values["armed"]:
+        if self.values[rig_signals.ARMED]:
             self._guard.arm()
             self.has_control = True
         self._is_initialised = True
@@ -103,7 +104,7 @@ class Instance:
         )
 
     def _set(self, name: str, value: float) -> None:
-        if name == "armed":
+        if name == rig_signals.ARMED:
             if self._is_initialised and value != self.values[name]:
                 raise RunError("`armed` can only be set before initialisation ends.")
             self.values[name] = value
@@ -138,11 +139,11 @@ class Instance:
         guard = self._guard
         for name, sensor in guard.sensors.items():
             self.values[name] = sensor.value
-            self.values[f"valid.{name}"] = guard.is_valid(name, time.monotonic())
+            self.values[f"{rig_signals.VALID}{name}"] = guard.is_valid(name, time.monotonic())
         for name, setpoint in guard.setpoints.items():
             self.values[name] = setpoint.present if setpoint.target is None else setpoint.target
-            self.values[f"applied.{name}"] = setpoint.present
-        self.values["status.link"] = not guard.link.reason
-        self.values["status.safe"] = bool(guard.safe_reason)
-        self.values["status.tripped"] = bool(guard.trip_reason)
+            self.values[f"{rig_signals.APPLIED}{name}"] = setpoint.present
+        self.values[rig_signals.LINK] = not guard.link.reason
+        self.values[rig_signals.SAFE] = bool(guard.safe_reason)
+        self.values[rig_signals.TRIPPED] = bool(guard.trip_reason)
         self.message = guard.message()

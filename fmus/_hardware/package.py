@@ -12,14 +12,14 @@ from fmus._c.toolchain import Platform, compile_library, find_platform, host_pla
 from fmus._common.cache import cached_folder, digest
 from fmus._export.archive import deliver, fmi_headers, write_archive
 from fmus._export.elements import write_xml
-from fmus._hardware.description import IDENTIFIER, Scalar, all_variables, model_description
+from fmus._hardware.description import IDENTIFIER, RigVariable, all_variables, model_description
 from fmus._hardware.tagmap import TagMap
 
 SHIM = Path(__file__).with_name("shim")
 
 
 def write_package(
-    name: str, ports: Sequence[Scalar], tag_map: TagMap, out: Path, platforms: Sequence[str]
+    name: str, ports: Sequence[RigVariable], tag_map: TagMap, out: Path, platforms: Sequence[str]
 ) -> None:
     """Write the FMU `out`, with binaries for this machine and for `platforms`."""
     variables = all_variables(ports, tag_map)

@@ -21,7 +21,7 @@ _OK, _WARNING, _ERROR = 0, 1, 3  # fmi2Status
 _Items = Sequence[tuple[float, float]]
 
 
-class Operation(IntEnum):
+class ShimCall(IntEnum):
     INSTANTIATE = 0
     ENTER_INITIALISATION = 1
     EXIT_INITIALISATION = 2
@@ -55,9 +55,9 @@ class Responder:
         status, values, text = _OK, [], ""
         try:
             instance = self.instance = self.instance or self._instantiate()
-            if operation == Operation.GET:
+            if operation == ShimCall.GET:
                 values = [instance.values.get(self._name(key), 0.0) for key, _ in items]
-            elif operation == Operation.GET_MESSAGE:
+            elif operation == ShimCall.GET_MESSAGE:
                 text = instance.message
             elif text := self._perform(instance, operation, items):
                 status = _WARNING
@@ -76,17 +76,17 @@ class Responder:
         """Return the status message if it is news."""
         before = instance.message
         match operation:
-            case Operation.SET:
+            case ShimCall.SET:
                 self._await(instance.set({self._name(key): value for key, value in items}))
-            case Operation.ENTER_INITIALISATION:
+            case ShimCall.ENTER_INITIALISATION:
                 self._await(instance.connect())
-            case Operation.EXIT_INITIALISATION:
+            case ShimCall.EXIT_INITIALISATION:
                 self._await(instance.start())
-            case Operation.STEP:
+            case ShimCall.STEP:
                 self._await(instance.step(items[0][1]))
-            case Operation.TERMINATE:
+            case ShimCall.TERMINATE:
                 self._await(instance.terminate())
-            case Operation.RESCUE:
+            case ShimCall.RESCUE:
                 self._await(instance.rescue())
         return "" if instance.message == before else instance.message
 

@@ -9,6 +9,7 @@ from cosim._report.page import Badge, Cell, Table, Tone
 from cosim._report.rig import rig_names
 from cosim._report.run_data import PROFIT, SOLVER_STATUS, Recording
 from cosim._report.trends import SOLVER_STATES
+from fmus._common import rig_signals
 
 _ROLES = {"inputs": "input", "measurements": "measurement", "disturbances": "disturbance"}
 _ROUNDING = 1e-6  # a rig's float32 holds a setpoint at its limit as a hair beyond it
@@ -21,14 +22,14 @@ def overview(run: Recording) -> Table:
     cells: dict[str, Cell] = {
         "Plant time": f"{number(run.end_time / unit.seconds, 3)} of {duration(total, unit)}"
     }
-    if run.summary.get("method"):
-        cells["Method"] = run.summary["method"]
+    if method := run.summary.get("method"):
+        cells["Method"] = method
         cells[f"{objective_name(run.summary)} now"] = number(run.latest(PROFIT))
         cells["Solver"] = _solver(run.latest(SOLVER_STATUS))
     for rig in rig_names(run):
-        tags = run.named(f"{rig}.valid.")
+        tags = run.named(f"{rig}.{rig_signals.VALID}")
         valid = len(tags) - len(_invalid_tags(run, rig))
-        is_up = run.latest(f"{rig}.status.link") == 1
+        is_up = run.latest(f"{rig}.{rig_signals.LINK}") == 1
         cells[f"Link to {rig}"] = Badge("up", "good") if is_up else Badge("down", "bad")
         cells[f"Valid tags of {rig}"] = Badge(
             f"{valid} of {len(tags)}", "good" if valid == len(tags) else "bad"
@@ -53,11 +54,11 @@ def values(run: Recording) -> list[Table]:
 def alarms(run: Recording) -> list[Badge]:
     found = []
     for rig in rig_names(run):
-        if run.latest(f"{rig}.status.tripped") == 1:
+        if run.latest(f"{rig}.{rig_signals.TRIPPED}") == 1:
             found.append(Badge(f"{rig} has tripped. The trip is latched.", "bad"))
-        elif run.latest(f"{rig}.status.safe") == 1:
+        elif run.latest(f"{rig}.{rig_signals.SAFE}") == 1:
             found.append(Badge(f"{rig} has gone to its safe values.", "bad"))
-        if run.latest(f"{rig}.status.link") != 1:
+        if run.latest(f"{rig}.{rig_signals.LINK}") != 1:
             found.append(Badge(f"The link to {rig} is down.", "bad"))
         elif invalid := _invalid_tags(run, rig):
             found.append(Badge(f"{rig} has no good reading of {', '.join(invalid)}.", "warning"))
@@ -71,13 +72,17 @@ def _solver(code: float) -> Cell:
 
 
 def _invalid_tags(run: Recording, rig: str) -> list[str]:
-    return [tag for tag, column in run.named(f"{rig}.valid.").items() if run.latest(column) != 1]
+    return [
+        tag
+        for tag, column in run.named(f"{rig}.{rig_signals.VALID}").items()
+        if run.latest(column) != 1
+    ]
 
 
 def _value_row(run: Recording, name: str, role: str, column: str) -> list[Cell]:
     value = run.latest(column)
     lower, upper = run.limits(name)[-1] if run.phases else (None, None)
-    if math.isnan(value) or run.latest(column.replace(".", ".valid.", 1)) == 0:
+    if math.isnan(value) or run.latest(rig_signals.valid_flag(column)) == 0:
         state = Badge("no good reading", "bad")
     elif upper is not None and value > upper + _ROUNDING * abs(upper):
         state = Badge("above its limit", "warning")

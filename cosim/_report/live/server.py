@@ -20,7 +20,7 @@ _OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d+)?", re.IGNORECASE)
 _LAST_LOOK_SECONDS = 3.0
 
 
-class _Server(socketserver.ThreadingTCPServer):
+class _PageServer(socketserver.ThreadingTCPServer):
     allow_reuse_address = os.name != "nt"  # on Windows it would share a port that is in use
     daemon_threads = True
 
@@ -40,7 +40,7 @@ class _Server(socketserver.ThreadingTCPServer):
 class _Handler(BaseHTTPRequestHandler):
     """Answers GET alone, and never with a file that the request names."""
 
-    server: _Server
+    server: _PageServer
     timeout = 30
 
     def do_GET(self) -> None:
@@ -84,7 +84,7 @@ class _Handler(BaseHTTPRequestHandler):
 
 def main(folder: Path, port: int) -> None:
     try:
-        server = _Server(folder, port)
+        server = _PageServer(folder, port)
     except (OSError, OverflowError) as error:
         print(json.dumps({"error": getattr(error, "strerror", None) or str(error)}))
         return

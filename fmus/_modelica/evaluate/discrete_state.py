@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import casadi as ca
 
 from fmus._modelica.errors import ModelError
+from fmus._modelica.evaluate.affine import is_affine
 from fmus._modelica.evaluate.operators import RELATIONS
 from fmus._modelica.evaluate.values import (
     FALSE,
@@ -20,7 +21,6 @@ from fmus._modelica.evaluate.values import (
     negation,
     substitute,
 )
-from fmus._modelica.structure.affine import is_affine
 from fmus._modelica.syntax import Place
 
 _TIME_TOLERANCE = 2e-12  # relative: 3 * 0.1 and 0.3 are the same instant

@@ -6,10 +6,10 @@ import casadi as ca
 
 from fmus._common.errors import InputError
 from fmus._modelica.errors import listing
+from fmus._modelica.evaluate.affine import is_affine, solve_affine
 from fmus._modelica.evaluate.scalarise import Residual
 from fmus._modelica.evaluate.scope import ModelScope
 from fmus._modelica.evaluate.values import FALSE, TRUE, substitute
-from fmus._modelica.structure.affine import is_affine, solve_affine
 from fmus._modelica.structure.matching import Matching
 from fmus._modelica.structure.tearing import Solution
 

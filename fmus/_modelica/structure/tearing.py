@@ -9,9 +9,9 @@ import casadi as ca
 
 from fmus._common.errors import InputError
 from fmus._modelica.errors import listing
+from fmus._modelica.evaluate.affine import coefficients, is_affine, solve_affine
 from fmus._modelica.evaluate.scalarise import Residual
 from fmus._modelica.evaluate.values import column, substitute
-from fmus._modelica.structure.affine import coefficients, is_affine, solve_affine
 
 # Beyond this CasADi leaves Cramer's rule for a factorisation without pivoting.
 _LARGEST_SYMBOLIC_BLOCK = 3

@@ -3,7 +3,8 @@ import math
 import pytest
 
 import cosim
-from cosim._loop.pacing import Pacer, StopRequest
+from cosim._loop.live import Pacer
+from cosim._loop.stop import StopRequest
 from tests.cosim.tanks import MODEL, PLANT, write_project
 
 

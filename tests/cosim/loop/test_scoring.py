@@ -1,6 +1,10 @@
+import subprocess
+import sys
+
 import pytest
 
 import cosim
+from cosim._results.summary import PhaseSummary, Summary
 from tests.cosim.tanks import MODEL, PLANT, write_project
 
 SHORT = {"duration": 60}
@@ -57,3 +61,30 @@ def test_the_last_rows_inputs_settle_nothing(tmp_path):
         write_project(tmp_path), **{"controller.start_time": 60, "controller.inputs.u.min": 3}
     )
     assert found["settling_time"] is None
+
+
+@pytest.mark.parametrize("method", ["none", "exact"])
+def test_an_unscored_run_is_the_same_run_without_a_search(method, tmp_path, monkeypatch):
+    study, settings = write_project(tmp_path), {"duration": 600, "controller.method": method}
+    scored = cosim.run(study, set=settings, report=False)
+    monkeypatch.delattr("cosim._scoring.optimum_cache.Reference.optimum")
+    unscored = cosim.run(study, set=settings, score=False)
+    assert unscored.signals["plant.u"].tolist() == pytest.approx(scored.signals["plant.u"].tolist())
+    assert [unscored.summary[key] for key in ("optimum", "gap", "settling_time")] == [None] * 3
+    assert unscored.summary["final_profit"] == pytest.approx(scored.summary["final_profit"])
+    assert unscored.summary["phases"][0]["limits"] == {"u": [0, 8]}
+
+
+@pytest.mark.parametrize("command", [["run"], ["compare", "--methods=none"]])
+def test_the_commands_take_no_score(command, tmp_path):
+    arguments = [str(write_project(tmp_path)), "--set=duration=60", "--no-score", "--out=out"]
+    subprocess.run([sys.executable, "-m", "cosim", *command, *arguments], check=True)
+    (path,) = tmp_path.glob("out/**/summary.json")
+    found = cosim.Result(path.parent).summary
+    assert (found["status"], found["optimum"]) == ("completed", None)
+
+
+def test_a_summary_has_the_keys_of_its_type(tmp_path):
+    found = summary(write_project(tmp_path))
+    assert list(found) == list(Summary.__annotations__)
+    assert list(found["phases"][0]) == list(PhaseSummary.__annotations__)

@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cosim._results.reading import SignalReader, read_summary
+from cosim._results.signals import SignalReader
+from cosim._results.summary import read_summary
 from fmus._common.errors import InputError
 
 

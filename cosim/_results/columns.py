@@ -4,43 +4,50 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from controllers import Output
 from controllers._controller import Decision
 from controllers._types import Array, Modifiers, Sample
-from cosim._setup.control_problem import ControlDesign
+from cosim._study.controller import ControllerSection
+from fmus._equations import Equations
 
 
 class ControllerColumns:
     """Names the controller's columns, and lays a sample and a decision out under them."""
 
-    def __init__(self, design: ControlDesign, first: Decision) -> None:
+    def __init__(
+        self,
+        section: ControllerSection,
+        equations: Equations,
+        model_outputs: Sequence[Output],
+        first: Decision,
+    ) -> None:
         """`first` shows what this controller reports: an estimate, and which diagnostics."""
-        equations = design.equations
-        unit = {name: variable.unit for name, variable in design.variables.items()}
-        inputs = [item.name for item in design.inputs]
-        outputs = [item.name for item in design.outputs]
-        self._measured = [row for row, item in enumerate(design.outputs) if item.measured]
-        self._limited = [outputs.index(name) for name in design.section.constraints]
+        unit = {name: variable.unit for name, variable in equations.variables.items()}
+        inputs = list(section.inputs)
+        outputs = [item.name for item in model_outputs]
+        self._measured = [row for row, item in enumerate(model_outputs) if item.measured]
+        self._limited = [outputs.index(name) for name in section.constraints]
         self._sizes = len(outputs), len(inputs)
-        self._has_parts = design.section.own_class is None
+        self._has_parts = section.own_class is None
         self._diagnostics = list(first.modifiers.diagnostics) if first.modifiers else []
         states = [item.name for item in (*equations.states, *equations.algebraics)]
         self._estimate = np.full(2 * len(states), np.nan)
 
-        read = [outputs[row] for row in self._measured] + list(design.section.disturbances)
+        read = [outputs[row] for row in self._measured] + list(section.disturbances)
         units = {f"measured.{name}": unit[name] for name in read}
         units |= {f"{kind}.{name}": unit[name] for kind in ("applied", "move") for name in inputs}
         if self._has_parts:
             units |= {f"estimate.{name}": unit[name] for name in states}
             units |= {f"drift.{name}": _per(unit[name], "s") for name in states}
             units |= {f"modifier.cost_gradient.{u}": _per("profit", unit[u]) for u in inputs}
-            for kind, names in (("output", outputs), ("limit", design.section.constraints)):
+            for kind, names in (("output", outputs), ("limit", section.constraints)):
                 units |= {f"modifier.{kind}_offset.{y}": unit[y] for y in names}
                 units |= {
                     f"modifier.{kind}_gradient.{y}.{u}": _per(unit[y], unit[u])
                     for y in names
                     for u in inputs
                 }
-            units |= {f"modifier.backoff.{y}": unit[y] for y in design.section.constraints}
+            units |= {f"modifier.backoff.{y}": unit[y] for y in section.constraints}
             units |= {f"modifier.probe.{u}": unit[u] for u in inputs}
             units |= {f"diagnostic.{key}": "" for key in self._diagnostics}
         units |= {"status": "", "solve_time": "s", "profit": ""}

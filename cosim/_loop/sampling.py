@@ -1,0 +1,144 @@
+"""The controller's share of each step: reading the plant, asking for a move, applying it."""
+
+from collections import Counter
+from typing import Protocol
+
+import numpy as np
+
+from controllers._controller import Decision, Status
+from controllers._types import Array, Sample
+from cosim._master import System
+from cosim._results.columns import ControllerColumns
+from cosim._results.signals import format_cells
+from cosim._results.summary import Durations, EventLog
+from cosim._setup import Control
+from cosim._setup.control_problem import ControlDesign
+from cosim._setup.controller import Answer
+from cosim._setup.plant import hardware_names
+from cosim._setup.schedule import Phase
+from fmus._common import rig_signals
+
+
+class Solver(Protocol):
+    """Takes samples, and has each one's answer at once or later."""
+
+    def submit(self, sample: Sample) -> None: ...
+
+    def poll(self) -> Answer | None: ...
+
+
+class Instruments:
+    """Sensors and actuators. Simulated readings get their noise here."""
+
+    def __init__(self, control: Control, system: System, seed: int, *, armed: bool) -> None:
+        self._ports, self._system, self._armed = control.ports, system, armed
+        section, outputs = control.design.section, control.design.outputs
+        self._rigs = hardware_names(system.wiring.components)
+        self._read = system.reader([self._as_applied(signal) for signal in self._ports.signals])
+        self._unmeasured = np.array([not output.measured for output in outputs])
+
+        readings = [section.measurements.get(output.name) for output in outputs]
+        readings += section.disturbances.values()
+        self._noise = np.array(
+            [0.0 if not r or self._on_rig(r.source) else r.noise or 0.0 for r in readings]
+        )
+        self._random = np.random.default_rng(seed)
+
+        # With one of these missing, the other readings no longer describe the modelled plant.
+        vital = [*system.wiring.connections.values(), *self._ports.disturbances.signals.values()]
+        self._vital_flags = self._flags(vital)
+        self._output_flags = [
+            self._flags([r.source] if r else []) for r in readings[: len(outputs)]
+        ]
+
+    def true_values(self) -> tuple[Array, Array, Array]:
+        """Return y, u and d as they are now, without added noise."""
+        return self._ports.split(self._read())
+
+    def sample(self, phase: Phase) -> Sample:
+        outputs, inputs, disturbances = self.true_values()
+        noise = self._noise * self._random.standard_normal(len(self._noise))
+        outputs += noise[: len(outputs)]
+        outputs[self._missing() if self._rigs else self._unmeasured] = np.nan
+        disturbances = disturbances + noise[len(outputs) :]
+        return Sample(
+            self._system.time, outputs, inputs, disturbances, phase.parameters, phase.limits
+        )
+
+    def apply(self, inputs: Array) -> None:
+        """Set the inputs. A rig that is not armed keeps its own, so those are what is recorded."""
+        ports = self._ports.inputs
+        for signal, value in zip(ports.signals.values(), ports.to_plant(inputs), strict=True):
+            is_shadowed = self._on_rig(signal) and not self._armed
+            self._system.set(
+                signal, self._system.get(self._as_applied(signal)) if is_shadowed else value
+            )
+
+    def _missing(self) -> list[bool]:
+        get = self._system.get
+        none_count = not all(map(get, self._vital_flags))
+        return [
+            bool(unmeasured) or none_count or not all(map(get, flags))
+            for unmeasured, flags in zip(self._unmeasured, self._output_flags, strict=True)
+        ]
+
+    def _on_rig(self, signal: str) -> bool:
+        return signal.partition(".")[0] in self._rigs
+
+    def _as_applied(self, signal: str) -> str:
+        is_input = self._system.wiring.variables[signal].causality == "input"
+        return rig_signals.applied_value(signal) if is_input and self._on_rig(signal) else signal
+
+    def _flags(self, signals: list[str]) -> list[str]:
+        flags = (rig_signals.valid_flag(signal) for signal in signals if self._on_rig(signal))
+        return [flag for flag in flags if flag in self._system.wiring.variables]
+
+
+class Feedback:
+    """Samples the plant, applies the decisions as they come, and keeps count of the failures."""
+
+    def __init__(
+        self,
+        design: ControlDesign,
+        instruments: Instruments,
+        solver: Solver,
+        columns: ControllerColumns,
+        events: EventLog,
+    ) -> None:
+        self._design, self._instruments, self._solver = design, instruments, solver
+        self._columns, self._events = columns, events
+        self.solve_times = Durations()
+        self.statuses: Counter[Status] = Counter()
+        self._warned: set[str] = set()
+        self._sample_cells = self._decision_cells = ""
+
+    def update(self, phase: Phase, *, is_sample: bool) -> str:
+        """Do what is due now, and return the controller's cells of this row."""
+        if is_sample or not self._sample_cells:
+            self._sample = self._instruments.sample(phase)
+            self._sample_cells = format_cells(self._columns.of_sample(self._sample))
+        if is_sample:
+            self._solver.submit(self._sample)
+        if answer := self._solver.poll():
+            self._accept(answer, self._sample)
+        elif not self._decision_cells:
+            self._accept(Answer(Decision(self._sample.inputs, Status.WAITING), 0.0), self._sample)
+        profit = self._design.objective_at(*self._instruments.true_values(), phase.parameters)
+        return f"{self._sample_cells},{self._decision_cells},{format_cells([profit])}"
+
+    def _accept(self, answer: Answer, sample: Sample) -> None:
+        decision = answer.decision
+        self.statuses[decision.status] += 1
+        self._decision_cells = format_cells(self._columns.of_decision(*answer))
+        if decision.status == Status.OK:
+            self._instruments.apply(decision.inputs)
+        elif decision.status != Status.WAITING:
+            what = decision.status.name.replace("_", " ").capitalize()
+            self._events.add(sample.time, f"{what}, so the inputs were held: {decision.failure}")
+        if answer.solve_time > 0:
+            self.solve_times.add(answer.solve_time)
+        if decision.estimate is not None:
+            point = (decision.estimate.state, sample.inputs, sample.disturbances, sample.parameters)
+            for message in set(self._design.failed_assertions(*point)) - self._warned:
+                self._warned.add(message)
+                self._events.add(sample.time, f"The controller's model fails an assert: {message}")
