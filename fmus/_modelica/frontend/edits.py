@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from fmus._modelica.source.elements import without_annotations
 from fmus._modelica.source.tokens import DEPTH_CHANGE, Token
 
 MARK = "plantloop_"  # starts each name that an edit brings in
@@ -48,6 +49,12 @@ class Clause:
     @property
     def is_simple(self) -> bool:
         return self.keyword != "end" and self.keyword not in _HEADER_ENDS
+
+    @property
+    def call_stop(self) -> int:
+        """Return where in `source` its last call ends, before any description or annotation."""
+        stops = (token.stop for token in without_annotations(self.tokens) if token.text == ")")
+        return max(stops, default=self.start) - self.start
 
     def equals_sign(self) -> Token | None:
         """Return the sign between the two sides; a call has none."""

@@ -133,13 +133,13 @@ def _as_statement(clause: Clause, *, is_equation: bool = False) -> str:
     elif keyword == "end" and clause.tokens[1].text != "if":
         source = "end for;"
     elif keyword in ("reinit", "terminate", "break"):
-        arguments = source[source.find("(") + 1 : source.rfind(")")] if keyword == "reinit" else "0"
-        source = f"{carrier(keyword, arguments)} end for;"
+        arguments = source[source.find("(") + 1 : clause.call_stop - 1]
+        source = f"{carrier(keyword, arguments if keyword == 'reinit' else '0')} end for;"
     elif clause.is_simple and equals and keyword == "(":
         split = equals.stop - clause.start
         parts = _outputs(clause, equals)
         lines = " ".join(f"{part} := {part};" if part else 'assert(true, "");' for part in parts)
-        call = source[split : max(source.rfind(")"), split) + 1]
+        call = source[split : max(clause.call_stop, split + 1)]
         source = f"{carrier('outputs', call)} {lines} end for;"
     elif clause.is_simple and equals and is_equation:
         source = f"{source[: equals.start - clause.start]}:{source[equals.start - clause.start :]}"

@@ -15,9 +15,8 @@ from dataclasses import replace
 from fmus._modelica.frontend.edits import MARK, Edit, insertion
 from fmus._modelica.source.elements import ATTRIBUTES, Element
 from fmus._modelica.source.outline import ClassOutline
-from fmus._modelica.source.tokens import IDENTIFIER, split_name
+from fmus._modelica.source.tokens import DEPTH_CHANGE, IDENTIFIER, split_name, tokens
 
-_VALUE = re.compile(r'\s*=([^"]+)(".*)?', re.DOTALL)
 # What rumoca shares out among the elements of an array by itself, or need not.
 _PLAIN = re.compile(
     rf"\{{[^{{}}]*\}}|\{{\s*\{{.*\}}|fill\s*\([^()]*\)|[\d.eE+-]+|{IDENTIFIER}(\.{IDENTIFIER})*",
@@ -68,12 +67,24 @@ def _is_vector_of_components(element: Element) -> bool:
 def _shared_out(modifier: Element, size: str) -> Element:
     if "each" in modifier.prefixes or modifier.type:
         return modifier
-    value = _VALUE.fullmatch(modifier.tail)
-    if value and not _PLAIN.fullmatch(value[1].strip()):
-        modifier = replace(modifier, tail=f" = {{({value[1]})[{MARK}i] for {MARK}i in 1:{size}}}")
+    value = _value_in(modifier.tail)
+    if value and not _PLAIN.fullmatch(value):
+        modifier = replace(modifier, tail=f" = {{({value})[{MARK}i] for {MARK}i in 1:{size}}}")
     return replace(
         modifier, modifiers=tuple(_shared_out(item, size) for item in modifier.modifiers)
     )
+
+
+def _value_in(tail: str) -> str:
+    """Return the value in `= value "description"`. A string inside brackets belongs to it."""
+    depth = 0
+    for word, offset in tokens(tail):
+        depth += DEPTH_CHANGE.get(word, 0)
+        if word.startswith('"') and not depth:
+            tail = tail[:offset]
+            break
+    before, _, value = tail.partition("=")
+    return "" if before.strip() else value.strip()
 
 
 def _written(text: str, modifiers: Sequence[Element], classes: list[str]) -> str:

@@ -14,6 +14,7 @@ from fmus._modelica.frontend.edits import MARK
 from fmus._modelica.frontend.hidden_functions import STAND_IN
 from fmus._modelica.frontend.hidden_statements import IN_PLACE
 from fmus._modelica.frontend.terms import Json, TermReader, variant
+from fmus._modelica.source.outline import SourceFile, outline_of
 from fmus._modelica.source.tokens import split_name, tokens
 from fmus._modelica.syntax import (
     Assign,
@@ -48,8 +49,9 @@ class ModelReader:
         self._flat = flat
         self._types = [value_type["scalar"] for value_type in dae["value_types"]]
         self._roles = {variable["name"]: variable for variable in dae["variables"]}
-        self._text = text.encode()  # spans count bytes
-        self._line_ends = [match.start() for match in re.finditer(b"\n", self._text)]
+        # Spans count bytes.
+        self._line_ends = [match.start() for match in re.finditer(b"\n", text.encode())]
+        self._outers = list(_outer_declarations(SourceFile(place.path, text)))
         self._excerpt = excerpt
         self._place = place
         self._terms = TermReader(flat, self._place_of)
@@ -83,9 +85,7 @@ class ModelReader:
     def _has_own_value(self, variable: Json) -> bool:
         """Clocks, unused members of buses and `outer` variables have none."""
         start = variable["source_span"]["start"]
-        clause = self._text[self._text.rfind(b";", 0, start) + 1 : start].decode()
-        prefixes = {token.text for token in tokens(clause)} & {"inner", "outer"}
-        return variable["name"] in self._roles and prefixes != {"outer"}
+        return variable["name"] in self._roles and not any(start in span for span in self._outers)
 
     def _declaration(self, variable: Json) -> Declaration:
         place, role = self._place_of(variable["source_span"]), self._roles[variable["name"]]
@@ -189,6 +189,15 @@ class ModelReader:
             with located(place):
                 expression = self._terms.expression(residual)
             yield Equation(place, expression, iterators)
+
+
+def _outer_declarations(file: SourceFile) -> Iterator[range]:
+    """Yield the bytes that declare each component that is `outer`, and not `inner` too."""
+    for outline in outline_of(file, list(tokens(file.text))).classes():
+        for element in outline.elements:
+            if "outer" in element.prefixes and "inner" not in element.prefixes:
+                ends = (element.start, element.brackets[1])
+                yield range(*(len(file.text[:offset].encode()) for offset in ends))
 
 
 def _placed(body: Body, place: Place) -> Body:
