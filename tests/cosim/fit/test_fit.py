@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +9,11 @@ from scipy.signal import lsim
 
 import cosim
 
-RIG_LOG = Path(__file__).parents[4] / "shared" / "data" / "rig-log-2021-02.txt"
-needs_rig_log = pytest.mark.skipif(not RIG_LOG.exists(), reason="the rig's log is not ours to ship")
+RIG_LOG = Path(os.environ.get("PLANTLOOP_RIG_LOG", "")).absolute()
+needs_rig_log = pytest.mark.skipif(
+    not RIG_LOG.is_file(),
+    reason="set PLANTLOOP_RIG_LOG to the rig's log, which is not ours to ship",
+)
 
 MODEL = """
 model Lag

@@ -126,13 +126,7 @@ def test_a_cached_translation_needs_no_front_end(write):
     assert subprocess.run([sys.executable, "-c", script, path], check=False).returncode == 0
 
 
-def has_standard_library() -> bool:
-    folders = filter(None, os.environ.get("MODELICAPATH", "").split(os.pathsep))
-    return any(any(Path(folder).glob("Modelica*/Blocks")) for folder in folders)
-
-
-@pytest.mark.skipif(not has_standard_library(), reason="no standard library on MODELICAPATH")
-def test_a_loop_of_standard_blocks_and_heat_transfer(write):
+def test_a_loop_of_standard_blocks_and_heat_transfer(write, standard_library):
     path = write(
         """
         import Modelica.Thermal.HeatTransfer.*;
