@@ -1,6 +1,6 @@
 """Observers, modifier estimators and optimisers on CasADi models.
 
-The names in `__all__` are the public API; every other module is private.
+Part of plantloop. The names in `__all__` are the public API; every other module is private.
 """
 
 from controllers._controller import Controller, Decision, Status

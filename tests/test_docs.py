@@ -41,7 +41,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         elif kind == "sh":
             for arguments in commands(text):
                 done = subprocess.run(
-                    [sys.executable, "-m", "cosim", *arguments], capture_output=True
+                    [sys.executable, "-m", "plantloop", *arguments], capture_output=True
                 )
                 assert done.returncode == 0, (arguments, done.stderr.decode())
 

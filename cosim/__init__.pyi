@@ -1,0 +1,23 @@
+# The public API. Python reads this list too, and imports each name on first use.
+from ._api.check import check as check
+from ._api.errors import InputError as InputError
+from ._api.errors import RunError as RunError
+from ._api.inspect import inspect as inspect
+from ._api.optimum import optimum as optimum
+from ._api.projects import new as new
+from ._api.projects import studies as studies
+from ._api.projects import study_schema as study_schema
+from ._api.result import Comparison as Comparison
+from ._api.result import Result as Result
+from ._api.rig import build_rig as build_rig
+from ._api.rig import check_rig as check_rig
+from ._api.rig import serve_rig as serve_rig
+from ._api.run import compare as compare
+from ._api.run import report as report
+from ._api.run import run as run
+from ._fit import FitResult as FitResult
+from ._fit import fit as fit
+from ._ssp.exporting import export_ssp as export_ssp
+from ._ssp.importing import import_ssp as import_ssp
+from ._sweep.sweeping import SweepResult as SweepResult
+from ._sweep.sweeping import sweep as sweep
