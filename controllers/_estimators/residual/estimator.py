@@ -4,16 +4,16 @@ import numpy as np
 
 from controllers._estimators.residual.learner import Learner
 from controllers._estimators.residual.margins import Margins
-from controllers._estimators.residual.nominal import NominalRun
 from controllers._estimators.residual.probing import Probe, Prober, local_economics
 from controllers._estimators.residual.settings import ResidualSettings
 from controllers._estimators.residual.steady_map import SteadyMap
+from controllers._model.definition import SettingError
+from controllers._open_loop import OpenLoopModel
 from controllers._problem import Problem, SolverError
 from controllers._types import Array, Estimate, Limits, Modifiers, Sample
 
 # In time constants. Samples are averaged into rows: short ones while the residual moves.
 _SHORTEST_ROW, _LONGEST_ROW = 0.25, 1.0
-_LONGEST_GAP = 20  # after so long without samples, the model is at rest
 
 _STIRRED = 0.05  # of an input's range: a move that ends a rest from probing
 
@@ -30,7 +30,8 @@ class Residual:
         assert settings.time_constant and settings.payback_time and settings.memory
         self._problem = problem
         self._pace = problem.sample_time / settings.time_constant
-        self._nominal = NominalRun(problem)
+        _refuse_restless(problem)
+        self._nominal = OpenLoopModel(problem, settings.time_constant)
         self._learner = Learner(
             problem, settings.length_scale, settings.memory, settings.change_threshold
         )
@@ -88,23 +89,19 @@ class Residual:
 
     def _follow(self, sample: Sample) -> None:
         """Run the model and the lags on the inputs that were really applied."""
-        previous = self._previous
+        previous, nominal = self._previous, self._nominal
+        _, predicted = nominal.step(sample)
         if previous is None:
-            self._nominal.settle(sample)
             self._learner.start(sample)
         else:
-            elapsed = round((sample.time - previous.time) / self._problem.sample_time)
-            samples = max(1, min(elapsed, round(_LONGEST_GAP / self._pace)))
-            transient = self._nominal.advance(previous, sample, samples)
-            self._learner.advance(
-                sample.inputs, previous.disturbances, samples * self._pace, transient
-            )
+            duration = nominal.samples * self._pace
+            self._learner.advance(sample.inputs, previous.disturbances, duration, nominal.transient)
             # Inputs that stand still have not taken the probe: the controller waits, or shadows.
             if (sample.inputs != previous.inputs).any():
                 self._applied_probe = self._probe.step
         self._previous = sample
         self._readable |= np.isfinite(sample.outputs)
-        self._learner.record(self._nominal.residuals(sample))
+        self._learner.record(sample.outputs - predicted)
 
     def _row_is_due(self) -> bool:
         if self._row_age < round(_SHORTEST_ROW / self._pace):
@@ -141,3 +138,18 @@ class Residual:
         margins.begin_probe(self._probe.step, last.step, rise, residual, sample)
         self._probed_at, self._probe_age = residual.anchor, 0
         self._readable[:] = False
+
+
+def _refuse_restless(problem: Problem) -> None:
+    if not problem.has_steady_state:
+        raise SettingError(
+            "residual needs a model that comes to rest at constant inputs, and this one does "
+            "not; remove its integrating states, or close a loop around them in the model"
+        )
+    conditions = problem.start_disturbances, problem.start_parameters
+    system = problem.linearise(problem.nominal_state, problem.nominal_inputs, *conditions)
+    if np.linalg.eigvals(system.A).real.max(initial=0) * problem.time_constant > 1e-6:
+        raise SettingError(
+            "residual runs the model open loop, but the model is unstable in the middle of "
+            "the input limits; include the stabilising loop in the model, or narrow the limits"
+        )
