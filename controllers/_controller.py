@@ -1,4 +1,4 @@
-"""The one loop that every method runs in: observe, estimate the modifiers, optimise, guard."""
+"""The one loop that every method runs in: screen, observe, estimate, optimise, guard."""
 
 import enum
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers._problem import Problem, SolverError
+from controllers._screen import Screen
 from controllers._types import (
     Array,
     Estimate,
@@ -61,9 +62,11 @@ class Controller:
         self.estimator = estimator
         self.optimiser = optimiser
         self.start_time = start_time
+        self._screen = Screen(problem)
 
     def step(self, sample: Sample) -> Decision:
         """Take one sample's measurements and decide the next inputs."""
+        sample = self._screen.step(sample)
         estimate = modifiers = None
         blame = Status.OBSERVER_FAILED
         try:

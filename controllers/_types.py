@@ -33,7 +33,7 @@ class Sample:
     time: float
     outputs: Array  # NaN where a reading is missing or the output is not measured
     inputs: Array  # applied over the interval that has just ended
-    disturbances: Array  # measured now; a missing reading repeats the last good one
+    disturbances: Array  # measured now; the controller replaces a NaN by the last good value
     parameters: Array  # of the model and of the cost, such as prices
     limits: Limits
 

@@ -15,9 +15,10 @@ from controllers import (
     Status,
     make_controller,
 )
+from tests.controllers.estimators.lags import problems
 
 ONE = np.ones(1)
-SAMPLE = Sample(0.0, ONE, 5 * ONE, ONE, ONE, Limits(0 * ONE, 6 * ONE, 2 * ONE, -ONE, ONE))
+SAMPLE = Sample(0.0, np.ones(2), 5 * ONE, ONE, ONE, Limits(0 * ONE, 6 * ONE, 2 * ONE, -ONE, ONE))
 
 
 class Answers:
@@ -36,7 +37,7 @@ def decide(sample=SAMPLE, start_time=0, **answers):
         "estimator": Modifiers(),
         "optimiser": Move(4 * ONE),
     } | answers
-    decision = Controller(None, *map(Answers, parts.values()), start_time).step(sample)
+    decision = Controller(problems(1)[0], *map(Answers, parts.values()), start_time).step(sample)
     return decision.inputs.item(), decision.status
 
 

@@ -21,7 +21,6 @@ LONGEST_WINDOW = 1000
 _ASSUMED_NOISE = 0.01  # of an output's span
 _LEAST_NOISE = 0.001  # the model is not more exact than this, whatever the sensor
 _FIRST_DRIFT = 0.3  # standard deviation at the start
-_CREDIBLE = 100  # spans from the last fitted output; no state explains a reading further off
 _BOUND_PENALTY = 1e4
 _TOLERANCE = 0.02  # on the last step. It is still taken, which leaves an error near its square
 
@@ -117,8 +116,7 @@ class MHE:
         self._restart(problem.start_state)
 
     def step(self, sample: Sample) -> Estimate:
-        credible = np.abs(sample.outputs - self._outputs) <= _CREDIBLE * self._problem.output_scale
-        self._window.push(sample, np.where(credible, sample.outputs, np.nan))
+        self._window.push(sample)
         try:
             point = self._solve()
             self._estimate = self._conclude(point, sample.outputs)
@@ -131,7 +129,6 @@ class MHE:
         return self._estimate
 
     def _restart(self, state: Array) -> None:
-        self._outputs = self._problem.nominal_outputs
         self._start = self._variables(state, self._no_drift)
         self._arrival = Arrival(self._start, self._first_spread)
 
@@ -176,8 +173,8 @@ class MHE:
         # The solver's last step is too small to be worth integrating again.
         path, last_step = self._fit.trajectory, point - self._fit.point
         state = path.states[-1] + path.state_tangents[-1] @ last_step
-        self._outputs = path.outputs[-1] + path.output_tangents[-1] @ last_step
-        error = measured - self._outputs
+        outputs = path.outputs[-1] + path.output_tangents[-1] @ last_step
+        error = measured - outputs
         known = np.isfinite(error) & (self._weight > 0)
         drift = self._window.to_drift @ point
         return Estimate(state.clip(*self._bounds), drift, np.where(known, error, 0.0))

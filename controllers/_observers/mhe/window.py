@@ -46,8 +46,8 @@ class Window:
         self.durations[:] = 0.0
         self.measurements[:] = np.nan
 
-    def push(self, sample: Sample, readings: Array) -> None:
-        """Add a sample with the readings to fit, and drop the oldest."""
+    def push(self, sample: Sample) -> None:
+        """Add a sample, and drop the oldest."""
         conditions = np.concatenate([sample.disturbances, sample.parameters])
         if self._time is None:
             duration = 0.0
@@ -58,7 +58,7 @@ class Window:
         self._time = sample.time
         for history, newest in (
             (self.durations, duration),
-            (self.measurements, readings),
+            (self.measurements, sample.outputs),
             (self._inputs, sample.inputs),
             (self._conditions, conditions),
         ):

@@ -81,17 +81,6 @@ def test_missing_readings_are_skipped(reactor, missing, blank):
     assert not np.array([estimate.output_error for estimate in estimates])[missing].any()
 
 
-def test_a_wild_reading_is_returned_as_output_error_and_not_fitted(reactor):
-    problem = reactor("williams-otto")
-
-    def overflow(index, sample):
-        return replace(sample, outputs=sample.outputs + np.array([0, 0, 32767 * (index == 4), 0]))
-
-    states, estimates = observe(problem, problem.start_state, 8, alter=overflow)
-    assert errors(problem, states, estimates).max() < 1e-3
-    assert estimates[4].output_error[2] == pytest.approx(32767)
-
-
 def test_a_skipped_sample_is_bridged_by_the_time_stamps():
     problem = awkward_plants.lag()
     observer, (sample, _) = MHE(problem), at_rest(problem)
