@@ -17,6 +17,7 @@ from tests.controllers.estimators.lags import (
     problems,
 )
 
+# On these lags the published TMA runs to a bound; its own cases are in test_bundled_studies.py.
 HELPED = {"tma": TMASettings(static_gain=True, signal="residual", probe=0.01)}
 SAMPLES = {
     "tma": 150,
@@ -29,11 +30,11 @@ SAMPLES = {
 }
 # Gradients from transients are biased, and their estimates stall when the moves die out.
 MOST_LOSS = {
-    "tma": 0.5,
+    "tma": 0.4,
     "exact": 1e-6,
     "broyden": 0.2,
-    "rls": 0.5,
-    "rels": 0.5,
+    "rls": 0.3,
+    "rels": 0.3,
     "dual": 0.2,
     "nested": 0.01,
 }
