@@ -1,23 +1,27 @@
-"""The methods by name: which observer, modifier estimator and optimiser each one combines."""
+"""The methods by name: which observer, modifier estimator and optimiser each one combines.
+
+To add a part, enter it in `PARTS`; to give it a method's name, in `METHODS`. Studies, their schema
+and the command line follow from these two tables.
+"""
 
 import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from controllers._controller import Controller
-from controllers._estimators.broyden import Broyden
-from controllers._estimators.dual import Dual
+from controllers._estimators.broyden import Broyden, BroydenSettings
+from controllers._estimators.dual import Dual, DualSettings
 from controllers._estimators.exact import Exact, ExactSettings
-from controllers._estimators.nested import Nested
-from controllers._estimators.residual import Residual
-from controllers._estimators.rls import RELS, RLS
+from controllers._estimators.nested import Nested, NestedSettings
+from controllers._estimators.residual import Residual, ResidualSettings
+from controllers._estimators.rls import RELS, RLS, RELSSettings, RLSSettings
 from controllers._estimators.tma import TMA, TMASettings
 from controllers._model.definition import SettingError
-from controllers._observers.mhe.observer import MHE
-from controllers._observers.output_bias import OutputBias
-from controllers._optimisers.empc import EconomicMPC
-from controllers._optimisers.offset_free import OffsetFreeMPC
-from controllers._optimisers.rto import SteadyStateRTO
+from controllers._observers.mhe.observer import MHE, MHESettings
+from controllers._observers.output_bias import OutputBias, OutputBiasSettings
+from controllers._optimisers.empc import EconomicMPC, EconomicMPCSettings
+from controllers._optimisers.offset_free import OffsetFreeMPC, OffsetFreeMPCSettings
+from controllers._optimisers.rto import SteadyStateRTO, SteadyStateRTOSettings
 from controllers._problem import Problem
 from controllers._types import (
     Array,
@@ -48,6 +52,13 @@ class Method(NamedTuple):
     optimiser: str
 
 
+class Part(NamedTuple):
+    """A part's class, and that of its settings. A study's schema is derived from the latter."""
+
+    build: Callable[..., Any]
+    settings: type | None = None
+
+
 DEFAULT_METHOD = "residual"
 METHODS = {
     "none": Method("mhe", "none", "empc"),
@@ -61,20 +72,30 @@ METHODS = {
     "dual": Method("output_bias", "dual", "rto"),
     "nested": Method("output_bias", "nested", "rto"),
 }
-PARTS: dict[str, dict[str, Callable[..., Any]]] = {
-    "observer": {"mhe": MHE, "output_bias": OutputBias},
-    "estimator": {
-        "none": NoModifiers,
-        "tma": TMA,
-        "residual": Residual,
-        "exact": Exact,
-        "broyden": Broyden,
-        "rls": RLS,
-        "rels": RELS,
-        "dual": Dual,
-        "nested": Nested,
+PARTS = {
+    "observer": {
+        "mhe": Part(MHE, MHESettings),
+        "output_bias": Part(OutputBias, OutputBiasSettings),
     },
-    "optimiser": {"empc": EconomicMPC, "offset_free": OffsetFreeMPC, "rto": SteadyStateRTO},
+    "estimator": {
+        "none": Part(NoModifiers),
+        "residual": Part(Residual, ResidualSettings),
+        "tma": Part(TMA, TMASettings),
+        "exact": Part(Exact, ExactSettings),
+        "broyden": Part(Broyden, BroydenSettings),
+        "rls": Part(RLS, RLSSettings),
+        "rels": Part(RELS, RELSSettings),
+        "dual": Part(Dual, DualSettings),
+        "nested": Part(Nested, NestedSettings),
+    },
+    "optimiser": {
+        "empc": Part(EconomicMPC, EconomicMPCSettings),
+        "offset_free": Part(OffsetFreeMPC, OffsetFreeMPCSettings),
+        "rto": Part(SteadyStateRTO, SteadyStateRTOSettings),
+    },
+}
+SETTINGS = {
+    name: part.settings for parts in PARTS.values() for name, part in parts.items() if part.settings
 }
 
 
@@ -123,7 +144,7 @@ def make_controller(
                     "Choose another method."
                 )
             return Exact(problem, tunings.get(name, ExactSettings()), plant_gradients)
-        part = PARTS[role][name]
+        part = PARTS[role][name].build
         return part(problem, tunings[name]) if name in tunings else part(problem)
 
     return Controller(

@@ -3,8 +3,17 @@
 import math
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from typing import Annotated, get_args, get_type_hints
 
 from controllers._model.definition import SettingError
+
+Duration = Annotated[float, "seconds"]  # a study may write it as "2 min"
+
+
+def time_fields(settings: type) -> list[str]:
+    """Return the names of a settings class's fields that hold a `Duration`."""
+    hints = get_type_hints(settings, include_extras=True)
+    return [name for name, hint in hints.items() if Duration in (hint, *get_args(hint))]
 
 
 def check_positive(setting: str, value: float | None) -> None:

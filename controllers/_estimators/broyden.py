@@ -8,7 +8,7 @@ from controllers._estimators.common.modifier_filter import ModifierFilter
 from controllers._estimators.common.periodic import FirstSteps, PeriodicEstimator, whole_period
 from controllers._estimators.common.scaled_readings import Reading
 from controllers._problem import Problem
-from controllers._settings import check_fraction, check_positive
+from controllers._settings import Duration, check_fraction, check_positive
 from controllers._types import Array, Estimate, Modifiers, Sample
 
 
@@ -16,7 +16,7 @@ from controllers._types import Array, Estimate, Modifiers, Sample
 class BroydenSettings:
     """The period and the filter are the published ones; the paper gives no others."""
 
-    period: float | None = None
+    period: Duration | None = None
     """M samples, as the seconds between updates. By default 5.5 time constants."""
 
     filter_gain: float = 0.5

@@ -10,7 +10,7 @@ from controllers._estimators.common.periodic import FirstSteps, PeriodicEstimato
 from controllers._estimators.common.scaled_readings import Reading, Signal
 from controllers._optimisers.rto import SteadyStateRTO
 from controllers._problem import Problem
-from controllers._settings import check_choice, check_fraction, check_positive
+from controllers._settings import Duration, check_choice, check_fraction, check_positive
 from controllers._types import Array, Estimate, Modifiers, Sample
 
 
@@ -18,7 +18,7 @@ from controllers._types import Array, Estimate, Modifiers, Sample
 class DualSettings:
     """The period and the inverse condition number are those of Rodríguez-Blanco et al."""
 
-    period: float | None = None
+    period: Duration | None = None
     """Seconds between updates, enough to reach steady state. By default 11 time constants."""
 
     inverse_condition: float = 0.01

@@ -10,7 +10,7 @@ from controllers._estimators.common.modifier_filter import ModifierFilter
 from controllers._estimators.common.periodic import PeriodicEstimator, inward, whole_period
 from controllers._estimators.common.scaled_readings import COST, OUTPUTS, Reading
 from controllers._problem import Problem
-from controllers._settings import check_fraction, check_positive
+from controllers._settings import Duration, check_fraction, check_positive
 from controllers._types import Array, Estimate, Modifiers, Sample
 
 
@@ -18,7 +18,7 @@ from controllers._types import Array, Estimate, Modifiers, Sample
 class NestedSettings:
     """The period is that of `dual`."""
 
-    period: float | None = None
+    period: Duration | None = None
     """Seconds between updates, enough to reach steady state. By default 11 time constants."""
 
     first_step: float = 0.2

@@ -12,7 +12,7 @@ from controllers._estimators.common.periodic import FirstSteps, PeriodicEstimato
 from controllers._estimators.common.scaled_readings import Reading, Signal
 from controllers._estimators.common.taylor import taylor_terms
 from controllers._problem import Problem
-from controllers._settings import check_choice, check_fraction, check_positive
+from controllers._settings import Duration, check_choice, check_fraction, check_positive
 from controllers._types import Array, Estimate, Modifiers, Sample
 
 
@@ -20,7 +20,7 @@ from controllers._types import Array, Estimate, Modifiers, Sample
 class RLSSettings:
     """The period and the forgetting factor are the published ones; the paper gives no others."""
 
-    period: float | None = None
+    period: Duration | None = None
     """Seconds between updates. By default 1.8 time constants."""
 
     forgetting: float = 0.5

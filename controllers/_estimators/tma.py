@@ -13,7 +13,13 @@ from controllers._estimators.common.taylor import taylor_terms
 from controllers._model.definition import SettingError
 from controllers._open_loop import OpenLoopModel
 from controllers._problem import Problem
-from controllers._settings import check_choice, check_fraction, check_not_negative, check_positive
+from controllers._settings import (
+    Duration,
+    check_choice,
+    check_fraction,
+    check_not_negative,
+    check_positive,
+)
 from controllers._types import Array, Estimate, Modifiers, Sample
 
 _PROBE_HOLD = 0.6  # time constants
@@ -41,7 +47,7 @@ class TMASettings:
     time_order: int = 1
     """How many time derivatives that estimate has: 1, 2 or 3."""
 
-    delay: float = 0.0
+    delay: Duration = 0.0
     """The plant's dead time in seconds, rounded to whole samples."""
 
     initial_gradient: Literal["model", "zero"] = "model"

@@ -1,26 +1,20 @@
 """The `[controller]` section of a study."""
 
-import contextlib
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    create_model,
+    field_validator,
+    model_validator,
+)
 
-from controllers._estimators.broyden import BroydenSettings
-from controllers._estimators.dual import DualSettings
-from controllers._estimators.exact import ExactSettings
-from controllers._estimators.nested import NestedSettings
-from controllers._estimators.residual import ResidualSettings
-from controllers._estimators.rls import RELSSettings, RLSSettings
-from controllers._estimators.tma import TMASettings
-from controllers._methods import DEFAULT_METHOD, METHODS, PARTS
-from controllers._observers.mhe.observer import MHESettings
-from controllers._observers.output_bias import OutputBiasSettings
-from controllers._optimisers.empc import EconomicMPCSettings
-from controllers._optimisers.offset_free import OffsetFreeMPCSettings
-from controllers._optimisers.rto import SteadyStateRTOSettings
+from controllers._internal import DEFAULT_METHOD, METHODS, PARTS, SETTINGS, time_fields
 from cosim._study.values import BY_VARIABLE, Count, Values
 from fmus._common.errors import suggest
 from fmus._common.schema import Number, PositiveSeconds, Seconds, Table, parse_seconds
@@ -79,23 +73,40 @@ def refuse_crossed(low: float | None, high: float | None) -> None:
 
 def _tuning(settings: type) -> BeforeValidator:
     """Check the keys of a part's settings, and let its times be written as "2 min"."""
-    known = [field.name for field in dataclasses.fields(settings)]
+    defaults = {field.name: field.default for field in dataclasses.fields(settings)}
 
     def read(table: object) -> object:
         if not isinstance(table, Mapping):
             return table
-        values = dict(table)
+        times = time_fields(settings)
         for key, value in table.items():
-            if key not in known:
-                raise ValueError(f"unknown key '{key}'. {suggest(key, known)}")
-            with contextlib.suppress(ValueError):  # any other text is a choice, such as "output"
-                values[key] = parse_seconds(value)
-        return values
+            if key not in defaults:
+                raise ValueError(f"unknown key '{key}'. {suggest(key, defaults)}")
+            # pydantic would take true for 1.
+            if _holds_switch(value) and not isinstance(defaults[key], bool):
+                raise ValueError(f"`{key}` is not a switch. Give it a value, not true or false.")
+        return {key: parse_seconds(v) if key in times else v for key, v in table.items()}
 
     return BeforeValidator(read)
 
 
-class ControllerSection(Table):
+def _holds_switch(value: object) -> bool:
+    values = value.values() if isinstance(value, Mapping) else [value]
+    return any(isinstance(entry, bool) for entry in values)
+
+
+if TYPE_CHECKING:
+    _Tunings = Table
+else:
+    # One optional table for each part that has settings, such as [controller.tma].
+    _Tunings = create_model(
+        "_Tunings",
+        __base__=Table,
+        **{name: (Annotated[kind | None, _tuning(kind)], None) for name, kind in SETTINGS.items()},
+    )
+
+
+class ControllerSection(_Tunings):
     """The controller: its model, its objective, and what it reads and moves."""
 
     method: str = DEFAULT_METHOD
@@ -145,20 +156,6 @@ class ControllerSection(Table):
     options: dict[Literal["observer", "estimator", "optimiser", "class"], dict[str, Any]] = {}
     """Keyword arguments for your own classes."""
 
-    mhe: Annotated[MHESettings | None, _tuning(MHESettings)] = None
-    output_bias: Annotated[OutputBiasSettings | None, _tuning(OutputBiasSettings)] = None
-    residual: Annotated[ResidualSettings | None, _tuning(ResidualSettings)] = None
-    tma: Annotated[TMASettings | None, _tuning(TMASettings)] = None
-    exact: Annotated[ExactSettings | None, _tuning(ExactSettings)] = None
-    broyden: Annotated[BroydenSettings | None, _tuning(BroydenSettings)] = None
-    rls: Annotated[RLSSettings | None, _tuning(RLSSettings)] = None
-    rels: Annotated[RELSSettings | None, _tuning(RELSSettings)] = None
-    dual: Annotated[DualSettings | None, _tuning(DualSettings)] = None
-    nested: Annotated[NestedSettings | None, _tuning(NestedSettings)] = None
-    empc: Annotated[EconomicMPCSettings | None, _tuning(EconomicMPCSettings)] = None
-    offset_free: Annotated[OffsetFreeMPCSettings | None, _tuning(OffsetFreeMPCSettings)] = None
-    rto: Annotated[SteadyStateRTOSettings | None, _tuning(SteadyStateRTOSettings)] = None
-
     @field_validator("method")
     @classmethod
     def _check_method(cls, method: str) -> str:
@@ -197,8 +194,7 @@ class ControllerSection(Table):
     @property
     def tunings(self) -> dict[str, Any]:
         """The settings that the study gives, by the name of their part."""
-        names = (name for parts in PARTS.values() for name in parts)
-        return {name: getattr(self, name) for name in names if getattr(self, name, None)}
+        return {name: getattr(self, name) for name in SETTINGS if getattr(self, name)}
 
     @property
     def own_classes(self) -> dict[str, str]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from controllers._model.definition import SettingError
 from controllers._problem import Problem
-from controllers._settings import check_not_negative, check_positive
+from controllers._settings import Duration, check_not_negative, check_positive
 
 _FEWEST_ROWS = 24
 
@@ -13,7 +13,7 @@ _FEWEST_ROWS = 24
 class ResidualSettings:
     """Distances are shares of each input's range. None means: derive it from the model."""
 
-    time_constant: float | None = None
+    time_constant: Duration | None = None
     """The plant's dominant time constant in seconds; the model's by default."""
 
     length_scale: float = 2.0
@@ -25,7 +25,7 @@ class ResidualSettings:
     max_probe: float = 0.2
     """The largest probe. 0 turns probing off."""
 
-    payback_time: float | None = None
+    payback_time: Duration | None = None
     """Seconds within which a probe must earn its cost back; 20 time constants by default."""
 
     tolerance: float = 8e-4

@@ -1,0 +1,26 @@
+"""What `cosim` needs besides the public names. Programs must not rely on it."""
+
+from controllers._controller import within_limits
+from controllers._diagnosis import diagnose
+from controllers._methods import DEFAULT_METHOD, METHODS, PARTS, SETTINGS
+from controllers._numerics.call import Call
+from controllers._numerics.integration.kernels import build_kernels
+from controllers._numerics.integration.rollout import Integrator, Rollout, Seeds
+from controllers._settings import time_fields
+from controllers._types import Array
+
+__all__ = [
+    "DEFAULT_METHOD",
+    "METHODS",
+    "PARTS",
+    "SETTINGS",
+    "Array",
+    "Call",
+    "Integrator",
+    "Rollout",
+    "Seeds",
+    "build_kernels",
+    "diagnose",
+    "time_fields",
+    "within_limits",
+]
