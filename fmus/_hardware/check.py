@@ -10,11 +10,11 @@ from fmus._hardware.driver import (
     Reading,
     TagInfo,
     connect,
-    create_driver,
     disconnect,
     within,
 )
 from fmus._hardware.guard import Guard, write_obstacle
+from fmus._hardware.protocols import create_driver
 from fmus._hardware.tagmap import HEARTBEAT, TagMap
 
 

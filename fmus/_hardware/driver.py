@@ -72,18 +72,6 @@ def require_library(protocol: str) -> None:
     logging.getLogger(library).setLevel(logging.CRITICAL + 1)
 
 
-def create_driver(tag_map: TagMap) -> Driver:
-    """Return an unconnected driver, having checked its secrets and certificates."""
-    require_library(tag_map.server.protocol)
-    if tag_map.server.protocol == "opcua":
-        from fmus._hardware.opcua import OpcUaDriver
-
-        return OpcUaDriver(tag_map)
-    from fmus._hardware.modbus import ModbusDriver
-
-    return ModbusDriver(tag_map)
-
-
 async def within(seconds: float, call: Coroutine[Any, Any, _T]) -> _T:
     """Await a driver's call; every way in which it fails or stalls becomes a LinkError."""
     # A task of its own, because the libraries both raise and swallow cancellations.

@@ -5,8 +5,9 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from fmus._hardware.driver import LinkError, connect, create_driver, disconnect, within
+from fmus._hardware.driver import LinkError, connect, disconnect, within
 from fmus._hardware.guard import Guard
+from fmus._hardware.protocols import create_driver
 from fmus._hardware.tagmap import TagMap
 
 _FIRST_RETRY = 0.1

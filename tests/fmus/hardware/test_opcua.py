@@ -17,8 +17,8 @@ from cryptography.x509.oid import ExtendedKeyUsageOID
 
 from fmus._common.errors import InputError, RunError
 from fmus._hardware.check import check_tags
-from fmus._hardware.driver import create_driver
 from fmus._hardware.instance import Instance
+from fmus._hardware.protocols import create_driver
 from tests.fmus.hardware.maps import tag_map
 
 MODULE_FOLDERS = [
