@@ -4,20 +4,15 @@ Run as a module, this is that process.
 """
 
 import contextlib
-import pickle
-import sys
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import IO, Any, Self, cast
+from typing import Any, Self
 
 from controllers._controller import Decision, Status
 from controllers._types import Sample
-from cosim._process import start_child, take_reply_pipe
+from cosim._process import Child, Parent
 from cosim._setup.control_problem import ControlDesign
 from cosim._setup.controller import Answer, ImmediateSolver, Trial, build_controller
-from fmus._common.errors import InputError, RunError
-
-_STANDARD_ERROR = 2
 
 
 class BackgroundSolver:
@@ -34,9 +29,9 @@ class BackgroundSolver:
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
             self._caller = stack.enter_context(ThreadPoolExecutor(max_workers=1))
-            self._process = start_child(__name__, stderr=_STANDARD_ERROR)
+            self._child = Child(__name__, "The controller's process")
             stack.callback(self._stop)
-            self._call(self._recipe)
+            self._child.call(self._recipe)
             self._stack = stack.pop_all()
         return self
 
@@ -45,7 +40,7 @@ class BackgroundSolver:
 
     def replay(self, sample: Sample) -> None:
         """Let the controller learn from a sample of an earlier run."""
-        self._call(sample)
+        self._child.call(sample)
 
     def submit(self, sample: Sample) -> None:
         # Polled here too: where each step is a sample, this is an answer's only chance.
@@ -53,7 +48,7 @@ class BackgroundSolver:
         if self._pending:
             late = "the solve took longer than the sample time"
             self._ready = Answer(Decision(sample.inputs, Status.DEADLINE_MISSED, late), 0.0)
-        self._pending.append(self._caller.submit(self._call, sample))
+        self._pending.append(self._caller.submit(self._child.call, sample))
 
     def poll(self) -> Answer | None:
         if self._ready is not None:
@@ -64,40 +59,25 @@ class BackgroundSolver:
             answer = self._pending.popleft().result()
         return None if self._pending else answer
 
-    def _call(self, request: object) -> Any:
-        try:
-            _send(request, cast(IO[bytes], self._process.stdin))
-            reply = pickle.load(cast(IO[bytes], self._process.stdout))
-        except (EOFError, OSError, pickle.UnpicklingError):
-            raise RunError("The controller's process ended unexpectedly.") from None
-        if isinstance(reply, Exception):
-            raise reply
-        return reply
-
     def _stop(self) -> None:
-        self._process.kill()
+        self._child.kill()  # which frees the thread that waits for it
         self._caller.shutdown(cancel_futures=True)
-        with contextlib.suppress(OSError), self._process:  # closes the pipes and waits
-            pass
+        self._child.close()
 
 
-def _send(message: object, pipe: IO[bytes]) -> None:
-    pickle.dump(message, pipe)
-    pipe.flush()
+class _ControllerService:
+    """The first request is the controller's recipe, and each later one a sample."""
 
+    _solver: ImmediateSolver | None = None
 
-def _serve(requests: IO[bytes], replies: IO[bytes]) -> None:
-    try:
-        section, libraries, start = pickle.load(requests)
+    def answer(self, request: Any) -> Answer | None:
+        if self._solver is not None:
+            return self._solver.solve(request)
+        section, libraries, start = request
         controller, _ = build_controller(section, ControlDesign(section, libraries).problem(*start))
-        solver = ImmediateSolver(controller, section)
-        _send("ready", replies)
-        while True:
-            _send(solver.solve(pickle.load(requests)), replies)
-    except (InputError, RunError) as error:
-        _send(error, replies)
+        self._solver = ImmediateSolver(controller, section)
+        return None
 
 
 if __name__ == "__main__":
-    with contextlib.suppress(EOFError, BrokenPipeError):
-        _serve(sys.stdin.buffer, take_reply_pipe())
+    Parent().serve(_ControllerService().answer)

@@ -1,16 +1,13 @@
-"""The process of a virtual rig. It takes a job, then commands, as pickles on standard input."""
+"""The process of a virtual rig. It takes a job, then commands."""
 
 import asyncio
 import os
-import pickle
-import sys
 import threading
-from contextlib import suppress
 from dataclasses import dataclass
-from typing import BinaryIO, Protocol
+from typing import Protocol
 
 from cosim._master import Component, System, Wiring
-from cosim._process import take_reply_pipe
+from cosim._process import Parent
 from cosim._rig.plant import COMPONENT, TICK, VirtualPlant
 from cosim._study.virtual_rig import Fault, VirtualRigSettings
 from fmus._common.errors import InputError, RunError
@@ -63,22 +60,21 @@ async def _listen(server: _Server, port: int) -> int:
         raise InputError(f"Cannot listen on port {port}: {reason}. Choose another.") from None
 
 
-async def _serve(plant: VirtualPlant, port: int, replies: BinaryIO) -> None:
+async def _serve(plant: VirtualPlant, port: int, parent: Parent) -> None:
     server, loop, is_orphan = _create_server(plant), asyncio.get_running_loop(), asyncio.Event()
     port = await _listen(server, port)
-    _send(replies, port)
+    parent.reply(port)
 
     def obey(command: object) -> None:
         if isinstance(command, Fault):
             plant.inject(command)
         elif command == "clear":
             plant.faults.clear()
-        _send(replies, plant.state())
+        parent.reply(plant.state())
 
     def relay() -> None:
-        with suppress(EOFError, OSError, pickle.UnpicklingError):
-            while True:
-                loop.call_soon_threadsafe(obey, pickle.load(sys.stdin.buffer))
+        for command in parent.requests():
+            loop.call_soon_threadsafe(obey, command)
         loop.call_soon_threadsafe(loop.call_later, _ORPHAN_SECONDS, is_orphan.set)
 
     threading.Thread(target=relay, daemon=True).start()
@@ -92,21 +88,15 @@ async def _serve(plant: VirtualPlant, port: int, replies: BinaryIO) -> None:
         await asyncio.sleep(_PUBLISH_PERIOD)
 
 
-def _send(replies: BinaryIO, message: object) -> None:
-    with suppress(OSError):  # the parent may be gone
-        replies.write(pickle.dumps(message))
-        replies.flush()
-
-
 def main() -> None:
-    replies = take_reply_pipe()
-    job: Job = pickle.load(sys.stdin.buffer)
+    parent = Parent()
+    job: Job = next(parent.requests())
     try:
         with System(wire_plant(job.component, job.settings.speed)) as system:
             plant = VirtualPlant(system, job.tag_map, job.settings, job.seed)
-            asyncio.run(_serve(plant, job.port, replies))
+            asyncio.run(_serve(plant, job.port, parent))
     except (InputError, RunError) as error:
-        _send(replies, error)
+        parent.reply(error)
     os._exit(0)  # the relay may be blocked in a read, which would hold up an orderly exit
 
 

@@ -1,15 +1,13 @@
 """Start a virtual rig in a process of its own, and steer it."""
 
-import pickle
-import subprocess
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from cosim._master import Component
-from cosim._process import start_child
+from cosim._process import Child, ChildError
 from cosim._rig.build import write_hardware_fmu
 from cosim._rig.plant import RigState
 from cosim._rig.ports import read_ports
@@ -21,14 +19,13 @@ from fmus._common.schema import validate
 from fmus._hardware.driver import require_library
 from fmus._hardware.tagmap import TagMap
 
-_STANDARD_ERROR = 2
-
 
 class VirtualRig:
     """A running virtual rig. `tag_map` leads to it, and `process` is its server."""
 
-    def __init__(self, process: "subprocess.Popen[bytes]", job: Job) -> None:
-        self.process = process
+    def __init__(self, child: Child, job: Job) -> None:
+        self._child = child
+        self.process = child.process
         self.tag_map = at_port(job.tag_map, self._ask(job))
         self.url = self.tag_map.server.url
 
@@ -59,18 +56,12 @@ class VirtualRig:
             ) from None
 
     def _ask(self, command: object) -> Any:
-        assert self.process.stdin
-        assert self.process.stdout
-        with suppress(OSError):  # a server that has failed has left its reason to be read
-            self.process.stdin.write(pickle.dumps(command))
-            self.process.stdin.flush()
         try:
-            reply = pickle.load(self.process.stdout)
-        except EOFError:
-            raise RunError("The virtual rig's process has ended.") from None
-        if isinstance(reply, InputError | RunError):
-            raise type(reply)(f"Virtual rig: {reply}")
-        return reply
+            return self._child.call(command)
+        except ChildError:
+            raise
+        except (InputError, RunError) as error:
+            raise type(error)(f"Virtual rig: {error}") from None
 
 
 def check_virtual_rig(
@@ -89,12 +80,11 @@ def start_server(
     wire_plant(component, settings.speed)  # checks the start values and the parameters
     tag_map = check_virtual_rig(component.fmu, settings, component.start)
     job = Job(component, tag_map, settings, seed, port)
-    process = start_child("cosim._rig.server", stderr=_STANDARD_ERROR)
+    child = Child("cosim._rig.server", "The virtual rig's process")
     try:
-        yield VirtualRig(process, job)
+        yield VirtualRig(child, job)
     finally:
-        process.kill()
-        process.communicate()
+        child.close()
 
 
 @contextmanager

@@ -1,9 +1,6 @@
 """Run cases in child processes, so that a crash or a hang costs one case and nothing else."""
 
-import contextlib
-import json
 import os
-import signal
 import tempfile
 import threading
 from pathlib import Path
@@ -11,12 +8,11 @@ from typing import Any
 
 import tomli_w
 
-from cosim._process import start_child
+from cosim._process import Child, ChildError, DeadlineError
 from cosim._sweep.outcome import Outcome, failure
 
 _CASES_PER_PROCESS = 250  # then a fresh one starts, which bounds what a leaking FMU can take
 _SECONDS_TO_START = 300
-_LAST_WORDS_BYTES = 300
 
 
 class RunnerPool:
@@ -48,7 +44,7 @@ class RunnerPool:
             if runner.is_reusable and not self.is_closed:
                 self._idle.append(runner)
             else:
-                runner.close()
+                runner.child.close()
         return outcome
 
     def close(self) -> None:
@@ -56,9 +52,9 @@ class RunnerPool:
         with self._lock:
             self.is_closed = True
             for runner in self._busy:
-                runner.kill()
+                runner.child.kill()
             while self._idle:
-                self._idle.pop().close()
+                self._idle.pop().child.close()
 
 
 class _Runner:
@@ -66,63 +62,25 @@ class _Runner:
 
     def __init__(self, timeout: float) -> None:
         self._timeout = timeout
-        self._log = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (closed with the process)
-        self._process = start_child("cosim._sweep.worker", str(timeout), stderr=self._log)
+        self.child = Child("cosim._sweep.worker", "The run's process", capture=True)
         self._cases = 0
-        self._was_killed = False
 
     @property
     def is_reusable(self) -> bool:
-        is_alive = not self._was_killed and self._process.poll() is None
-        return is_alive and self._cases < _CASES_PER_PROCESS
+        return self.child.can_answer and self._cases < _CASES_PER_PROCESS
 
     def run(self, study: Path) -> Outcome:
-        if not self._cases:
-            self._listen(_SECONDS_TO_START)  # importing does not count against the first case
-        self._cases += 1
-        assert self._process.stdin is not None
-        with contextlib.suppress(OSError):  # a dead child shows by not answering
-            self._process.stdin.write(f"{json.dumps(str(study))}\n".encode())
-            self._process.stdin.flush()
-        if answer := self._listen(self._timeout):
-            self._log.seek(0)
-            self._log.truncate()
-            outcome: Outcome = json.loads(answer)
-            return outcome
-        if self._was_killed:
+        try:
+            if not self._cases:  # importing does not count against the first case
+                self.child.call(None, _SECONDS_TO_START)
+            self._cases += 1
+            outcome: Outcome = self.child.call((study, self._timeout), self._timeout)
+        except DeadlineError:
             advice = "If the run needs longer, resume with a larger --timeout."
             return failure("timed out", f"No result after {self._timeout:g} s. {advice}")
-        status = self._process.returncode
-        cause = signal.strsignal(-status) if status < 0 else f"exit status {status}"
-        return failure("crashed", f"The run's process ended: {cause}. {self._last_words()}".strip())
-
-    def kill(self) -> None:
-        """End the child, and any compiler or tool that it has started."""
-        self._was_killed = True
-        if hasattr(os, "killpg") and self._process.poll() is None:
-            with contextlib.suppress(OSError):
-                os.killpg(self._process.pid, signal.SIGKILL)
-        self._process.kill()
-
-    def close(self) -> None:
-        self.kill()
-        with contextlib.suppress(OSError), self._log, self._process:
-            pass  # leaving closes the pipes and waits
-
-    def _listen(self, seconds: float) -> bytes:
-        """Return the child's next line, or nothing once it has died or been ended for silence."""
-        assert self._process.stdout is not None
-        deadline = threading.Timer(seconds, self.kill)
-        deadline.start()
-        try:
-            line = self._process.stdout.readline()
-            if line.endswith(b"\n"):
-                return line
-            self._process.wait()
-            return b""
-        finally:
-            deadline.cancel()
-
-    def _last_words(self) -> str:
-        self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - _LAST_WORDS_BYTES))
-        return self._log.read().decode(errors="replace").strip().rpartition("\n")[2]
+        except ChildError:
+            last_line = self.child.printed().rpartition("\n")[2]
+            message = f"The run's process ended: {self.child.ending}. {last_line}"
+            return failure("crashed", message.strip())
+        self.child.forget_printed()
+        return outcome

@@ -1,15 +1,12 @@
-"""The child process that runs cases: a line of JSON names a study file, and one answers."""
+"""The child process that runs cases. A request is a study file and its timeout."""
 
 import faulthandler
-import io
-import json
 import math
-import sys
 from pathlib import Path
 from typing import Any
 
 from cosim._api.run import run
-from cosim._process import take_reply_pipe
+from cosim._process import Parent
 from cosim._results.signals import SignalReader
 from cosim._sweep.outcome import FINAL, MEASURES, Outcome, failure
 from fmus._common.errors import InputError, RunError
@@ -17,15 +14,15 @@ from fmus._common.errors import InputError, RunError
 _GRACE_SECONDS = 10
 
 
-def main(timeout: float) -> None:
-    answers = io.TextIOWrapper(take_reply_pipe())
-    print("ready", file=answers, flush=True)
-    for request in sys.stdin:
-        # The parent ends a hung run. This ends it if the parent has been killed meanwhile.
-        faulthandler.dump_traceback_later(timeout + _GRACE_SECONDS, exit=True)
-        outcome = _run(Path(json.loads(request)))
-        faulthandler.cancel_dump_traceback_later()
-        print(json.dumps(outcome), file=answers, flush=True)
+def _answer(request: tuple[Path, float] | None) -> Outcome | None:
+    if request is None:  # asks only whether we have started
+        return None
+    study, timeout = request
+    # The parent ends a hung run. This ends one that holds the interpreter after the parent's death.
+    faulthandler.dump_traceback_later(timeout + _GRACE_SECONDS, exit=True)
+    outcome = _run(study)
+    faulthandler.cancel_dump_traceback_later()
+    return outcome
 
 
 def _run(study: Path) -> Outcome:
@@ -52,4 +49,4 @@ def _final_values(folder: Path) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    main(float(sys.argv[1]))
+    Parent().serve(_answer)

@@ -1,20 +1,15 @@
-"""The process behind `Isolated`: it runs one FMU and answers calls on its standard streams."""
+"""The process behind `Isolated`: it runs one FMU, and answers calls."""
 
 import contextlib
 import os
-import pickle
-import sys
-import threading
-import time
 from collections.abc import Callable, Sequence
-from typing import Any, BinaryIO
+from typing import Any
 
 from cosim._master.component import Member
 from cosim._master.importers.choice import load_here
 from cosim._master.importers.instance import Instance
 from cosim._master.variables import VariableInfo
-from cosim._process import take_reply_pipe
-from fmus._common.errors import RunError
+from cosim._process import Parent
 
 
 class Worker:
@@ -23,6 +18,10 @@ class Worker:
     def __init__(self, resources: contextlib.ExitStack) -> None:
         self._resources = resources
         self._accessors: list[Callable[..., Any]] = []
+
+    def answer(self, calls: Sequence[Sequence[Any]]) -> object:
+        """Make the calls, and return the result of the last."""
+        return [getattr(self, name)(*arguments) for name, *arguments in calls][-1]
 
     def open(self, member: Member) -> None:
         self._instance = load_here(member)
@@ -44,35 +43,9 @@ class Worker:
         return {number: self._accessors[number]() for number in readers}
 
 
-def serve(requests: BinaryIO, replies: BinaryIO) -> None:
-    """Answer until the master closes its end."""
-    with contextlib.ExitStack() as resources, contextlib.suppress(EOFError, BrokenPipeError):
-        worker = Worker(resources)
-        while True:
-            calls = pickle.load(requests)
-            try:
-                for name, *arguments in calls:
-                    reply = getattr(worker, name)(*arguments)
-            except RunError as error:
-                reply = error
-            replies.write(pickle.dumps(reply))
-            replies.flush()
-
-
-def _end_with(master: int) -> None:
-    """End this process if the master is killed while the FMU hangs."""
-    while os.getppid() == master:
-        time.sleep(1)
-    os._exit(1)
-
-
 def main() -> None:
-    if os.name == "posix":
-        threading.Thread(target=_end_with, args=[int(sys.argv[1])], daemon=True).start()
-    # Move the conversation off the standard streams, which the FMU may use.
-    requests, replies = os.fdopen(os.dup(0), "rb"), take_reply_pipe()
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    serve(requests, replies)
+    with contextlib.ExitStack() as resources:
+        Parent().serve(Worker(resources).answer)
     os._exit(0)  # some FMUs hang or crash when the interpreter shuts down
 
 

@@ -4,13 +4,13 @@ import json
 import os
 import re
 import socketserver
-import sys
 import threading
 import time
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 
+from cosim._process import Parent
 from cosim._report.live.view import LiveView
 from fmus._common.errors import InputError
 
@@ -58,6 +58,9 @@ class _Handler(BaseHTTPRequestHandler):
         except InputError as error:
             self.send_error(HTTPStatus.SERVICE_UNAVAILABLE, explain=str(error))
 
+    def log_message(self, format: str, *arguments: object) -> None:
+        """Keep no log: the page asks again and again, for as long as the run lasts."""
+
     def _send_page(self) -> None:
         with self.server.one_at_a_time:
             page = self.server.view.html()
@@ -82,19 +85,23 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
 
-def main(folder: Path, port: int) -> None:
+def main() -> None:
+    parent = Parent()
+    folder, port = next(parent.requests())
     try:
         server = _PageServer(folder, port)
     except (OSError, OverflowError) as error:
-        print(json.dumps({"error": getattr(error, "strerror", None) or str(error)}))
+        reason = getattr(error, "strerror", None) or error
+        problem = f"Cannot serve the live page on port {port}: {reason}."
+        parent.reply(InputError(f"{problem} Choose another port."))
         return
     threading.Thread(target=server.serve_forever, daemon=True).start()
-    print(json.dumps({"url": f"http://{_ADDRESS}:{server.server_address[1]}/"}), flush=True)
+    parent.reply(f"http://{_ADDRESS}:{server.server_address[1]}/")
     if hasattr(os, "nice"):
         os.nice(10)  # the run comes first
-    sys.stdin.read()
+    next(parent.requests(), None)  # none comes: this waits for the channel to close
     server.wait_for_last_look()
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), int(sys.argv[2]))
+    main()
