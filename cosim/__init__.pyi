@@ -19,5 +19,5 @@ from ._fit import FitResult as FitResult
 from ._fit import fit as fit
 from ._ssp.exporting import export_ssp as export_ssp
 from ._ssp.importing import import_ssp as import_ssp
-from ._sweep.sweeping import SweepResult as SweepResult
-from ._sweep.sweeping import sweep as sweep
+from ._sweep.sweep import SweepResult as SweepResult
+from ._sweep.sweep import sweep as sweep

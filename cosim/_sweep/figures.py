@@ -8,8 +8,7 @@ import numpy as np
 from cosim._report import charts
 from cosim._report.charts import Chart, Trace
 from cosim._report.formatting import axis_title
-from cosim._sweep.findings import Array, Findings, Quantity
-from cosim._sweep.spread import CONFIDENCE, Spread, spread_of
+from cosim._sweep.statistics import CONFIDENCE, Array, Findings, Quantity, Spread, spread_of
 
 _MAX_BOXES = 30
 _MAX_COLOURS = 8

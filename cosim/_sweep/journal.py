@@ -1,5 +1,9 @@
-"""A sweep's folder: each outcome is appended as it arrives, so a killed sweep loses none."""
+"""A sweep's folder: the journal, and results.csv with a row for each case.
 
+Each outcome is appended to the journal as it arrives, so a killed sweep loses none.
+"""
+
+import csv
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,12 +13,14 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from cosim._results.folder import claim_folder, exclusive
-from cosim._sweep.outcome import Outcome
+from cosim._sweep.outcome import MEASURES, Outcome
+from cosim._sweep.plan import Plan
 from fmus._common.errors import InputError
 
 FORMAT = 1
 JOURNAL, TABLE, REPORT = "cases.jsonl", "results.csv", "report.html"
 _WORTH_ANOTHER_TRY = ("crashed", "timed out")  # the machine may have been at fault
+_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 class Journal:
@@ -104,3 +110,35 @@ def _parse(line: bytes) -> dict[str, Any]:
         return dict(json.loads(line))
     except (ValueError, TypeError):
         return {}
+
+
+def write_table(plan: Plan, journal: Journal, path: Path) -> None:
+    found = dict.fromkeys(name for _, outcome in journal for name in outcome["results"])
+    measures = MEASURES if found.keys() & MEASURES else ()
+    names = list(dict.fromkeys([*measures, *found]))
+    try:
+        with path.open("w", newline="", encoding="utf-8", errors="replace") as file:
+            writer = csv.writer(file)
+            writer.writerow(map(_cell, ["case", *plan.case(0), "status", *names, "message"]))
+            for case, outcome in journal:
+                results = map(outcome["results"].get, names)
+                row = [case, *plan.case(case).values(), outcome["status"], *results]
+                writer.writerow(map(_cell, [*row, outcome["message"]]))
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror}. No result is lost: close any program that "
+            "has the file open, and add --resume."
+        ) from None
+
+
+def as_text(value: Any) -> str:
+    """Write a swept value as --set would take it."""
+    return json.dumps(value) if isinstance(value, bool | list | tuple | dict) else str(value)
+
+
+def _cell(value: Any) -> Any:
+    """Keep a spreadsheet from taking text for a formula."""
+    if value is None or type(value) in (int, float):
+        return value
+    text = as_text(value)
+    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text

@@ -1,4 +1,4 @@
-"""What became of one case."""
+"""What became of one case. A Dask worker imports this, so it stays light."""
 
 from typing import Literal, TypedDict
 

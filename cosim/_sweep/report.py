@@ -7,8 +7,7 @@ import numpy as np
 from cosim._report.formatting import MISSING, axis_title, number
 from cosim._report.page import Badge, Page, Section, Table
 from cosim._sweep.figures import result_charts
-from cosim._sweep.findings import Findings, Quantity, describe, shown
-from cosim._sweep.spread import CONFIDENCE, spread_of
+from cosim._sweep.statistics import CONFIDENCE, Findings, Quantity, describe, shown, spread_of
 
 _MAX_GROUPS = 200
 _MAX_LISTED = 100

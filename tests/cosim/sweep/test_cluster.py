@@ -11,7 +11,7 @@ import pytest
 import cosim
 from cosim._study import load_study
 from cosim._sweep.shipping import Shipment
-from cosim._sweep.sweeping import sweep
+from cosim._sweep.sweep import sweep
 
 distributed = pytest.importorskip("distributed")
 

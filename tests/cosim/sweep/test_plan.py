@@ -6,9 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from cosim._sweep.plan import Plan
-from cosim._sweep.spread import spread_of
-from cosim._sweep.values import parse_distribution, parse_grid
+from cosim._sweep.plan import Plan, parse_distribution, parse_grid
+from cosim._sweep.statistics import spread_of
 from fmus._common.errors import InputError
 
 

@@ -10,7 +10,7 @@ import zipfile
 import pytest
 
 import cosim
-from cosim._sweep.sweeping import sweep
+from cosim._sweep.sweep import sweep
 from fmus._build import build
 from fmus._common.errors import InputError
 from tests.cosim.report.browser import HOSTILE, texts, visit

@@ -1,4 +1,4 @@
-"""A sweep's outcomes as columns of numbers, for its report."""
+"""A sweep's outcomes as columns of numbers, and how they spread, for its report."""
 
 import itertools
 from collections import Counter
@@ -7,19 +7,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import stdtrit
 
 from cosim._report.formatting import number, time_unit
 from cosim._study import Study
-from cosim._sweep.journal import Journal
+from cosim._sweep.journal import Journal, as_text
 from cosim._sweep.outcome import FINAL, Outcome
-from cosim._sweep.plan import SEED, Plan
-from cosim._sweep.table import as_text
-from cosim._sweep.values import is_number
+from cosim._sweep.plan import SEED, Plan, is_number
 
 Array = NDArray[np.float64]
 
 _MAX_SIGNALS = 6
 _MAX_FAILURES = 50
+CONFIDENCE = 0.95
 
 
 class Quantity(NamedTuple):
@@ -124,3 +124,27 @@ def _results(journal: Journal, study: Study, units: Mapping[str, str]) -> list[Q
         Quantity("Solver failures", "samples", column("solver_failures")),
     ]
     return [measure for measure in measures if np.nan_to_num(measure.values).any()]
+
+
+class Spread(NamedTuple):
+    cases: int
+    mean: float
+    margin: float
+    """Half the width of the mean's confidence interval, by Student's t. NaN for one case."""
+    deviation: float
+    lowest: float
+    lower_quartile: float
+    median: float
+    upper_quartile: float
+    highest: float
+
+
+def spread_of(values: NDArray[np.float64]) -> Spread:
+    """Summarise the values that are not NaN."""
+    known = values[~np.isnan(values)]
+    cases = len(known)
+    if cases == 0:
+        return Spread(0, *np.full(8, np.nan))
+    deviation = known.std(ddof=1) if cases > 1 else np.nan
+    margin = stdtrit(cases - 1, (1 + CONFIDENCE) / 2) * deviation / np.sqrt(cases)
+    return Spread(cases, known.mean(), margin, deviation, *np.percentile(known, range(0, 101, 25)))

@@ -62,7 +62,7 @@ class _Runner:
 
     def __init__(self, timeout: float) -> None:
         self._timeout = timeout
-        self.child = Child("cosim._sweep.worker", "The run's process", capture=True)
+        self.child = Child("cosim._sweep.workers.worker", "The run's process", capture=True)
         self._cases = 0
 
     @property

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 from cosim._study import Study
 from cosim._sweep.outcome import Outcome
-from cosim._sweep.runners import RunnerPool
+from cosim._sweep.workers.runners import RunnerPool
 
 
 class Pending(Protocol):

@@ -10,10 +10,10 @@ from typing import Any
 import distributed
 
 from cosim._study import Study
-from cosim._sweep.local import Workers
 from cosim._sweep.outcome import Outcome, failure
-from cosim._sweep.plugin import SweepPlugin, run_case
 from cosim._sweep.shipping import Shipment
+from cosim._sweep.workers.local import Workers
+from cosim._sweep.workers.plugin import SweepPlugin, run_case
 from cosim._terminal import say
 from fmus._common.errors import InputError, RunError
 

@@ -3,10 +3,10 @@
 import time
 from collections.abc import Iterator
 
-from cosim._sweep.campaign import Campaign
 from cosim._sweep.journal import Journal
-from cosim._sweep.local import Pending, Workers
 from cosim._sweep.outcome import Outcome, failure
+from cosim._sweep.plan import Campaign
+from cosim._sweep.workers.local import Pending, Workers
 from cosim._terminal import progress_bar
 from fmus._common.errors import InputError
 

@@ -10,14 +10,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cosim._study import load_study
-from cosim._sweep.campaign import Campaign
-from cosim._sweep.dispatch import run_remaining
-from cosim._sweep.findings import Findings
-from cosim._sweep.journal import REPORT, TABLE, choose_folder, open_journal
-from cosim._sweep.local import Workers, local_workers
-from cosim._sweep.plan import Plan
+from cosim._sweep.journal import REPORT, TABLE, choose_folder, open_journal, write_table
+from cosim._sweep.plan import Campaign, Plan
 from cosim._sweep.report import statistics_table, write_sweep_report
-from cosim._sweep.table import write_table
+from cosim._sweep.statistics import Findings
+from cosim._sweep.workers.dispatch import run_remaining
+from cosim._sweep.workers.local import Workers, local_workers
 from fmus._common.cache import digest
 from fmus._common.errors import InputError, RunError
 
@@ -155,7 +153,7 @@ def _start_workers(
 ) -> AbstractContextManager[Workers]:
     if scheduler is None:
         return local_workers(count, timeout)
-    from cosim._sweep.cluster import cluster_workers
+    from cosim._sweep.workers.cluster import cluster_workers
 
     name = f"plantloop-{digest(platform.node(), str(folder.resolve()))}"
     return cluster_workers(scheduler, campaign.shipment, name, timeout)

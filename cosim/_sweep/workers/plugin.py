@@ -9,7 +9,7 @@ from typing import Any
 import distributed
 
 from cosim._sweep.outcome import Outcome
-from cosim._sweep.runners import RunnerPool
+from cosim._sweep.workers.runners import RunnerPool
 
 
 class SweepPlugin(distributed.WorkerPlugin):  # type: ignore[misc]
