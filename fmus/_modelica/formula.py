@@ -12,7 +12,7 @@ from fmus._modelica.errors import ModelError, UnsupportedError
 from fmus._modelica.evaluate.discrete_state import Memory
 from fmus._modelica.evaluate.expressions import Evaluator
 from fmus._modelica.evaluate.operators import RELATIONS
-from fmus._modelica.evaluate.values import Value, scalar
+from fmus._modelica.evaluate.values import Value, leaves, scalar
 from fmus._modelica.source.expression import parse_expression
 from fmus._modelica.syntax import (
     Call,
@@ -144,7 +144,7 @@ class _FormulaEvaluator(Evaluator):
 
     def evaluate_subscripts(self, index: Index) -> list[Value | None]:
         subscripts = list(super().evaluate_subscripts(index))
-        for item in (item for value in subscripts if value is not None for item in value.flat):
+        for item in (item for value in subscripts if value is not None for item in leaves(value)):
             if item.is_constant() and not item.is_integer():
                 raise ModelError(f"the subscript {item} is no whole number.")
         return subscripts
