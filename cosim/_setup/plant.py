@@ -44,10 +44,10 @@ class Plant:
         return Wiring(components, study.connections, sources, study.step, study.scheme)
 
     def _shared_speed(self) -> float | None:
-        speeds = {
-            name: float(self.wiring.variables[f"{name}.{rig_signals.SPEED}"].start or 1)
-            for name in hardware_names(self.components)
-        }
+        speeds = {}
+        for name in hardware_names(self.components):
+            stated = self.wiring.variables.get(f"{name}.{rig_signals.SPEED}")
+            speeds[name] = float((stated and stated.start) or 1)
         for name, section in self.study.components.items():
             if section.virtual is not None:
                 speeds[name] = section.virtual.speed
