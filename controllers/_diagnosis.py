@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from controllers._model.step_count import TRANSIENT_ACCURACY
 from controllers._numerics.steady_state import Linearisation
+from controllers._numerics.step_count import TRANSIENT_ACCURACY
 from controllers._problem import Problem
 from controllers._types import Array
 

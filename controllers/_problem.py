@@ -7,13 +7,13 @@ import casadi as ca
 import numpy as np
 
 from controllers._model.definition import Model, SettingError, with_all_arguments
-from controllers._model.scales import spans, survey_model
-from controllers._model.step_count import ACCURACY, TRANSIENT_ACCURACY, StepTrials
 from controllers._numerics.call import Call, SolverError, all_finite, by_rows
 from controllers._numerics.integration.kernels import Compiler, build_kernels
 from controllers._numerics.integration.prediction import Prediction
 from controllers._numerics.integration.rollout import Integrator, Rollout, graded_steps
+from controllers._numerics.scales import spans, survey_model
 from controllers._numerics.steady_state import Equilibria, Linearisation, SteadyState
+from controllers._numerics.step_count import ACCURACY, TRANSIENT_ACCURACY, StepTrials
 from controllers._types import Array, Limits
 
 __all__ = ["Problem", "SolverError", "SteadyState"]

@@ -1,1 +1,1 @@
-"""The controller's model: its definition, its scales, and how finely to integrate it."""
+"""The controller's model: what its functions and their entries mean."""

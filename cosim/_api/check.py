@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from controllers._diagnosis import diagnose
+from controllers._internal import diagnose
 from cosim._master import check_accuracy
 from cosim._setup import Control, Setup, set_up
 from cosim._setup.controller import Start, read_start, try_controller

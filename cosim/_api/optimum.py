@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from controllers._problem import SolverError
-from controllers._types import Array
+from controllers import SolverError
+from controllers._internal import Array
 from cosim._scoring.optimum import NoOptimumError, find_optimum
 from cosim._scoring.optimum_cache import Reference
 from cosim._scoring.steady_plant import SteadyPlant, SteadyPoint

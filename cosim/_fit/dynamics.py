@@ -7,10 +7,8 @@ inputs are its conditions, and a last state tells the time, so that they can ram
 import casadi as ca
 import numpy as np
 
-from controllers._model.definition import Condition, Input, Model, Output, State
-from controllers._numerics.integration.kernels import build_kernels
-from controllers._numerics.integration.rollout import Integrator
-from controllers._types import Array
+from controllers import Condition, Input, Model, Output, State
+from controllers._internal import Array, Integrator, build_kernels
 from cosim._fit.task import Experiment, Task
 from fmus._c.native import compile_functions
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from controllers._problem import SolverError
-from controllers._types import Array
+from controllers import SolverError
+from controllers._internal import Array
 from cosim._fit.dynamics import Dynamics
 from cosim._fit.replay import Replay
 from cosim._fit.task import Task

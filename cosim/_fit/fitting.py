@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from controllers._problem import SolverError
-from controllers._types import Array
+from controllers import SolverError
+from controllers._internal import Array
 from cosim._fit.estimation import Estimation, Solution
 from cosim._fit.page import write_page
 from cosim._fit.result import FitResult, FittedParameter, OutputError

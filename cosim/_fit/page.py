@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controllers._types import Array
+from controllers._internal import Array
 from cosim._fit.result import FitResult
 from cosim._fit.task import Experiment, Task
 from cosim._report import charts

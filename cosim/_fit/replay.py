@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers._numerics.integration.rollout import Rollout, Seeds
-from controllers._problem import SolverError
-from controllers._types import Array
+from controllers import SolverError
+from controllers._internal import Array, Rollout, Seeds
 from cosim._fit.dynamics import Dynamics, drive_of
 from cosim._fit.task import Experiment, Task
 

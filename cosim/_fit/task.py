@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from controllers._types import Array
+from controllers._internal import Array
 from cosim._master import conversion
 from cosim._modelica import translate_model
 from cosim._study import Study

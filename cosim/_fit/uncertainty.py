@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from controllers._types import Array
+from controllers._internal import Array
 from cosim._fit.estimation import Solution
 
 CONFIDENCE = 0.95

@@ -8,8 +8,7 @@ from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Self
 
-from controllers._controller import Decision, Status
-from controllers._types import Sample
+from controllers import Decision, Sample, Status
 from cosim._process import Child, Parent
 from cosim._setup.control_problem import ControlDesign
 from cosim._setup.controller import Answer, ImmediateSolver, Trial, build_controller

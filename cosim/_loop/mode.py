@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Protocol
 
-from controllers._types import Array
+from controllers._internal import Array
 from cosim._loop.sampling import Solver
 from cosim._loop.stop import StopRequest
 from cosim._master import System

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from controllers._types import Sample
+from controllers import Sample
 from cosim._master import describe
 from cosim._results.signals import SignalReader
 from cosim._results.summary import read_summary

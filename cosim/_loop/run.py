@@ -6,8 +6,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import get_args
 
-from controllers._controller import Status
-from controllers._types import Array
+from controllers import Status
+from controllers._internal import Array
 from cosim._loop.mode import Gradients, Mode, Wait
 from cosim._loop.resume import Past
 from cosim._loop.sampling import Feedback, Instruments

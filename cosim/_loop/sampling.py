@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from controllers._controller import Decision, Status
-from controllers._types import Array, Sample
+from controllers import Decision, Sample, Status
+from controllers._internal import Array
 from cosim._master import System
 from cosim._results.columns import ControllerColumns
 from cosim._results.signals import format_cells

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from controllers import Output
-from controllers._controller import Decision
-from controllers._types import Array, Modifiers, Sample
+from controllers import Decision, Modifiers, Output, Sample
+from controllers._internal import Array
 from cosim._study.controller import ControllerSection
 from fmus._equations import Equations
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers._types import Array
+from controllers._internal import Array
 from cosim._results.signals import SignalReader
 from cosim._results.summary import Summary
 from cosim._scoring.steady_plant import SteadyPlant

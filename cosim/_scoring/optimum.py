@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers._types import Array, Limits
+from controllers import Limits
+from controllers._internal import Array
 from cosim._scoring.steady_plant import SteadyPoint
 
 SteadyMap = Callable[[Array], SteadyPoint | None]

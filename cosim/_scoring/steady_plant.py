@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from controllers._problem import SolverError
-from controllers._types import Array
+from controllers import SolverError
+from controllers._internal import Array
 from cosim._master import Source, System
 from cosim._setup import Control
 from cosim._setup.plant import Plant

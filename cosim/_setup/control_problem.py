@@ -7,10 +7,8 @@ from collections.abc import Collection, Iterable
 import casadi as ca
 import numpy as np
 
-from controllers._model.definition import Condition, Input, Model, Output, State
-from controllers._numerics.call import Call
-from controllers._problem import Problem
-from controllers._types import Array
+from controllers import Condition, Input, Model, Output, Problem, State
+from controllers._internal import Array, Call
 from cosim._modelica import translate_model
 from cosim._study.controller import ControllerSection
 from cosim._study.loading import blame

@@ -7,10 +7,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from controllers._controller import Decision
-from controllers._methods import METHODS, PARTS, make_controller
-from controllers._problem import Problem, SolverError
-from controllers._types import Array, Sample
+from controllers import Decision, Problem, Sample, SolverError, make_controller
+from controllers._internal import METHODS, PARTS, Array
 from cosim._master import System
 from cosim._results.columns import ControllerColumns
 from cosim._setup import Control, Setup

@@ -14,9 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from controllers._controller import Decision, Status, within_limits
-from controllers._problem import Problem, SolverError
-from controllers._types import Array, Estimate, Modifiers, Move, Sample
+from controllers import Decision, Estimate, Modifiers, Move, Problem, Sample, SolverError, Status
+from controllers._internal import Array, within_limits
 from fmus._common.cache import digest
 from fmus._common.errors import InputError, suggest
 from fmus._common.text import read_text

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controllers._types import Array, Limits
+from controllers import Limits
+from controllers._internal import Array
 from cosim._master import checked_value, describe
 from cosim._setup.control_problem import ControlDesign
 from cosim._setup.plant import Plant

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controllers._types import Array
+from controllers._internal import Array
 from cosim._master import VariableInfo
 from cosim._master.links import Port, owner_of, port_conversion
 from cosim._setup.control_problem import ControlDesign

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from controllers._model.definition import SettingError
+from controllers import SettingError
 from cosim._study.data_sections import ParameterFile
 from cosim._study.overrides import assign, merge
 from cosim._study.paths import anchor_paths, bundled_studies, named_paths

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from controllers._types import Array
+from controllers._internal import Array
 from cosim._study.data_sections import TableSection
 from cosim._tables.grid import read_grid
 from cosim._tables.layout import find_layout

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from controllers._model.step_count import TRANSIENT_ACCURACY
 from controllers._numerics.integration.rollout import Rollout, Seeds, Trajectory
+from controllers._numerics.step_count import TRANSIENT_ACCURACY
 from controllers._problem import Problem
 from controllers._types import Array, Sample
 

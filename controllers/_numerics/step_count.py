@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers._model.scales import Survey
 from controllers._numerics.call import SolverError
 from controllers._numerics.integration.prediction import Prediction
 from controllers._numerics.integration.rollout import Integrator
+from controllers._numerics.scales import Survey
 from controllers._types import Array
 
 # Errors are shares of a state's scale, or of its change if that is more.
