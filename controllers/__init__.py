@@ -21,6 +21,8 @@ from controllers._optimisers.rto import SteadyStateRTOSettings
 from controllers._problem import Problem, SolverError
 from controllers._types import (
     Estimate,
+    Event,
+    Finding,
     Limits,
     ModifierEstimator,
     Modifiers,
@@ -38,7 +40,9 @@ __all__ = [
     "DualSettings",
     "EconomicMPCSettings",
     "Estimate",
+    "Event",
     "ExactSettings",
+    "Finding",
     "Input",
     "Limits",
     "MHESettings",

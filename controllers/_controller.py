@@ -1,15 +1,18 @@
 """The one loop that every method runs in: screen, observe, estimate, optimise, guard."""
 
 import enum
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from controllers._hard_limits import HardLimits
 from controllers._problem import Problem, SolverError
 from controllers._screen import Screen
 from controllers._types import (
     Array,
     Estimate,
+    Event,
+    Finding,
     ModifierEstimator,
     Modifiers,
     Observer,
@@ -40,6 +43,7 @@ class Decision:
     failure: str | None = None
     estimate: Estimate | None = None
     modifiers: Modifiers | None = None
+    events: tuple[Event, ...] = ()  # what was noticed at this sample
 
 
 class Controller:
@@ -63,10 +67,21 @@ class Controller:
         self.optimiser = optimiser
         self.start_time = start_time
         self._screen = Screen(problem)
+        self._hard_limits = HardLimits(problem)
 
     def step(self, sample: Sample) -> Decision:
         """Take one sample's measurements and decide the next inputs."""
-        sample = self._screen.step(sample)
+        sample, events = self._screen.step(sample)
+        decision = self._decide(sample)
+        noticed = decision.estimate.events if decision.estimate else ()
+        return replace(decision, events=(*events, *noticed))
+
+    def findings(self) -> list[Finding]:
+        """Return where the model has been found wrong, worst first. Only `adaptive` can tell."""
+        report = getattr(self.observer, "findings", list)
+        return list(report())
+
+    def _decide(self, sample: Sample) -> Decision:
         estimate = modifiers = None
         blame = Status.OBSERVER_FAILED
         try:
@@ -80,7 +95,8 @@ class Controller:
             if sample.time < self.start_time:
                 return Decision(sample.inputs, Status.WAITING, None, estimate, modifiers)
             blame = Status.OPTIMISER_FAILED
-            inputs = within_limits(self._choose(sample, estimate, modifiers), sample)
+            chosen = within_limits(self._choose(sample, estimate, modifiers), sample)
+            inputs = self._hard_limits.enforce(chosen, sample)
         except _NUMERICAL_FAILURES as error:
             return Decision(sample.inputs, blame, str(error), estimate, modifiers)
         return Decision(inputs, Status.OK, None, estimate, modifiers)

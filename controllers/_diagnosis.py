@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from controllers._model.lags import SETTLING_IN_TIME_CONSTANTS
 from controllers._numerics.steady_state import Linearisation
 from controllers._numerics.step_count import TRANSIENT_ACCURACY
 from controllers._problem import Problem
 from controllers._types import Array
 
-_SETTLING_IN_TIME_CONSTANTS = 4  # to within 2 %
 _UNSEEN = 1e-7
 
 
@@ -67,7 +67,7 @@ def _never_settles(problem: Problem, system: Linearisation) -> str | None:
 
 def _short_horizon(problem: Problem) -> str | None:
     horizon = problem.prediction_horizon * problem.sample_time
-    settling = _SETTLING_IN_TIME_CONSTANTS * problem.time_constant
+    settling = SETTLING_IN_TIME_CONSTANTS * problem.time_constant
     if horizon >= settling:
         return None
     needed = problem.control_horizon + math.ceil(settling / problem.sample_time)

@@ -2,7 +2,9 @@
 
 from controllers._controller import within_limits
 from controllers._diagnosis import diagnose
+from controllers._hard_limits import HardLimits
 from controllers._methods import DEFAULT_METHOD, METHODS, PARTS, SETTINGS
+from controllers._model.lags import known_outputs
 from controllers._numerics.call import Call
 from controllers._numerics.integration.kernels import build_kernels
 from controllers._numerics.integration.rollout import Integrator, Rollout, Seeds
@@ -16,11 +18,13 @@ __all__ = [
     "SETTINGS",
     "Array",
     "Call",
+    "HardLimits",
     "Integrator",
     "Rollout",
     "Seeds",
     "build_kernels",
     "diagnose",
+    "known_outputs",
     "time_fields",
     "within_limits",
 ]

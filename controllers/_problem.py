@@ -7,6 +7,7 @@ import casadi as ca
 import numpy as np
 
 from controllers._model.definition import Model, SettingError, with_all_arguments
+from controllers._model.lags import with_lags
 from controllers._numerics.call import Call, SolverError, all_finite, by_rows
 from controllers._numerics.integration.kernels import Compiler, build_kernels
 from controllers._numerics.integration.prediction import Prediction
@@ -14,6 +15,7 @@ from controllers._numerics.integration.rollout import Integrator, Rollout, grade
 from controllers._numerics.scales import spans, survey_model
 from controllers._numerics.steady_state import Equilibria, Linearisation, SteadyState
 from controllers._numerics.step_count import ACCURACY, TRANSIENT_ACCURACY, StepTrials
+from controllers._settings import check_positive
 from controllers._types import Array, Limits
 
 __all__ = ["Problem", "SolverError", "SteadyState"]
@@ -29,6 +31,9 @@ class Problem:
     Horizons are in samples and `sample_time` in seconds. `compile` turns CasADi functions into
     machine code; without it they are interpreted. A method that fails raises `SolverError`.
 
+    `settling_time` is the plant's, roughly, in seconds. A model without a differential state needs
+    it: its outputs then follow through lags, which `model` has as its last states.
+
     `state_scale`, `output_scale` and `cost_scale` are how far each steady-state value ranges
     over the input box. `nominal_inputs` are the box's centre, `nominal_state` and
     `nominal_outputs` the steady state there, and `time_constant` belongs to its slowest mode.
@@ -42,9 +47,12 @@ class Problem:
         prediction_horizon: int | None = None,
         control_horizon: int | None = None,
         compile: Compiler | None = None,
+        settling_time: float | None = None,
     ) -> None:
         _check_timing(sample_time, prediction_horizon, control_horizon)
-        self.model = model
+        check_positive("settling_time", settling_time)
+        self.settling_time, self.compile = settling_time, compile
+        self.model = model = with_lags(model, settling_time)
         arguments = {"y": len(model.outputs), **model.argument_sizes}
         self.cost = with_all_arguments(cost, "cost", arguments, 1)
         self.sample_time = float(sample_time)
@@ -62,7 +70,7 @@ class Problem:
         self._equilibria = Equilibria(model, kernels)
         self.differential = self._equilibria.differential
 
-        self._survey = survey = survey_model(model, self._equilibria, self._conditions)
+        self.survey = survey = survey_model(model, self._equilibria, self._conditions)
         self.start_state, self.state_scale = survey.start, survey.state_scale
         self.nominal_inputs, self.nominal_state = survey.inputs, survey.state
         self.has_steady_state = bool(survey.steady)
@@ -185,9 +193,9 @@ class Problem:
 
     def _output_and_cost_scales(self) -> tuple[Array, float]:
         conditions = (self.start_disturbances, self.start_parameters)
-        points = [(inputs, found.outputs) for inputs, found in self._survey.steady] or [
+        points = [(inputs, found.outputs) for inputs, found in self.survey.steady] or [
             (inputs, self.outputs(self.nominal_state, inputs, *conditions))
-            for inputs in self._survey.probes
+            for inputs in self.survey.probes
         ]
         output_scale = spans(self.model.outputs, np.array([outputs for _, outputs in points]))
         costs = np.array(

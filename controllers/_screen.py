@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from controllers._problem import Problem
-from controllers._types import Array, Sample
+from controllers._types import Array, Event, Sample
 
 # Distances are in spans of the reading.
 _IMPOSSIBLE = 100.0  # no state of the plant explains a reading so far from the last good one
@@ -35,16 +35,25 @@ class Screen:
         self._latest = self._good.copy()
         self._jumps = np.zeros(len(model.outputs))
         self._doubts = np.zeros(len(model.outputs))
+        self._names = [entry.name for entry in (*model.outputs, *model.disturbances)]
+        self._wild = np.zeros(len(self._names), bool)
         self._stir = 0.0
         self._inputs = problem.start_inputs
         self._disturbances, self._parameters = problem.start_disturbances, problem.start_parameters
 
-    def step(self, sample: Sample) -> Sample:
-        """Return the sample as the parts may believe it."""
+    def step(self, sample: Sample) -> tuple[Sample, list[Event]]:
+        """Return the sample as the parts may believe it, and an event for each new fault."""
         disturbances = self._screen_disturbances(sample.disturbances)
         self._note_causes(sample.inputs, disturbances, sample.parameters)
         outputs = self._screen_readings(np.asarray(sample.outputs, dtype=float))
-        return replace(sample, outputs=outputs, disturbances=disturbances)
+        raw = np.append(sample.outputs, sample.disturbances)
+        wild = ~np.isnan(raw) & (raw != np.append(outputs, disturbances))
+        events = [
+            Event("sensor_wild", f"{self._names[i]} read {raw[i]:g}, which is not credible.")
+            for i in np.flatnonzero(wild & ~self._wild)
+        ]
+        self._wild = wild
+        return replace(sample, outputs=outputs, disturbances=disturbances), events
 
     def _screen_disturbances(self, values: Array) -> Array:
         sizes = self._sizes[: len(values)]

@@ -7,12 +7,43 @@ replaying the recorded samples restores it.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Verdict = Literal["converged", "learning", "doubtful"]
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that the controller noticed, and that the plant's operator should know of."""
+
+    kind: str  # such as "sensor_frozen"
+    message: str
+
+
+@dataclass(frozen=True)
+class Finding:
+    """How one place in the model differs from the plant, at the present operating point.
+
+    | `kind` | `name` | `value` |
+    |---|---|---|
+    | "law" | The law's variable, or the equations that hold it | The factor that it needs |
+    | "equation" | A state | What its derivative lacks, in its unit per second |
+    | "output" | A measurement | What it lacks, in its unit |
+    | "transient" | A measurement | The size of a response that the model lacks, in its unit |
+    | "actuator" | An input | How far it trails its command, in its unit |
+    | "delay", "period" | A measurement | Its undeclared timing, in seconds |
+    """
+
+    kind: str
+    name: str
+    value: float
+    deviation: float  # the standard deviation of `value`; NaN where it is not estimated
+    effect: float  # the most that it has moved any output, as a share of that output's span
+    significant: bool  # False: as far as the data show, the model is right here
 
 
 @dataclass(frozen=True)
@@ -36,6 +67,7 @@ class Sample:
     disturbances: Array  # measured now; the controller replaces a NaN by the last good value
     parameters: Array  # of the model and of the cost, such as prices
     limits: Limits
+    readback: Array | None = None  # what the actuators really did; NaN where that is not known
 
 
 @dataclass(frozen=True)
@@ -46,6 +78,8 @@ class Estimate:
     drift: Array  # the disturbance added to the state equations
     output_error: Array  # measurement − model output at `state`; 0 where unknown
     failure: str | None = None  # the solver's status, if it did not succeed
+    events: tuple[Event, ...] = ()
+    belief: object = None  # whatever else this observer knows, for parts that are made for it
 
 
 @dataclass(frozen=True)
@@ -83,6 +117,10 @@ class Modifiers:
     forced_inputs: Array | None = None  # applied instead of optimising, within the limits
 
     diagnostics: Mapping[str, float] = field(default_factory=dict)  # same keys at every sample
+
+    target: object = None  # where to go, for an optimiser that is made for this estimator
+    verdict: Verdict | None = None  # whether the estimator believes the plant to be at its optimum
+    reason: str | None = None  # for the verdict, as a sentence
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,12 @@ class Input:
 
 @dataclass(frozen=True)
 class Output:
-    """A measured or limited quantity. `noise` is its standard deviation, where that is known."""
+    """A measured or limited quantity. `noise` is its standard deviation, where that is known.
+
+    `period` is the time between an instrument's new values, and `delay` a value's age when it
+    appears, both in seconds. A limit with `min` equal to `max` is a setpoint. An output that is
+    not measured and depends on no state is known exactly, so its limits are hard.
+    """
 
     name: str
     min: float = -math.inf
@@ -46,6 +51,8 @@ class Output:
     nominal: float | None = None
     noise: float | None = None
     measured: bool = True
+    period: float | None = None
+    delay: float | None = None
 
 
 @dataclass(frozen=True)
@@ -64,6 +71,10 @@ class Model:
     x, u, d, p and y are columns ordered as `states`, `inputs`, `disturbances`, `parameters` and
     `outputs`. A function may leave out the arguments that it does not use, as in dynamics(x, u)
     or measure(x); the model then holds it with all four.
+
+    `named(x, u, d, p)` may give intermediate variables, as scalar results with their own names. A
+    law that is found wrong is then reported by its name. A model without a differential state
+    needs the `Problem`'s `settling_time`.
     """
 
     dynamics: ca.Function
@@ -73,19 +84,15 @@ class Model:
     outputs: Sequence[Output]
     disturbances: Sequence[Condition] = ()
     parameters: Sequence[Condition] = ()
+    named: ca.Function | None = None
 
     def __post_init__(self) -> None:
-        if all(state.algebraic for state in self.states):
-            raise SettingError(
-                "the model needs at least one state that is not algebraic; give a static model "
-                "the plant's lag, as in tau*der(y) = f(u) - y"
-            )
-        for kind, entries in (
-            ("state", self.states),
-            ("input", self.inputs),
-            ("output", self.outputs),
-        ):
+        for kind, entries in (("input", self.inputs), ("output", self.outputs)):
             _check_entries(kind, entries)
+        if self.states:
+            _check_entries("state", self.states)
+        for output in self.outputs:
+            _check_timing(output)
         for entry in self.inputs:
             _check_input(entry)
         arguments = {"x": len(self.states), **self.argument_sizes}
@@ -164,3 +171,9 @@ def _check_input(entry: Input) -> None:
         raise SettingError(f"input {entry.name} needs a finite start")
     if not entry.max_move > 0:
         raise SettingError(f"input {entry.name}: max_move must be above 0, not {entry.max_move}")
+
+
+def _check_timing(entry: Output) -> None:
+    for name, seconds in (("period", entry.period), ("delay", entry.delay)):
+        if seconds is not None and not 0 <= seconds < math.inf:
+            raise SettingError(f"output {entry.name}: {name} must be 0 or more, not {seconds}")

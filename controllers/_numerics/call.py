@@ -14,13 +14,15 @@ class SolverError(RuntimeError):
 class Call:
     """A function of dense vectors, bound to buffers. A matrix is passed and returned flat.
 
-    CasADi stores a matrix by columns, so NumPy sees its transpose.
+    CasADi stores a matrix by columns, so NumPy sees its transpose. With `arguments`, only that
+    many are passed, and the rest are zero.
     """
 
-    def __init__(self, function: ca.Function) -> None:
+    def __init__(self, function: ca.Function, arguments: int | None = None) -> None:
         self.function = function
         self._buffer, self._evaluate = function.buffer()
-        self._arguments = [np.zeros(function.nnz_in(index)) for index in range(function.n_in())]
+        given = range(function.n_in() if arguments is None else arguments)
+        self._arguments = [np.zeros(function.nnz_in(index)) for index in given]
         self._results = [np.zeros(function.nnz_out(index)) for index in range(function.n_out())]
         for index, array in enumerate(self._arguments):
             self._buffer.set_arg(index, array.data)

@@ -44,7 +44,7 @@ def screened(readings, inputs=None):
         replace(sample, outputs=np.full(2, reading), inputs=np.array([value]))
         for reading, value in zip(readings, inputs or [0.2] * len(readings), strict=True)
     )
-    return [bool(np.isfinite(screen.step(sample).outputs[0])) for sample in samples]
+    return [bool(np.isfinite(screen.step(sample)[0].outputs[0])) for sample in samples]
 
 
 def test_a_jump_is_believed_once_the_sensor_moves_at_its_new_level():

@@ -168,7 +168,6 @@ def test_a_function_may_leave_out_what_it_does_not_use():
         ({"inputs": [Input("u", 0, 1, 1, max_move=0)]}, "max_move must be above 0"),
         ({"outputs": []}, "at least one output"),
         ({"states": [State("x"), State("x")]}, "2 states are named x"),
-        ({"states": [State("x", algebraic=True)]}, "not algebraic"),
         (
             {
                 "dynamics": ca.Function("f", [X, U, D], [D]),

@@ -1,0 +1,62 @@
+"""One convex quadratic program with soft constraints, in one call."""
+
+from functools import lru_cache
+
+import casadi as ca
+import numpy as np
+
+from controllers._numerics.call import Call, SolverError, all_finite
+from controllers._types import Array
+
+_FEASIBLE = 1e-9
+
+
+def solve_soft(
+    hessian: Array,
+    gradient: Array,
+    bounds: tuple[Array, Array],
+    rows: Array,
+    room: Array,
+    penalties: Array,
+) -> tuple[Array, Array]:
+    """Minimise gᵀv + ½·vᵀHv + Σ penalty·(s + s²/2) within `bounds`, where rows·v ≤ room + s.
+
+    Return v and the rows' multipliers. A row with infinite `room` is left out.
+    """
+    if not all_finite(hessian, gradient, rows) or np.isnan(room).any():
+        raise SolverError("the corrected model's derivatives are not finite")
+    multipliers = np.zeros(len(room))
+    step = np.asarray(np.linalg.solve(hessian, -gradient), float)
+    if (rows @ step <= room).all() and (bounds[0] <= step).all() and (step <= bounds[1]).all():
+        return step, multipliers
+    # A row that no step within the bounds can reach needs no slack.
+    reach = np.maximum(rows * bounds[0], rows * bounds[1]).sum(axis=1)
+    kept = np.flatnonzero(reach > room)
+    size, count = len(gradient), len(kept)
+    unit = penalties[kept] ** -0.5  # gives each slack curvature 1, for DAQP's tolerances
+    curvature = np.eye(size + count)
+    curvature[:size, :size] = hessian
+    solution, _, by_row, _ = _solver(size + count, count)(
+        curvature.ravel(),
+        np.concatenate([gradient, 1 / unit]),
+        np.concatenate([rows[kept].T, -np.diag(unit)]).ravel(),
+        -np.inf,
+        room[kept],
+        np.concatenate([bounds[0], np.zeros(count)]),
+        np.concatenate([bounds[1], np.full(count, np.inf)]),
+    )
+    if not all_finite(solution):
+        raise SolverError("DAQP did not solve the quadratic program")
+    multipliers[kept] = by_row
+    return solution[:size].clip(*bounds), multipliers
+
+
+@lru_cache(maxsize=64)
+def _solver(size: int, rows: int) -> Call:
+    solver = ca.conic(
+        "soft",
+        "daqp",
+        {"h": ca.Sparsity.dense(size, size), "a": ca.Sparsity.dense(rows, size)},
+        {"error_on_fail": False, "daqp": {"primal_tol": _FEASIBLE}},
+    )
+    return Call(solver, arguments=7)
