@@ -84,6 +84,6 @@ def _show(results: Iterable["cosim.Result"], page: Path) -> None:
     summaries = [result.summary for result in results]
     messages = {event["message"]: event["time"] for s in summaries for event in s["events"][::-1]}
     for message in sorted(messages, key=messages.__getitem__)[:_EVENTS_SHOWN]:
-        say(f"At {messages[message]:g} s: {message}", style="yellow", stderr=True)
+        say(f"At {messages[message]:.10g} s: {message}", style="yellow", stderr=True)
     show_table(*measures_table(summaries))
     say(f"Report: {page}")

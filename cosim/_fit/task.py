@@ -141,10 +141,14 @@ def _only_table(study: Study, fit: FitSection, component: str, equations: Equati
 
 def _experiment(study: Study, fit: FitSection, task: Task, file: str) -> Experiment:
     table = next(iter(fit.outputs.values())).partition(".")[0]
-    log = Log(study.tables[table].model_copy(update={"file": file}))
+    log = Log(
+        study.tables[table].model_copy(update={"file": file}), study.first_time, study.start_date
+    )
     # Of rows with the same time, the last counts.
     rows = (
-        (log.times >= 0) & (log.times <= study.duration) & (np.diff(log.times, append=np.inf) > 0)
+        (log.times >= study.first_time)
+        & (log.times <= study.last_time)
+        & (np.diff(log.times, append=np.inf) > 0)
     )
     times = log.times[rows]
     fitted_rows = round(len(times) * (1 - fit.validation))

@@ -21,7 +21,7 @@ class BackgroundSolver:
     """
 
     def __init__(self, trial: Trial, libraries: list[str]) -> None:
-        self._recipe = (trial.section, libraries, trial.start)
+        self._recipe = (trial.section, libraries, trial.start, trial.first_time)
         self._pending: deque[Future[Answer]] = deque()
         self._ready: Answer | None = None
 
@@ -72,8 +72,9 @@ class _ControllerService:
     def answer(self, request: Any) -> Answer | None:
         if self._solver is not None:
             return self._solver.solve(request)
-        section, libraries, start = request
-        controller, _ = build_controller(section, ControlDesign(section, libraries).problem(*start))
+        section, libraries, start, first_time = request
+        problem = ControlDesign(section, libraries).problem(*start)
+        controller, _ = build_controller(section, problem, first_time=first_time)
         self._solver = ImmediateSolver(controller, section)
         return None
 

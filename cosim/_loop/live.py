@@ -59,7 +59,7 @@ class Live:
     @contextmanager
     def system(self) -> Iterator[System]:
         plant = self._setup.plant
-        now = self._past.last_row.get("time", 0.0) if self._past else 0.0
+        now = self._past.last_row.get("time") if self._past else None
         with ExitStack() as stack:
             components = {name: self._component(name, stack) for name in plant.components}
             yield stack.enter_context(System(plant.wire(components, plant.logs), now))
@@ -115,7 +115,9 @@ class Supervisor:
             if message != previous:
                 self._events.add(system.time, f"{rig}: {message or 'all readings are good again'}")
             if system.get(f"{rig}.{rig_signals.SAFE}"):
-                raise RunError(f"'{rig}' went to its safe values at {system.time:g} s: {message}")
+                raise RunError(
+                    f"'{rig}' went to its safe values at {system.time:.10g} s: {message}"
+                )
         if len(self._events.entries) > self._published:
             self._published = len(self._events.entries)
             self._publish()

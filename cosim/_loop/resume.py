@@ -41,7 +41,8 @@ class Past:
                 f"{key} differs from the run in {self.folder}. Resume with "
                 f"`plantloop run {self.folder} --resume`, or start a new run."
             )
-        return stored
+        # The run has settled whether to follow its FMUs' own start time.
+        return stored.model_copy(update={"start_time": stored.start_time or 0.0})
 
     def require_models(self, models: Mapping[str, str]) -> None:
         for name, digest in models.items():
@@ -53,11 +54,11 @@ class Past:
 
     def samples(self, setup: Setup, control: Control) -> Iterator[Sample]:
         """Yield the samples that the controller saw before the last row."""
-        design, step = control.design, setup.study.step
-        stride = round(design.section.sample_time / step)
+        design, study = control.design, setup.study
+        stride = round(design.section.sample_time / study.step)
         reader = SignalReader(self.folder)
         for block in reader.blocks():
-            is_sample = np.round(block[:, 0] / step) % stride == 0
+            is_sample = np.round((block[:, 0] - study.first_time) / study.step) % stride == 0
             for values in block[is_sample & (block[:, 0] < self.last_row["time"])]:
                 row = dict(zip(reader.columns, values.tolist(), strict=True))
                 outputs, inputs, disturbances = (
@@ -68,7 +69,7 @@ class Past:
                         ("measured", design.disturbances),
                     )
                 )
-                time = round(row["time"] / step) * step
+                time = study.time_at(study.step_at(row["time"]))
                 phase = phase_at(setup.phases, time)
                 yield Sample(time, outputs, inputs, disturbances, phase.parameters, phase.limits)
 

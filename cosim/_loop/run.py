@@ -95,9 +95,9 @@ class Run:
         self, system: System, recorder: Recorder, wait: Wait, on_progress: Callable[[float], None]
     ) -> None:
         setup, study, feedback = self.setup, self.setup.study, self._feedback
-        first, last = round(system.time / study.step), study.steps
-        changes = {round(phase.start / study.step): phase for phase in setup.phases}
-        changes[first] = phase = phase_at(setup.phases, first * study.step)
+        first, last = study.step_at(system.time), study.steps
+        changes = {study.step_at(phase.start): phase for phase in setup.phases}
+        changes[first] = phase = phase_at(setup.phases, study.time_at(first))
         stride = round(study.controller.sample_time / study.step) if study.controller else 1
         progress_stride = self.mode.progress_stride
         read_row = system.reader(self._plant_columns())
@@ -136,15 +136,20 @@ class Run:
         )
 
     def _open(self) -> None:
+        first_time = self.setup.study.first_time
         if self._past is None:
             controller = self.trial.section if self.trial else None
             study = self.setup.study.model_copy(update={"controller": controller})
             write_study(study, self._folder / "study.toml")
         else:
             self.summary["end_time"] = resumed_at = self._past.last_row.get("time")
-            self.events.add(resumed_at or 0.0, "The run was resumed.", always=True)
+            self.events.add(
+                first_time if resumed_at is None else resumed_at,
+                "The run was resumed.",
+                always=True,
+            )
         for warning in self.setup.warnings:
-            self.events.add(0.0, warning)
+            self.events.add(first_time, warning)
         write_summary(self._folder, self.summary)
 
     def _publish(self) -> None:
@@ -171,6 +176,8 @@ def _opening_summary(setup: Setup) -> Summary:
         "message": None,
         "method": _method_label(section) if section else None,
         "seed": study.seed,
+        "start_time": study.first_time,
+        "start_date": study.start_date.isoformat(" ") if study.start_date else None,
         "duration": study.duration,
         "end_time": None,
         "sense": section.sense if section else "maximize",

@@ -30,7 +30,9 @@ class Simulated:
 
     @contextmanager
     def solver(self, trial: Trial, gradients: Gradients | None) -> Iterator[Solver]:
-        controller, _ = build_controller(trial.section, trial.problem, gradients)
+        controller, _ = build_controller(
+            trial.section, trial.problem, gradients, first_time=trial.first_time
+        )
         yield ImmediateSolver(controller, trial.section)
 
     def system(self) -> System:

@@ -17,8 +17,8 @@ def check_accuracy(
 ) -> list[str]:
     """Return a warning for each component whose outputs change when every step is halved.
 
-    The runs have no controller. `moves` sets free inputs at t = 0, to disturb a plant that would
-    otherwise rest at its steady state and show no error. A system with a rig is not run.
+    The runs have no controller. `moves` sets free inputs at the start, to disturb a plant that
+    would otherwise rest at its steady state and show no error. A system with a rig is not run.
     """
     if wiring.has_hardware:
         return ["The accuracy was not checked, because the check would drive the rig."]
@@ -72,7 +72,8 @@ def _halved(wiring: Wiring) -> Wiring:
         name: dataclasses.replace(each, step=each.step and each.step / 2)
         for name, each in wiring.components.items()
     }
-    return Wiring(components, wiring.connections, wiring.sources, wiring.step / 2, wiring.scheme)
+    timing = (wiring.step / 2, wiring.scheme, wiring.start_time)
+    return Wiring(components, wiring.connections, wiring.sources, *timing)
 
 
 def _warning(wiring: Wiring, name: str, change: float) -> str:

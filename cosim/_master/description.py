@@ -53,6 +53,7 @@ class FmuInfo:
     generation_tool: str
     fmi_version: int
     token: str
+    start_time: float  # of its default experiment
     tolerance: float | None  # the relative tolerance that its author chose
     interfaces: Mapping[InterfaceName, Interface]
     variables: dict[str, VariableInfo]
@@ -117,6 +118,7 @@ def _summarise(model: Any, fmu: Path, folder: Path, differences: set[str]) -> Fm
         generation_tool=model.generationTool or "",
         fmi_version=model.fmiMajorVersion,
         token=model.guid or "",
+        start_time=float(getattr(model.defaultExperiment, "startTime", None) or 0),
         tolerance=float(getattr(model.defaultExperiment, "tolerance", None) or 0) or None,
         interfaces={
             name: Interface(

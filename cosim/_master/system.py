@@ -32,10 +32,11 @@ class System:
     `component.variable`. A failure raises a RunError that names the FMU and the time.
     """
 
-    def __init__(self, wiring: Wiring, start_time: float = 0.0) -> None:
-        """`start_time` is a whole number of the master's steps."""
+    def __init__(self, wiring: Wiring, start_time: float | None = None) -> None:
+        """`start_time` is that of the wiring, or a whole number of the master's steps later."""
         self.wiring = wiring
-        self._ticks = round(start_time / wiring.step) * wiring.ticks_per_step
+        elapsed = 0.0 if start_time is None else start_time - wiring.start_time
+        self._ticks = round(elapsed / wiring.step) * wiring.ticks_per_step
         self.time = self._time_at(self._ticks)
         self._last_slot = LOOP_SLOT
         self._instances: dict[str, Instance] = {}
@@ -43,7 +44,6 @@ class System:
         self._readers: dict[str, Read] = {}
         self._writers: dict[str, Write] = {}
         self._is_settled = False
-        # Only plantloop's own solver is known to keep its accuracy over a step of any length.
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as resources:
@@ -153,7 +153,7 @@ class System:
         )
 
     def _time_at(self, ticks: int) -> float:
-        return ticks * self.wiring.step / self.wiring.ticks_per_step
+        return self.wiring.start_time + ticks * self.wiring.step / self.wiring.ticks_per_step
 
     def _advance(self, ticks: int) -> None:
         if not self._is_settled:

@@ -28,9 +28,10 @@ class Wiring:
         sources: Mapping[str, Source],
         step: float,
         scheme: Scheme = "gauss-seidel",
+        start_time: float = 0.0,
     ) -> None:
         self.components, self.connections, self.sources = components, connections, sources
-        self.step, self.scheme = step, scheme
+        self.step, self.scheme, self.start_time = step, scheme, start_time
         self.members = {name: check_component(name, each) for name, each in components.items()}
         self.ticks_per_step, self.ticks = _count_ticks(components, step)
         self.takes_long_steps = all(

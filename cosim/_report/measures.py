@@ -24,7 +24,7 @@ def _measures(summary: Summary, objective: str) -> dict[str, str]:
     return {
         "Method": summary.get("method") or MISSING,
         "Status": MISSING if is_usual else status_name(summary),
-        "Ended at": MISSING if is_usual else duration(summary.get("end_time")),
+        "Ended at": MISSING if is_usual else duration(_elapsed(summary)),
         f"Final {objective.lower()}": number(summary.get("final_profit")),
         "Optimum": number(summary.get("optimum")),
         "Gap": percent(summary.get("gap")),
@@ -36,6 +36,11 @@ def _measures(summary: Summary, objective: str) -> dict[str, str]:
         ),
         "Time per sample": duration(timings.get("controller_median")),
     }
+
+
+def _elapsed(summary: Summary) -> float | None:
+    end = summary.get("end_time")
+    return None if end is None else end - (summary.get("start_time") or 0.0)
 
 
 def status_name(summary: Summary) -> str:

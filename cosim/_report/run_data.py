@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cosim._report.formatting import time_unit
 from cosim._report.thinning import Array, Thinner
 from cosim._results.signals import SignalReader
 from cosim._results.summary import PhaseSummary, read_summary
@@ -16,7 +17,10 @@ SOLVE_TIME = "controller.solve_time"
 
 
 class Recording:
-    """What a run has recorded so far; the latest `recent_rows` rows are kept unthinned."""
+    """What a run has recorded so far; the latest `recent_rows` rows are kept unthinned.
+
+    Its times count from the first row. Only those in `summary` are on the run's clock.
+    """
 
     def __init__(self, folder: Path, name: str = "", recent_rows: int = 1) -> None:
         self.folder = folder
@@ -34,6 +38,7 @@ class Recording:
             if not self._indices:
                 self._indices = {name: i for i, name in enumerate(self._reader.columns)}
                 self._thinner = Thinner(len(self._reader.columns), self._recent_rows)
+            block[:, 0] -= self.start_time
             self._thinner.add(block)
 
     def __contains__(self, column: str) -> bool:
@@ -45,13 +50,29 @@ class Recording:
         return list(self._indices)[1:]
 
     @property
+    def start_time(self) -> float:
+        """The run's clock at the first row."""
+        return self.summary.get("start_time") or 0.0
+
+    @property
+    def time_label(self) -> str:
+        """What to call a time that counts from the first row."""
+        start = self.summary.get("start_date")
+        if self.start_time:
+            unit = time_unit(abs(self.start_time))
+            start = f"{self.start_time / unit.seconds:.10g} {unit.name}"
+        return f"Time since {start}" if start else "Time"
+
+    @property
     def end_time(self) -> float:
         return self.latest("time") if self._indices else 0.0
 
     @property
     def phases(self) -> list[PhaseSummary]:
         """The stretches between scheduled changes that the run has reached."""
-        phases = self.summary.get("phases") or []
+        phases = [phase.copy() for phase in self.summary.get("phases") or []]
+        for phase in phases:
+            phase["start"] -= self.start_time
         return [phase for phase in phases if phase["start"] <= self.end_time]
 
     def limits(self, variable: str) -> list[tuple[float | None, float | None]]:

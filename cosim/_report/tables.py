@@ -1,5 +1,6 @@
 """The tables of a run's page beside the measures: phases, events and provenance."""
 
+import math
 from collections.abc import Sequence
 
 from cosim._report.formatting import duration, number, percent, time_unit, unit_symbol
@@ -31,11 +32,14 @@ def phase_section(run: Recording) -> Section:
 def event_section(runs: Sequence[Recording]) -> Section:
     unit = time_unit(max(run.end_time for run in runs))
     rows = [
-        [duration(event.get("time"), unit), f"{run.name}: " * bool(run.name) + event["message"]]
+        [
+            duration(event.get("time", math.nan) - run.start_time, unit),
+            f"{run.name}: " * bool(run.name) + event["message"],
+        ]
         for run in runs
         for event in run.summary.get("events") or []
     ]
-    return Section("Events", [Table(["Time", "Event"], rows, "text")] if rows else [])
+    return Section("Events", [Table([runs[0].time_label, "Event"], rows, "text")] if rows else [])
 
 
 def provenance_section(run: Recording) -> Section:

@@ -27,7 +27,7 @@ class Timeline:
     ) -> Chart:
         return Chart(
             title,
-            axis_title("Time", self.unit.name),
+            axis_title(self.longest.time_label, self.unit.name),
             axis_title(quantity, unit),
             traces,
             time_range=(0, self.end or 1),

@@ -32,6 +32,7 @@ class Recorder:
         self.end_time = end_time
         self._path = folder / "signals.csv"
         self._columns = ["time", *columns]
+        self._comma = "," if columns else ""
 
     def __enter__(self) -> Self:
         earlier = SignalReader(self._path.parent)
@@ -55,8 +56,8 @@ class Recorder:
         self._file.close()
 
     def append(self, time: float, cells: str) -> None:
-        if self.end_time is None or time > self.end_time * (1 + 1e-12):
-            self._file.write(f"{time:.15g},{cells}\n".encode())
+        if self.end_time is None or time > self.end_time + 1e-14 * abs(self.end_time):
+            self._file.write(f"{time:.15g}{self._comma}{cells}\n".encode())
             self.end_time = time
 
     def _end_of_last_line(self) -> int:

@@ -61,6 +61,8 @@ class Summary(TypedDict):
     message: str | None
     method: str | None
     seed: int
+    start_time: NotRequired[float]  # of the first row; 0 where it is missing
+    start_date: NotRequired[str | None]
     duration: float
     end_time: float | None  # of the last row
     sense: str

@@ -32,15 +32,16 @@ def measure(
     quarter = _LastQuarter(control, phases, optima)
     settling = _Settling(plant, phases, optima)
     starts = [phase.start for phase in phases]
+    first_time, rounding = starts[0], 1e-13 * max(abs(starts[0]), abs(end_time))
     reader = SignalReader(folder)
     for block in reader.blocks():
         where = reader.columns.index
         time = block[:, 0]
-        phase = np.searchsorted(starts, time * (1 + 1e-12), side="right") - 1
+        phase = np.searchsorted(starts, time + rounding, side="right") - 1
         outputs, inputs, _ = control.ports.split(block[:, list(map(where, control.ports.signals))])
-        late = time >= 0.75 * end_time * (1 - 1e-12)
+        late = time >= first_time + 0.75 * (end_time - first_time) - rounding
         quarter.add(phase[late], block[late, where("controller.profit")], outputs[late])
-        applied = time < end_time * (1 - 1e-12)  # the last row's inputs never act
+        applied = time < end_time - rounding  # the last row's inputs never act
         settling.add(time[applied], phase[applied], inputs[applied])
     quarter.enter(summary)
     summary["settling_time"] = settling.since
@@ -110,6 +111,6 @@ class _Settling:
             self.since = self.by_phase[index] = None
             return
         if self.since is None:
-            self.since = time
+            self.since = time - self._phases[0].start
         if self.by_phase[index] is None:
             self.by_phase[index] = max(0.0, time - phase.start)

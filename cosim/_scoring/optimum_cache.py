@@ -67,6 +67,7 @@ class Reference:
         facts: list[object] = [
             plant.study.connections,
             plant.study.step,
+            plant.study.first_time,
             plant.study.scheme,
             self.plant.horizon,
             ports.signals,

@@ -46,17 +46,20 @@ def set_up(study: Study) -> Setup:
     with blame(str(study.path)):
         design = ControlDesign(study.controller, study.libraries) if study.controller else None
         plant = Plant(study)
+        study = plant.study  # with the FMUs' own start time
         control = Control(design, LoopPorts(design, plant)) if design else None
         phases = plan_phases(plant, design)
         used = [*study.connections.values(), *(control.ports.signals if control else ())]
         logged = [signal.split(".", 1) for signal in used if signal.split(".")[0] in plant.logs]
         changes = _table_changes(plant, logged)
-    warnings = [*plant.wiring.warnings, *_short_tables(plant, {name for name, _ in logged})]
+    warnings = [*plant.warnings, *plant.wiring.warnings]
+    warnings += _short_tables(plant, {name for name, _ in logged})
     warnings += control.ports.warnings if control else []
     warnings += [
-        f"schedule.{index}.at: the run ends at {study.duration:g} s, so this change never happens."
+        f"schedule.{index}.at: the run ends at {study.last_time:.10g} s, "
+        "so this change never happens."
         for index, change in enumerate(study.schedule)
-        if change.at >= study.duration
+        if study.time_of(change.at) >= study.last_time
     ]
     phases = split_phases(phases, changes or [])
     return Setup(study, plant, control, phases, changes is not None, warnings)
@@ -69,17 +72,17 @@ def _table_changes(plant: Plant, logged: list[list[str]]) -> list[float] | None:
     ramps = False
     for name, column in logged:
         with blame(f"tables.{name}"):
-            steps = np.ceil(plant.logs[name].change_times(column) / study.step)
+            steps = np.ceil((plant.logs[name].change_times(column) - study.first_time) / study.step)
         ramps |= plant.logs[name].is_interpolated and bool((steps > 0).any())
-        times |= set((steps[(steps > 0) & (steps < study.steps)] * study.step).tolist())
+        times |= set(map(study.time_at, steps[(steps > 0) & (steps < study.steps)].tolist()))
     return None if ramps or len(times) > MAX_TABLE_PHASES else sorted(times)
 
 
 def _short_tables(plant: Plant, names: set[str]) -> list[str]:
     study = plant.study
     return [
-        f"tables.{name}: it ends at {log.times[-1]:g} s, and the run at {study.duration:g} s. "
-        "Its last values hold from then on."
+        f"tables.{name}: it ends at {log.times[-1]:.10g} s, and the run at "
+        f"{study.last_time:.10g} s. Its last values hold from then on."
         for name, log in plant.logs.items()
-        if name in names and log.times[-1] < study.duration - study.step
+        if name in names and log.times[-1] < study.last_time - study.step
     ]

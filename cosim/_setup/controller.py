@@ -30,8 +30,14 @@ def build_controller(
     section: ControllerSection,
     problem: Problem,
     plant_gradients: Callable[[Array], tuple[Array, Array]] | None = None,
+    *,
+    first_time: float,
 ) -> tuple[Decider, ControllerSection]:
-    """Return the controller, and `section` with the defaults that it chose filled in."""
+    """Return the controller, and `section` with the defaults that it chose filled in.
+
+    `first_time` is that of its first sample, from which its own `start_time` counts.
+    """
+    start_time = first_time + section.start_time
     own = {}
     for key, reference in section.own_classes.items():
         options = next((value for role, value in section.options.items() if role == key), {})
@@ -42,7 +48,7 @@ def build_controller(
         "control_horizon": problem.control_horizon,
     }
     if "class" in own:
-        return OwnController(own["class"], section.start_time), section.model_copy(update=filled)
+        return OwnController(own["class"], start_time), section.model_copy(update=filled)
     choices = {role: getattr(section, role) for role in PARTS}
     choices |= {role: OwnPart(role, part, problem) for role, part in own.items()}
     with blame("controller"):
@@ -50,7 +56,7 @@ def build_controller(
             problem,
             section.method,
             settings=section.tunings,
-            start_time=section.start_time,
+            start_time=start_time,
             plant_gradients=plant_gradients,
             **choices,
         )
@@ -91,7 +97,7 @@ class ImmediateSolver:
             if not self._own_files:
                 raise
             cause = describe_failure(error, self._own_files)
-            raise RunError(f"The controller failed at {sample.time:g} s: {cause}") from error
+            raise RunError(f"The controller failed at {sample.time:.10g} s: {cause}") from error
         return Answer(decision, time.perf_counter() - started)
 
 
@@ -106,6 +112,7 @@ class Start(NamedTuple):
 class Trial:
     """A controller that is known to build and to take a step."""
 
+    first_time: float  # of the run's clock
     start: Start
     problem: Problem
     section: ControllerSection  # with every default filled in
@@ -114,7 +121,7 @@ class Trial:
 
 
 def read_start(setup: Setup, control: Control, *, contact_rig: bool) -> Start:
-    """Read the plant at time 0. A rig is read unarmed, or else the model's start values serve."""
+    """Read the plant at its start. A rig is read unarmed, or the model's start values serve."""
     if setup.plant.wiring.has_hardware and not contact_rig:
         groups = (control.design.inputs, control.design.disturbances)
         return Start(*(np.array([item.start for item in group]) for group in groups))
@@ -129,17 +136,19 @@ def try_controller(setup: Setup, control: Control, start: Start) -> Trial:
     with blame(str(setup.study.path)):
         problem = design.problem(*start)
         gradients = None if setup.plant.is_live else _no_gradients
-        controller, section = build_controller(design.section, problem, gradients)
+        controller, section = build_controller(
+            design.section, problem, gradients, first_time=phase.start
+        )
         outputs = problem.outputs(problem.start_state, *start, phase.parameters)
         outputs = np.where([output.measured for output in design.outputs], outputs, np.nan)
-        sample = Sample(0.0, outputs, *start, phase.parameters, phase.limits)
+        sample = Sample(phase.start, outputs, *start, phase.parameters, phase.limits)
         try:
             first = ImmediateSolver(controller, section).solve(sample).decision
         except RunError as error:  # from the user's own class, before any run has started
             raise InputError(f"{error} Mend its step().") from None
     failure = None if first.failure == _NO_PLANT else first.failure
     columns = ControllerColumns(design.section, design.equations, design.outputs, first)
-    return Trial(start, problem, section, columns, failure)
+    return Trial(phase.start, start, problem, section, columns, failure)
 
 
 def _no_gradients(inputs: Array) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from cosim._master import Component, Source, Wiring, describe
 from cosim._modelica import translate_model
+from cosim._setup.start_time import adopt_start_time
 from cosim._study import Study
 from cosim._study.loading import blame
 from cosim._study.paths import modelica_source
@@ -24,13 +25,15 @@ class Plant:
         self.logs: dict[str, Log] = {}
         for name, table in study.tables.items():
             with blame(f"tables.{name}"):
-                self.logs[name] = Log(table)
+                self.logs[name] = Log(table, study.first_time, study.start_date)
         self.components: dict[str, Component] = {}
         self.digests: dict[str, str] = {}
         """Of each component's Modelica text where that is read, so that an upgrade keeps it."""
         for name, section in study.components.items():
             with blame(f"components.{name}"):
                 self.components[name] = self._component(name, section)
+        fmus = {name: describe(each.fmu) for name, each in self.components.items()}
+        self.study, self.warnings = adopt_start_time(study, fmus)
         self.wiring = self.wire(self.components, self.logs)
         self.speed = self._shared_speed()
         """Plant seconds per wall-clock second; None if there is no rig to keep pace with."""
@@ -41,7 +44,8 @@ class Plant:
 
     def wire(self, components: Mapping[str, Component], sources: Mapping[str, Source]) -> Wiring:
         study = self.study
-        return Wiring(components, study.connections, sources, study.step, study.scheme)
+        timing = (study.step, study.scheme, study.first_time)
+        return Wiring(components, study.connections, sources, *timing)
 
     def _shared_speed(self) -> float | None:
         speeds = {}

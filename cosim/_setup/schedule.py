@@ -28,7 +28,7 @@ class Phase:
 
 
 def plan_phases(plant: Plant, design: ControlDesign | None) -> list[Phase]:
-    """Check the schedule and return its phases. The first starts at time 0."""
+    """Check the schedule and return its phases. The first starts with the run."""
     study = plant.study
     arrays, slots = _controller_values(design)
     settable = _settable_signals(plant)
@@ -38,8 +38,9 @@ def plan_phases(plant: Plant, design: ControlDesign | None) -> list[Phase]:
         copies = {name: array.copy() for name, array in arrays.items()}
         return Phase(start, dict(signals), copies.pop("parameters"), Limits(**copies))
 
-    phases = {0.0: snapshot(0.0)}
-    for index, change in sorted(enumerate(study.schedule), key=lambda entry: entry[1].at):
+    phases = {study.first_time: snapshot(study.first_time)}
+    steps = [study.step_at(study.time_of(change.at)) for change in study.schedule]
+    for index, change in sorted(enumerate(study.schedule), key=lambda entry: steps[entry[0]]):
         with blame(f"schedule.{index}.set"):
             for key, value in change.set.items():
                 if key in slots:
@@ -51,10 +52,10 @@ def plan_phases(plant: Plant, design: ControlDesign | None) -> list[Phase]:
                     signal = _signal(key, settable, plant, list(slots))
                     checked_value(plant.wiring.variables[signal], value, key)
                     signals[signal] = value
-            start = round(change.at / study.step) * study.step
+            start = study.time_at(steps[index])
             phases[start] = snapshot(start)
             _refuse_crossed(phases[start].limits)
-    return [phase for phase in phases.values() if phase.start < study.duration]
+    return [phase for phase in phases.values() if phase.start < study.last_time]
 
 
 def phase_at(phases: list[Phase], time: float) -> Phase:

@@ -1,6 +1,8 @@
 """A study, as it stands in its file. After loading, every path in it is absolute."""
 
+import math
 import re
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -8,13 +10,16 @@ from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from cosim._study.controller import ControllerSection
 from cosim._study.data_sections import FitSection, TableSection
+from cosim._study.moments import Moment
 from cosim._study.paths import named_paths
 from cosim._study.values import FmuValues, Values, divides, flatten
 from cosim._study.virtual_rig import VirtualRigSettings
-from fmus._common.schema import PositiveSeconds, Seconds, Table
+from fmus._common.errors import InputError
+from fmus._common.schema import PositiveSeconds, Table
 
 FORMAT = 1
 MAX_STEPS = 100_000_000
+_MAX_STEPS_FROM_ZERO = 1e11  # signals.csv has 15 digits for a time
 _NAME = re.compile(r"[^\W\d]\w*(-\w+)*")
 
 
@@ -60,8 +65,8 @@ class ComponentSection(Table):
 class ChangeSection(Table):
     """Changes during the run."""
 
-    at: Seconds
-    """When they happen: a whole number of steps."""
+    at: Moment
+    """When they happen, on the run's clock or as a date: a whole number of steps from the start."""
     set: Annotated[Values, Field(min_length=1)]
     """New values for `<component>.<input or parameter>`, `controller.prices.<name>`,
     `controller.parameters.<name>`, and the limits under `controller.inputs` and
@@ -77,6 +82,9 @@ class Study(Table):
     """A study file or bundled name whose keys hold wherever this file gives none."""
     name: str = "study"
     """Heads the report and names the result folder. Default: the file's name."""
+    start_time: Moment | None = None
+    """Where the clock of the FMUs, tables, schedule and signals.csv starts, such as "200 d". Or the
+    date and time at which that clock is 0. Default: what the FMUs ask for, or else 0."""
     duration: PositiveSeconds
     """Seconds, or a text such as "4 h"."""
     step: PositiveSeconds
@@ -105,6 +113,53 @@ class Study(Table):
     @property
     def steps(self) -> int:
         return round(self.duration / self.step)
+
+    @property
+    def start_date(self) -> datetime | None:
+        """The date and time of the first row, where `start_time` gives one."""
+        return self.start_time if isinstance(self.start_time, datetime) else None
+
+    @property
+    def first_time(self) -> float:
+        """The run's clock at the first row, in seconds."""
+        return self.start_time if isinstance(self.start_time, float) else 0.0
+
+    @property
+    def last_time(self) -> float:
+        return self.first_time + self.duration
+
+    def time_at(self, step: int) -> float:
+        """Return the run's clock after so many steps."""
+        return self.first_time + step * self.step
+
+    def step_at(self, time: float) -> int:
+        """Return how many steps the run has taken at a time of its clock."""
+        return round((time - self.first_time) / self.step)
+
+    def time_of(self, moment: float | datetime) -> float:
+        """Return a moment as a time of the run's clock."""
+        if not isinstance(moment, datetime):
+            return moment
+        if self.start_date is None:
+            raise InputError("a date needs a date as `start_time`. Give one, or a time here.")
+        if (moment.tzinfo is None) != (self.start_date.tzinfo is None):
+            raise InputError("give both this and `start_time` an offset from UTC, or neither.")
+        return (moment - self.start_date).total_seconds()
+
+    def check_schedule(self) -> None:
+        """Refuse a change that falls on no step of the run."""
+        for index, change in enumerate(self.schedule):
+            key = f"schedule.{index}.at"
+            try:
+                time = self.time_of(change.at)
+            except InputError as error:
+                raise InputError(f"{key}: {error}") from None
+            if self.step_at(time) < 0:
+                raise InputError(
+                    f"{key}: {time:.15g} s is before the run starts, at {self.first_time:.15g} s. "
+                    "The schedule is on the clock that `start_time` sets: add that to it."
+                )
+            self._require_whole_steps(key, time, self.first_time)
 
     def files(self) -> list[Path]:
         """Every file and folder that the study names."""
@@ -136,12 +191,27 @@ class Study(Table):
             )
         times = {"controller.sample_time": self.controller.sample_time} if self.controller else {}
         times["duration"] = self.duration
-        times |= {f"schedule.{index}.at": change.at for index, change in enumerate(self.schedule)}
         for key, time in times.items():
-            if not divides(self.step, time):
-                nearest = max(1, round(min(time, self.duration) / self.step)) * self.step
-                raise ValueError(
-                    f"{key}: {time:g} s is not a whole number of steps of {self.step:g} s. "
-                    f"Use {nearest:g} s, or change `step`."
-                )
+            self._require_whole_steps(key, time)
+        if abs(self.first_time) > _MAX_STEPS_FROM_ZERO * self.step:
+            raise ValueError(
+                f"start_time: a clock at {self.first_time:g} s cannot count steps of "
+                f"{self.step:g} s accurately. Start nearer to 0, or give a date and time."
+            )
+        self.check_schedule()
         return self
+
+    def _require_whole_steps(self, key: str, time: float, origin: float = 0.0) -> None:
+        span = time - origin
+        # Far from 0, the span has lost the last digits of the two times.
+        if divides(self.step, span) or (origin and _same(time, self.time_at(self.step_at(time)))):
+            return
+        nearest = origin + max(1, round(min(span, self.duration) / self.step)) * self.step
+        raise InputError(
+            f"{key}: {time:.15g} s is not a whole number of steps of {self.step:g} s"
+            f"{' from the start' if origin else ''}. Use {nearest:.15g} s, or change `step`."
+        )
+
+
+def _same(time: float, other: float) -> bool:
+    return math.isclose(time, other, rel_tol=1e-14)

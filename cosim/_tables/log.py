@@ -2,6 +2,7 @@
 
 import bisect
 import itertools
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +26,11 @@ class Log:
     A cell without a value is passed over. Before the first value and after the last, those hold.
     """
 
-    def __init__(self, section: TableSection) -> None:
+    def __init__(
+        self, section: TableSection, first_time: float = 0.0, start_date: datetime | None = None
+    ) -> None:
+        """`first_time` and `start_date` are the study's."""
+        self._first_time, self._start_date = first_time, start_date
         self._section, self._path = section, Path(section.file)
         grid = read_grid(self._path, section.sheet, section.encoding)
         self._delimiter = grid.delimiter
@@ -37,7 +42,7 @@ class Log:
         }
         self.is_interpolated = section.interpolation == "linear"
         self.times = self._read_times()
-        """Of every row, in seconds from the start of the run."""
+        """Of every row, in seconds on the run's clock."""
         self._series: dict[str, tuple[list[float], list[float]]] = {}
 
     def column(self, name: str) -> Array:
@@ -124,13 +129,22 @@ class Log:
                 f"'{rows[index].cell(at)}'. Sort the rows; over a clock change, export in UTC.",
             )
         start = self._section.start
-        if is_elapsed and start is None and times[0] > np.diff(times[:2]).sum() + _ROUNDING:
+        begins_late = times[0] - self._first_time > np.diff(times[:2]).sum() + _ROUNDING
+        if is_elapsed and start is None and begins_late:
             first, unit = rows[0].cell(at), self._time_unit()
-            remedy = f"Add a row for time 0, or set start = {times[0]:.15g} to begin the run there."
+            now = f"{self._first_time:.15g}"
+            remedy = (
+                f"Add a row for time {now}, or set start = {times[0]:.15g} to begin the run there."
+            )
             if unit == 1 and _SPREADSHEET_DAYS[0] < times[0] < _SPREADSHEET_DAYS[1]:
                 remedy += ' If these are a spreadsheet\'s dates, first set time_unit = "d".'
-            raise self._refusal(0, f"the table begins at {first}, and the run at 0. {remedy}")
-        return times - (0.0 if is_elapsed else times[0]) - (start or 0.0)
+            raise self._refusal(0, f"the table begins at {first}, and the run at {now}. {remedy}")
+        origin = 0.0 if is_elapsed else times[0]
+        if start is not None:
+            origin += start - self._first_time
+        elif (date := self._start_date) and not is_elapsed:
+            origin = date.replace(tzinfo=date.tzinfo or UTC).timestamp()
+        return times - origin
 
     def _time_unit(self) -> float:
         unit = self._section.time_unit or self._layout.units[self._layout.time_column] or "s"
