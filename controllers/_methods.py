@@ -64,6 +64,7 @@ METHODS = {
     "none": Method("mhe", "none", "empc"),
     "tma": Method("mhe", "tma", "empc"),
     "tma-no-time": Method("mhe", "tma", "empc"),
+    "tma-published": Method("mhe", "tma", "empc"),
     "residual": Method("mhe", "residual", "empc"),
     "exact": Method("output_bias", "exact", "offset_free"),
     "broyden": Method("output_bias", "broyden", "offset_free"),
@@ -130,6 +131,8 @@ def make_controller(
         raise SettingError(f"settings: no part is named '{min(unknown)}'. Check its spelling.")
     if method == "tma-no-time":
         tunings["tma"] = dataclasses.replace(tunings.get("tma", TMASettings()), time_term=False)
+    if method == "tma-published":
+        tunings["tma"] = TMASettings()
 
     def build(role: str, choice: object) -> Any:
         name = getattr(METHODS[method], role) if choice is None else choice
