@@ -8,7 +8,7 @@ from typing import Any
 
 from controllers import SettingError
 from cosim._study.data_sections import ParameterFile
-from cosim._study.overrides import assign, merge
+from cosim._study.overrides import assign, merge, remove
 from cosim._study.paths import anchor_paths, bundled_studies, named_paths
 from cosim._study.schema import FORMAT, Study
 from fmus._common.errors import InputError, suggest
@@ -25,7 +25,11 @@ def load_study(study: str | Path, overrides: Mapping[str, Any] | None = None) ->
     for key, value in (overrides or {}).items():
         if key == "extends":
             raise InputError("extends: this key cannot be overridden. Edit the study file.")
-        hints |= assign(table, key, value)
+        if key == "remove":
+            with blame("remove"):
+                remove(table, value)
+        else:
+            hints |= assign(table, key, value)
     # A bundled study lies among the installed files, where a user keeps none of theirs.
     anchor_paths(table, Path() if path in bundled_studies().values() else path.parent)
     try:
@@ -82,11 +86,15 @@ def _read_extended(path: Path, descendants: tuple[Path, ...]) -> dict[str, Any]:
     _check_format(table.get("format"), path)
     anchor_paths(table, path.parent)
     if "extends" not in table:
+        if "remove" in table:
+            raise InputError(f"{path}: remove: nothing is inherited. Add `extends`, or drop this.")
         return table
     with blame(f"{path}: extends"):
         parent = locate(str(table.pop("extends")), path.parent)
     base = _read_extended(parent, (*descendants, path.resolve()))
     base.pop("name", None)
+    with blame(f"{path}: remove"):
+        remove(base, table.pop("remove", []))
     merge(base, table)
     return base
 

@@ -1,7 +1,7 @@
-"""Laying one study over another: `extends`, and `--set KEY=VALUE`."""
+"""Laying one study over another: `extends`, `remove`, and `--set KEY=VALUE`."""
 
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import PurePath
 from typing import Any
 
@@ -67,6 +67,33 @@ def assign(study: dict[str, Any], key: str, value: Any) -> dict[str, str]:
         _displace(holder, slot)
     holder[slot] = _plain(value)
     return hints
+
+
+def remove(study: dict[str, Any], keys: object) -> None:
+    """Delete the entries at these dotted keys. Numbers count a list as it was before."""
+    if not isinstance(keys, list | tuple) or not all(isinstance(key, str) for key in keys):
+        raise InputError('write a list of keys, such as ["controller.constraints.T"].')
+    entries = list(_entries(study, ""))
+    names = [key.replace('"', "") for key in keys]
+    for name in names:
+        if not any(key == name for key, _, _ in entries):
+            known = (key for key, _, _ in entries)
+            raise InputError(f"there is no '{name}' to remove. {suggest(name, known)}")
+    # From the back, an entry goes before its holder, and a list keeps the numbers still needed.
+    emptied: list[object] = []
+    for key, holder, slot in reversed(entries):
+        if key in names or any(holder[slot] is table for table in emptied):
+            removed = holder.pop(slot)
+            # `tank.level = {...}` nests, and a bare `tank = {}` would name a variable.
+            if isinstance(removed, dict) and holder == {}:
+                emptied.append(holder)
+
+
+def _entries(holder: Any, prefix: str) -> Iterator[tuple[str, Any, Any]]:
+    if isinstance(holder, dict | list):
+        for slot in holder if isinstance(holder, dict) else range(len(holder)):
+            yield f"{prefix}{slot}", holder, slot
+            yield from _entries(holder[slot], f"{prefix}{slot}.")
 
 
 def _next_slot(holder: Any, parts: list[str], key: str) -> tuple[Any, list[str]]:

@@ -80,6 +80,8 @@ class Study(Table):
     """The version of this file format."""
     extends: str | None = None
     """A study file or bundled name whose keys hold wherever this file gives none."""
+    remove: list[str] | None = None
+    """Dotted keys of what `extends` supplies and this study does without."""
     name: str = "study"
     """Heads the report and names the result folder. Default: the file's name."""
     start_time: Moment | None = None

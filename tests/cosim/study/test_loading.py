@@ -115,3 +115,35 @@ def test_the_schema_accepts_the_bundled_studies_and_no_typo():
 def test_a_fitted_parameter_of_a_subcomponent_needs_no_quotes():
     fit = {"parameters": {"wall": {"G": {"min": 1}, "C": {}}}, "outputs": {"T": "log.T"}}
     assert list(load_study("williams-otto", {"fit": fit}).fit.parameters) == ["wall.G", "wall.C"]
+
+
+def test_an_inherited_entry_can_be_removed(tmp_path):
+    changes = "".join(f"\n[[schedule]]\nat = {at}\nset.plant.u = 1" for at in (60, 120, 180))
+    write_project(tmp_path, 'pipe.T = { from = "a.b" }' + changes)
+    child = tmp_path / "child.toml"
+    child.write_text("""
+        format = 1
+        extends = "tank.toml"
+        remove = [
+            "controller.measurements.pipe.T", "schedule.0", "schedule.1", "controller.inputs.u"
+        ]
+        controller.inputs.v = { to = "plant.u", min = 0, max = 1 }
+    """)
+    study = load_study(child)
+    assert (list(study.controller.measurements), list(study.controller.inputs)) == (["y"], ["v"])
+    assert [change.at for change in study.schedule] == [180]
+    assert "remove" not in study.as_table()
+    assert load_study(child, {"remove": ["controller"]}).controller is None
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('extends = "williams-otto"\nremove = ["controler"]', "remove: .*mean 'controller'"),
+        ('extends = "williams-otto"\nremove = "controller"', "remove: write a list"),
+        ('remove = ["controller"]', "remove: nothing is inherited"),
+    ],
+)
+def test_a_removal_that_misses_is_refused(tmp_path, text, message):
+    with pytest.raises(cosim.InputError, match=message):
+        load_study(write_project(tmp_path, study=f"format = 1\n{text}"))
