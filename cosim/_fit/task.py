@@ -157,7 +157,9 @@ def _experiment(study: Study, fit: FitSection, task: Task, file: str) -> Experim
 
     def converted(source: str, variable: Variable, values: Array) -> Array:
         with blame(source):
-            factor, offset = conversion(log.units[source.partition(".")[2]], variable.unit)
+            factor, offset = conversion(
+                log.units[source.partition(".")[2]], variable.unit, is_logged=True
+            )
         return factor * values + offset
 
     inputs = np.empty((len(times), len(task.equations.inputs)))

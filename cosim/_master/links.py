@@ -104,5 +104,10 @@ def port_conversion(
     """
     ends = (source, destination)
     definitions = (members[end.owner].info.units if end.owner in members else {} for end in ends)
-    factor, offset = conversion(source.variable.unit, destination.variable.unit, *definitions)
+    factor, offset = conversion(
+        source.variable.unit,
+        destination.variable.unit,
+        *definitions,
+        is_logged=source.owner not in members,
+    )
     return factor, 0.0 if any(end.variable.is_difference for end in ends) else offset
