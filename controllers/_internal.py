@@ -9,7 +9,7 @@ from controllers._numerics.call import Call
 from controllers._numerics.integration.kernels import build_kernels
 from controllers._numerics.integration.rollout import Integrator, Rollout, Seeds
 from controllers._settings import time_fields
-from controllers._types import Array
+from controllers._types import Array, Verdict
 
 __all__ = [
     "DEFAULT_METHOD",
@@ -22,6 +22,7 @@ __all__ = [
     "Integrator",
     "Rollout",
     "Seeds",
+    "Verdict",
     "build_kernels",
     "diagnose",
     "known_outputs",

@@ -37,9 +37,9 @@ def with_lags(model: Model, settling_time: float | None) -> Model:
         for i in lagged
     ]
     arguments = [ca.vertcat(own, lags), *others]
-    named = model.named and ca.Function(
-        "named", arguments, model.named.call([own, *others]), list("xudp"), model.named.name_out()
-    )
+    if (named := model.named) is not None:
+        results = named.call([own, *others])
+        named = ca.Function("named", arguments, results, named.name_in(), named.name_out())
     return replace(
         model,
         dynamics=ca.Function("dynamics", arguments, [rates]),

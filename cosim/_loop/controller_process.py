@@ -4,14 +4,19 @@ Run as a module, this is that process.
 """
 
 import contextlib
+import dataclasses
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Self
 
-from controllers import Decision, Sample, Status
+from controllers import Decision, Event, Finding, Sample, Status
 from cosim._process import Child, Parent
 from cosim._setup.control_problem import ControlDesign
 from cosim._setup.controller import Answer, ImmediateSolver, Trial, build_controller
+from fmus._common.errors import RunError
+
+_FINDINGS = "findings"
+_FINDINGS_WAIT = 5.0  # seconds: a solve that hangs must not keep the run from ending
 
 
 class BackgroundSolver:
@@ -24,6 +29,7 @@ class BackgroundSolver:
         self._recipe = (trial.section, libraries, trial.start, trial.first_time)
         self._pending: deque[Future[Answer]] = deque()
         self._ready: Answer | None = None
+        self._noticed: list[Event] = []  # a late move is dropped, but not what came with it
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
@@ -56,7 +62,16 @@ class BackgroundSolver:
         answer = None
         while self._pending and self._pending[0].done():
             answer = self._pending.popleft().result()
-        return None if self._pending else answer
+            self._noticed += answer.decision.events
+        if self._pending or answer is None:
+            return None
+        events, self._noticed = tuple(self._noticed), []
+        return answer._replace(decision=dataclasses.replace(answer.decision, events=events))
+
+    def findings(self) -> list[Finding]:
+        with contextlib.suppress(TimeoutError, RunError):
+            return list(self._caller.submit(self._child.call, _FINDINGS).result(_FINDINGS_WAIT))
+        return []
 
     def _stop(self) -> None:
         self._child.kill()  # which frees the thread that waits for it
@@ -65,13 +80,13 @@ class BackgroundSolver:
 
 
 class _ControllerService:
-    """The first request is the controller's recipe, and each later one a sample."""
+    """The first request is the controller's recipe, and each later one a sample or `_FINDINGS`."""
 
     _solver: ImmediateSolver | None = None
 
-    def answer(self, request: Any) -> Answer | None:
+    def answer(self, request: Any) -> Answer | list[Finding] | None:
         if self._solver is not None:
-            return self._solver.solve(request)
+            return self._solver.findings() if request == _FINDINGS else self._solver.solve(request)
         section, libraries, start, first_time = request
         problem = ControlDesign(section, libraries).problem(*start)
         controller, _ = build_controller(section, problem, first_time=first_time)

@@ -36,7 +36,7 @@ class Live:
     def start(self, control: Control) -> Start:
         # The rig has moved on since a resumed run started.
         if self._past and (first := next(self._past.samples(self._setup, control), None)):
-            return Start(first.inputs, first.disturbances)
+            return Start(first.inputs, first.disturbances, first.outputs)
         return read_start(self._setup, control, contact_rig=True)
 
     def begin(self, summary: Summary) -> None:

@@ -61,17 +61,21 @@ class Past:
             is_sample = np.round((block[:, 0] - study.first_time) / study.step) % stride == 0
             for values in block[is_sample & (block[:, 0] < self.last_row["time"])]:
                 row = dict(zip(reader.columns, values.tolist(), strict=True))
-                outputs, inputs, disturbances = (
+                outputs, inputs, disturbances, readback = (
                     np.array([row.get(f"controller.{kind}.{item.name}", np.nan) for item in group])
                     for kind, group in (
                         ("measured", design.outputs),
                         ("applied", design.inputs),
                         ("measured", design.disturbances),
+                        ("readback", design.inputs),
                     )
                 )
                 time = study.time_at(study.step_at(row["time"]))
                 phase = phase_at(setup.phases, time)
-                yield Sample(time, outputs, inputs, disturbances, phase.parameters, phase.limits)
+                told = readback if control.ports.readbacks.signals else None
+                yield Sample(
+                    time, outputs, inputs, disturbances, phase.parameters, phase.limits, told
+                )
 
     def start_values(self, setup: Setup) -> dict[str, dict[str, float]]:
         """Return the last states and free inputs of each simulated component of a live run."""

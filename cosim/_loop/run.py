@@ -1,23 +1,33 @@
 """One run of a study, simulated or live, from its empty result folder to its summary."""
 
+import dataclasses
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import get_args
+from typing import cast, get_args
 
 from controllers import Status
 from controllers._internal import Array
 from cosim._loop.mode import Gradients, Mode, Wait
 from cosim._loop.resume import Past
-from cosim._loop.sampling import Feedback, Instruments
+from cosim._loop.sampling import Feedback, Instruments, Solver
 from cosim._loop.stop import stop_requests
 from cosim._master import System
 from cosim._results.signals import Recorder, format_cells
-from cosim._results.summary import FORMAT, EventLog, Summary, Timing, versions, write_summary
+from cosim._results.summary import (
+    FORMAT,
+    EventLog,
+    FindingSummary,
+    Summary,
+    Timing,
+    versions,
+    write_summary,
+)
 from cosim._setup import Setup
 from cosim._setup.controller import Trial, try_controller
 from cosim._setup.schedule import Phase, phase_at
+from cosim._setup.signal_map import LoopPorts
 from cosim._study.controller import ControllerSection
 from cosim._study.writing import write_study
 
@@ -73,6 +83,8 @@ class Run:
             stack.callback(self._publish)
             # The rig comes last, so that it is made safe first and waits for nothing at the start.
             solver = trial and stack.enter_context(mode.solver(trial, self._now(plant_gradients)))
+            if setup.control and solver:
+                stack.callback(self._note_findings, solver, setup.control.ports.units)
             self._system = system = stack.enter_context(mode.system())
             units = {name: system.wiring.variables[name].unit for name in self._plant_columns()}
             if setup.control and trial and solver:
@@ -152,6 +164,12 @@ class Run:
             self.events.add(first_time, warning)
         write_summary(self._folder, self.summary)
 
+    def _note_findings(self, solver: Solver, units: dict[str, str]) -> None:
+        self.summary["findings"] = [
+            cast(FindingSummary, dataclasses.asdict(each) | {"unit": units.get(each.name, "")})
+            for each in solver.findings()
+        ]
+
     def _publish(self) -> None:
         """Bring summary.json up to date."""
         summary = self.summary
@@ -161,6 +179,8 @@ class Run:
             summary["solver_failures"] += sum(feedback.statuses[status] for status in _FAILURES)
             summary["missed_deadlines"] += feedback.statuses[Status.DEADLINE_MISSED]
             feedback.statuses.clear()
+            if belief := feedback.belief:
+                summary["verdict"], summary["verdict_reason"] = belief.verdict, belief.reason
             summary["timings"]["controller_median"] = feedback.solve_times.quantile(0.5)
             summary["timings"]["controller_p99"] = feedback.solve_times.quantile(0.99)
         write_summary(self._folder, summary)
@@ -183,10 +203,17 @@ def _opening_summary(setup: Setup) -> Summary:
         "sense": section.sense if section else "maximize",
         "final_profit": None,
         "optimum": None,
+        "no_optimum": None,
         "gap": None,
+        "loss": None,
         "settling_time": None,
         "violation": None,
         "violations": {},
+        "peak_violation": None,
+        "time_outside": None,
+        "verdict": None,
+        "verdict_reason": None,
+        "findings": [],
         "solver_failures": 0,
         "missed_deadlines": 0,
         "live": None,
@@ -195,18 +222,20 @@ def _opening_summary(setup: Setup) -> Summary:
         "models": setup.digests,
         "events": [],
         "phases": [],
-        "loop": _loop_signals(section) if section else None,
+        "loop": _loop_signals(section, setup.control.ports) if section and setup.control else None,
         "units": {},
         "contours": None,
     }
 
 
-def _loop_signals(section: ControllerSection) -> dict[str, dict[str, str]]:
+def _loop_signals(section: ControllerSection, ports: LoopPorts) -> dict[str, dict[str, str]]:
     return {
         "inputs": {name: entry.to for name, entry in section.inputs.items()},
         "disturbances": {name: entry.source for name, entry in section.disturbances.items()},
         "measurements": {name: entry.source for name, entry in section.measurements.items()},
         "constraints": {k: e.source for k, e in section.constraints.items() if e.source},
+        "truths": ports.truths.signals,
+        "readbacks": ports.readbacks.signals,
     }
 
 

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from controllers import Decision, Sample, Status
+from controllers import Decision, Finding, Modifiers, Sample, Status
 from controllers._internal import Array
 from cosim._master import System
 from cosim._results.columns import ControllerColumns
@@ -26,16 +26,20 @@ class Solver(Protocol):
 
     def poll(self) -> Answer | None: ...
 
+    def findings(self) -> list[Finding]: ...
+
 
 class Instruments:
     """Sensors and actuators. Simulated readings get their noise here."""
 
     def __init__(self, control: Control, system: System, seed: int, *, armed: bool) -> None:
         self._ports, self._system, self._armed = control.ports, system, armed
+        self._formulas = control.design.formulas
         section, outputs = control.design.section, control.design.outputs
         self._rigs = hardware_names(system.wiring.components)
         self._read = system.reader([self._as_applied(signal) for signal in self._ports.signals])
         self._unmeasured = np.array([not output.measured for output in outputs])
+        self._no_sensor = np.array([output.name not in section.measurements for output in outputs])
 
         readings = [section.measurements.get(output.name) for output in outputs]
         readings += section.disturbances.values()
@@ -50,20 +54,27 @@ class Instruments:
         self._output_flags = [
             self._flags([r.source] if r else []) for r in readings[: len(outputs)]
         ]
+        self._readback_flags = [
+            self._flags([entry.readback] if entry.readback else [])
+            for entry in section.inputs.values()
+        ]
 
-    def true_values(self) -> tuple[Array, Array, Array]:
-        """Return y, u and d as they are now, without added noise."""
-        return self._ports.split(self._read())
+    def true_values(self, phase: Phase) -> tuple[Array, Array, Array]:
+        """Return y, u and d as they are scored now."""
+        return self._ports.truth(self._read(), phase.parameters)
 
     def sample(self, phase: Phase) -> Sample:
-        outputs, inputs, disturbances = self.true_values()
+        values = self._read()
+        outputs, inputs, disturbances = self._ports.split(values)
         noise = self._noise * self._random.standard_normal(len(self._noise))
         outputs += noise[: len(outputs)]
-        outputs[self._missing() if self._rigs else self._unmeasured] = np.nan
-        disturbances = disturbances + noise[len(outputs) :]
-        return Sample(
-            self._system.time, outputs, inputs, disturbances, phase.parameters, phase.limits
-        )
+        outputs[self._missing() if self._rigs else self._no_sensor] = np.nan
+        conditions = (inputs, disturbances + noise[len(outputs) :], phase.parameters)
+        outputs = self._formulas.complete(outputs, *conditions)
+        outputs[self._unmeasured] = np.nan
+        if (readback := self._ports.readback(values)) is not None:
+            readback[[not all(map(self._system.get, f)) for f in self._readback_flags]] = np.nan
+        return Sample(self._system.time, outputs, *conditions, phase.limits, readback)
 
     def apply(self, inputs: Array) -> None:
         """Set the inputs. A rig that is not armed keeps its own, so those are what is recorded."""
@@ -79,7 +90,7 @@ class Instruments:
         none_count = not all(map(get, self._vital_flags))
         return [
             bool(unmeasured) or none_count or not all(map(get, flags))
-            for unmeasured, flags in zip(self._unmeasured, self._output_flags, strict=True)
+            for unmeasured, flags in zip(self._no_sensor, self._output_flags, strict=True)
         ]
 
     def _on_rig(self, signal: str) -> bool:
@@ -109,6 +120,8 @@ class Feedback:
         self._columns, self._events = columns, events
         self.solve_times = Durations()
         self.statuses: Counter[Status] = Counter()
+        self.belief: Modifiers | None = None
+        """The latest modifiers that held a verdict."""
         self._warned: set[str] = set()
         self._sample_cells = self._decision_cells = ""
 
@@ -123,13 +136,17 @@ class Feedback:
             self._accept(answer, self._sample)
         elif not self._decision_cells:
             self._accept(Answer(Decision(self._sample.inputs, Status.WAITING), 0.0), self._sample)
-        profit = self._design.objective_at(*self._instruments.true_values(), phase.parameters)
+        profit = self._design.objective_at(*self._instruments.true_values(phase), phase.parameters)
         return f"{self._sample_cells},{self._decision_cells},{format_cells([profit])}"
 
     def _accept(self, answer: Answer, sample: Sample) -> None:
         decision = answer.decision
         self.statuses[decision.status] += 1
         self._decision_cells = format_cells(self._columns.of_decision(*answer))
+        for event in decision.events:
+            self._events.add(sample.time, event.message, kind=event.kind)
+        if decision.modifiers and decision.modifiers.verdict:
+            self.belief = decision.modifiers
         if decision.status == Status.OK:
             self._instruments.apply(decision.inputs)
         elif decision.status != Status.WAITING:

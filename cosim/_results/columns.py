@@ -1,13 +1,17 @@
 """The `controller.*` columns of signals.csv."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import get_args
 
 import numpy as np
 
-from controllers import Decision, Modifiers, Output, Sample
-from controllers._internal import Array
+from controllers import Decision, Model, Modifiers, Sample
+from controllers._internal import Array, Verdict
 from cosim._study.controller import ControllerSection
-from fmus._equations import Equations
+
+VERDICTS: tuple[str, ...] = get_args(Verdict)
+"""`controller.verdict` holds the index into these."""
 
 
 class ControllerColumns:
@@ -16,25 +20,33 @@ class ControllerColumns:
     def __init__(
         self,
         section: ControllerSection,
-        equations: Equations,
-        model_outputs: Sequence[Output],
+        model: Model,
+        known_units: Mapping[str, str],
         first: Decision,
     ) -> None:
-        """`first` shows what this controller reports: an estimate, and which diagnostics."""
-        unit = {name: variable.unit for name, variable in equations.variables.items()}
+        """`first` shows what this controller reports: a verdict, and which diagnostics."""
+        unit = defaultdict(str, known_units)
         inputs = list(section.inputs)
-        outputs = [item.name for item in model_outputs]
-        self._measured = [row for row, item in enumerate(model_outputs) if item.measured]
+        outputs = [item.name for item in model.outputs]
+        self._measured = [row for row, item in enumerate(model.outputs) if item.measured]
         self._limited = [outputs.index(name) for name in section.constraints]
         self._sizes = len(outputs), len(inputs)
         self._has_parts = section.own_class is None
         self._diagnostics = list(first.modifiers.diagnostics) if first.modifiers else []
-        states = [item.name for item in (*equations.states, *equations.algebraics)]
+        self._verdict = [np.nan] if first.modifiers and first.modifiers.verdict else []
+        self._read_back = [row for row, e in enumerate(section.inputs.values()) if e.readback]
+        states = [item.name for item in model.states]
+        for row, name in enumerate(states):
+            # The lag that a static model gives an output is that output's estimate.
+            output = name.removeprefix("lagged ")
+            unit[name], states[row] = unit[output], name if output in states else output
         self._estimate = np.full(2 * len(states), np.nan)
 
         read = [outputs[row] for row in self._measured] + list(section.disturbances)
         units = {f"measured.{name}": unit[name] for name in read}
-        units |= {f"{kind}.{name}": unit[name] for kind in ("applied", "move") for name in inputs}
+        units |= {f"applied.{name}": unit[name] for name in inputs}
+        units |= {f"readback.{inputs[row]}": unit[inputs[row]] for row in self._read_back}
+        units |= {f"move.{name}": unit[name] for name in inputs}
         if self._has_parts:
             units |= {f"estimate.{name}": unit[name] for name in states}
             units |= {f"drift.{name}": _per(unit[name], "s") for name in states}
@@ -49,11 +61,14 @@ class ControllerColumns:
             units |= {f"modifier.backoff.{y}": unit[y] for y in section.constraints}
             units |= {f"modifier.probe.{u}": unit[u] for u in inputs}
             units |= {f"diagnostic.{key}": "" for key in self._diagnostics}
+            units |= {"verdict": ""} if self._verdict else {}
         units |= {"status": "", "solve_time": "s", "profit": ""}
         self.units = {f"controller.{name}": text for name, text in units.items()}
 
     def of_sample(self, sample: Sample) -> list[float]:
-        parts = (sample.outputs[self._measured], sample.disturbances, sample.inputs)
+        parts = [sample.outputs[self._measured], sample.disturbances, sample.inputs]
+        if sample.readback is not None:
+            parts.append(sample.readback[self._read_back])
         return [value for part in parts for value in part.tolist()]
 
     def of_decision(self, decision: Decision, solve_time: float) -> list[float]:
@@ -62,7 +77,10 @@ class ControllerColumns:
         if self._has_parts:
             if decision.estimate is not None:
                 self._estimate = np.concatenate([decision.estimate.state, decision.estimate.drift])
-            parts += [self._estimate, *self._of_modifiers(decision.modifiers or Modifiers())]
+            modifiers = decision.modifiers or Modifiers()
+            if self._verdict and modifiers.verdict:
+                self._verdict = [VERDICTS.index(modifiers.verdict)]
+            parts += [self._estimate, *self._of_modifiers(modifiers), self._verdict]
         return [*np.concatenate(parts).tolist(), int(decision.status), solve_time]
 
     def _of_modifiers(self, modifiers: Modifiers) -> list[Array]:

@@ -26,6 +26,19 @@ Timing = Literal["total", "prepare", "loop", "controller_median", "controller_p9
 class Event(TypedDict):
     time: float
     message: str
+    kind: NotRequired[str]  # of what the controller has noticed, such as "sensor_frozen"
+
+
+class FindingSummary(TypedDict):
+    """A `controllers.Finding`, and the unit of the variable that it names."""
+
+    kind: str
+    name: str
+    value: float | None
+    deviation: float | None
+    effect: float | None
+    significant: bool
+    unit: str
 
 
 class LiveSummary(TypedDict):
@@ -68,10 +81,17 @@ class Summary(TypedDict):
     sense: str
     final_profit: float | None
     optimum: float | None
+    no_optimum: str | None  # why there is none
     gap: float | None
+    loss: float | None  # the mean over the whole run of what the objective falls short by
     settling_time: float | None
     violation: float | None
     violations: dict[str, float]
+    peak_violation: float | None
+    time_outside: float | None
+    verdict: str | None  # the controller's own, at the end
+    verdict_reason: str | None
+    findings: list[FindingSummary]
     solver_failures: int
     missed_deadlines: int
     live: LiveSummary | None
@@ -138,9 +158,11 @@ class EventLog:
     def __init__(self, entries: list[Event]) -> None:
         self.entries = entries
 
-    def add(self, time: float, message: str, *, always: bool = False) -> None:
+    def add(self, time: float, message: str, *, always: bool = False, kind: str = "") -> None:
         if len(self.entries) < MAX_EVENTS or always:
             self.entries.append({"time": time, "message": message})
+            if kind:
+                self.entries[-1]["kind"] = kind
         if len(self.entries) == MAX_EVENTS:
             self.entries.append({"time": time, "message": "Later events are only in signals.csv."})
 

@@ -84,4 +84,6 @@ class Reference:
         facts += [array.tolist() for array in (*arrays, ports.factor, ports.offset)]
         facts += [design.equations.digest, design.sign, list(design.section.constraints)]
         code = (Path(str(module.__file__)).read_bytes() for module in (optimum, steady_plant))
-        return digest(repr(facts), design.objective.serialize(), *code)
+        return digest(
+            repr(facts), design.objective.serialize(), design.formulas.function.serialize(), *code
+        )

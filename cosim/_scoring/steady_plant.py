@@ -87,11 +87,8 @@ class SteadyPlant:
                 self._system = None
                 continue
             self._strides = self._strides[self._strides.index(stride) :]
-            outputs, _, disturbances = self._control.ports.split(values)
-            objective = self._control.design.objective_at(
-                outputs, inputs, disturbances, phase.parameters
-            )
-            return SteadyPoint(objective, outputs)
+            true = self._control.ports.truth(values, phase.parameters)
+            return SteadyPoint(self._control.design.objective_at(*true, phase.parameters), true[0])
         return None
 
     def gradients(self, inputs: Array, phase: Phase, time: float) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 
 import casadi as ca
 import numpy as np
@@ -10,6 +10,8 @@ import numpy as np
 from controllers import Condition, Input, Model, Output, Problem, State
 from controllers._internal import Array, Call
 from cosim._modelica import translate_model
+from cosim._setup.blank_model import blank_equations
+from cosim._setup.limit_formulas import LimitFormulas
 from cosim._study.controller import ControllerSection
 from cosim._study.loading import blame
 from fmus._c.native import compile_functions
@@ -21,12 +23,18 @@ from fmus._modelica import evaluate_formula
 class ControlDesign:
     """The controller's model and objective. It holds nothing of the plant."""
 
-    def __init__(self, section: ControllerSection, libraries: list[str]) -> None:
+    def __init__(
+        self, section: ControllerSection, libraries: list[str], readings: Array | None = None
+    ) -> None:
+        """`readings` are the first ones, which stand in for a model where the study has none."""
         self.section = section
-        with blame("controller"):
-            self.equations, _ = translate_model(
-                section.source, section.model, section.parameters, libraries, events=False
-            )
+        if section.model is None:
+            self.equations = blank_equations(section, readings)
+        else:
+            with blame("controller"):
+                self.equations, _ = translate_model(
+                    section.source, section.model, section.parameters, libraries, events=False
+                )
         self.variables = self.equations.variables
         self._check_names()
 
@@ -40,28 +48,35 @@ class ControlDesign:
             *(Condition(name, price) for name, price in section.prices.items()),
         ]
         self._build_functions()
+        self.outputs = [self.formulas.describe(output) for output in self.outputs]
 
     @property
     def sign(self) -> float:
         """The objective times this is a profit: more is better."""
         return 1.0 if self.section.sense == "maximize" else -1.0
 
-    def problem(self, inputs: Array, disturbances: Array) -> Problem:
-        """Return the problem for a controller that starts at these inputs and disturbances."""
+    def problem(self, inputs: Array, disturbances: Array, readings: Array | None = None) -> Problem:
+        """Return the problem for a controller that starts at these values."""
+        if self.section.model is None and readings is not None:
+            return ControlDesign(self.section, [], readings).problem(inputs, disturbances)
+        states = self._states(inputs, disturbances)
+        conditions = (inputs, disturbances, np.array([item.start for item in self.parameters]))
+        outputs = self._measure([state.start for state in states], *conditions)
         model = Model(
             dynamics=self._dynamics,
             measure=self._measure,
-            states=self._states(inputs, disturbances),
+            states=states,
             inputs=[
                 dataclasses.replace(item, start=float(value))
                 for item, value in zip(self.inputs, inputs, strict=True)
             ],
-            outputs=self.outputs,
+            outputs=self.formulas.with_noise(self.outputs, outputs, *conditions),
             disturbances=[
                 dataclasses.replace(item, start=float(value))
                 for item, value in zip(self.disturbances, disturbances, strict=True)
             ],
             parameters=self.parameters,
+            named=self._named,
         )
         section = self.section
         with blame("controller"):
@@ -72,16 +87,18 @@ class ControlDesign:
                 section.prediction_horizon,
                 section.control_horizon,
                 compile=compile_functions,
+                settling_time=section.settling_time,
             )
 
     def objective_at(self, *arguments: Array) -> float:
         """Return the objective at (y, u, d, p)."""
         return float(self._objective(*arguments)[0][0])
 
-    def failed_assertions(self, *arguments: Array) -> list[str]:
+    def failed_assertions(self, state: Array, *conditions: Array) -> list[str]:
         """Return the messages of the model's asserts that do not hold at (x, u, d, p)."""
         assertions = self.equations.assertions
-        holds = self._check(*arguments).full().ravel() if assertions else ()
+        own = state[: self._check.numel_in(0)]  # the problem may have added lags
+        holds = self._check(own, *conditions).full().ravel() if assertions else ()
         return [item.message for item, held in zip(assertions, holds, strict=True) if not held]
 
     def _check_names(self) -> None:
@@ -91,7 +108,14 @@ class ControlDesign:
         self._require("inputs", section.inputs, inputs, "input")
         self._require("disturbances", section.disturbances, inputs, "input")
         self._require("measurements", section.measurements, results, "state or output")
-        self._require("constraints", section.constraints, results, "state or output")
+        formulas = {name for name, entry in section.constraints.items() if entry.expression}
+        limited = [name for name in section.constraints if name not in formulas]
+        self._require("constraints", limited, results, "state or output")
+        if taken := formulas & {*self.variables, *section.prices}:
+            raise InputError(
+                f"controller.constraints.{min(taken)}: a variable or a price has this name. "
+                "Give the `expression` a name of its own."
+            )
         self._require("start", section.start, inputs + _names(equations.states), "state or input")
         for name in inputs:
             if name in section.inputs and name in section.disturbances:
@@ -103,7 +127,7 @@ class ControlDesign:
                 )
         if taken := section.prices.keys() & self.variables.keys():
             raise InputError(
-                f"controller.prices.{min(taken)}: {section.model} has a variable of this name. "
+                f"controller.prices.{min(taken)}: {self._title} has a variable of this name. "
                 "Rename the price, or set the variable under `parameters`."
             )
 
@@ -111,9 +135,14 @@ class ControlDesign:
         for name in names:
             if name not in valid:
                 raise InputError(
-                    f"controller.{key}.{name}: {self.section.model} has no such {kind}. "
+                    f"controller.{key}.{name}: {self._title} has no such {kind}. "
                     + suggest(name, valid)
+                    + " To limit a formula, give its `expression`." * (key == "constraints")
                 )
+
+    @property
+    def _title(self) -> str:
+        return self.section.model or "the study"
 
     def _input(self, name: str) -> Input:
         entry, variable = self.section.inputs[name], self.variables[name]
@@ -134,9 +163,11 @@ class ControlDesign:
             name,
             min=-math.inf if limits is None or limits.min is None else limits.min,
             max=math.inf if limits is None or limits.max is None else limits.max,
-            nominal=self.variables[name].nominal,
+            nominal=self.variables[name].nominal if name in self.variables else None,
             noise=None if reading is None else reading.noise,
             measured=reading is not None,
+            period=None if reading is None else reading.period,
+            delay=None if reading is None else reading.delay,
         )
 
     def _condition(self, name: str) -> Condition:
@@ -156,6 +187,11 @@ class ControlDesign:
         computed = ca.vertsplit(equations.compute(*point)) if equations.computed else []
         known |= dict(zip(_names(equations.computed), computed, strict=True))
 
+        arguments = [_column(group.values()) for group in (x, u, d, p)]
+        y = _symbols(self.outputs)
+        self.formulas = LimitFormulas(section, known, y, arguments[1:], self._evaluate)
+        known |= self.formulas.in_model
+
         rates = ca.vertcat(*equations.dynamics(*point))
         outputs = _column(known[output.name] for output in self.outputs)
         holds = equations.check(*point)
@@ -164,28 +200,30 @@ class ControlDesign:
                 f"controller.model: {section.model} depends on `time`, so it has no steady state "
                 "to optimise. Make that signal an input, and list it under `disturbances`."
             )
-        arguments = [_column(group.values()) for group in (x, u, d, p)]
         self._dynamics = ca.Function("dynamics", arguments, [rates])
         self._measure = ca.Function("measure", arguments, [outputs])
         self._check = ca.Function("check", arguments, [ca.substitute(holds, time, 0)])
         self._model_inputs = ca.Function("model_inputs", arguments[1:], point[3:5])
+        varying = [item.name for item in equations.computed if item.variability == "continuous"]
+        self._named = _named_function(arguments, {name: known[name] for name in varying}, time)
 
-        y = _symbols(self.outputs)
         fixed = ("constant", "parameter")
         names = {name: known[name] for name, v in self.variables.items() if v.variability in fixed}
         names |= {item.name: known[item.name] for item in equations.inputs} | p
         names |= {name: y[name] for name in section.measurements}
         with blame(f"controller.{section.sense}"):
-            value = evaluate_formula(
-                getattr(section, section.sense),
-                names,
-                booleans=[name for name, v in self.variables.items() if v.type == "boolean"],
-                names_are="measurement, input, disturbance, parameter or price",
-            )
+            kinds = "measurement, input, disturbance, parameter or price"
+            value = self._evaluate(getattr(section, section.sense), names, kinds)
         arguments[0] = _column(y.values())
         self.objective = ca.Function("objective", arguments, [ca.densify(value)])
         self._objective = Call(self.objective)
         self._cost = ca.Function("cost", arguments, [ca.densify(-self.sign * value)])
+
+    def _evaluate(
+        self, text: str, names: Mapping[str, ca.SX], names_are: str = "variable or price"
+    ) -> ca.SX:
+        booleans = [name for name, v in self.variables.items() if v.type == "boolean"]
+        return evaluate_formula(text, names, booleans=booleans, names_are=names_are)
 
     def _states(self, inputs: Array, disturbances: Array) -> list[State]:
         equations, given = self.equations, self.section.start
@@ -217,6 +255,16 @@ def _symbols(items: Iterable[Variable | Input | Output | Condition]) -> dict[str
 
 def _column(entries: Iterable[ca.SX]) -> ca.SX:
     return ca.densify(ca.vertcat(ca.SX(0, 1), *entries))
+
+
+def _named_function(
+    arguments: list[ca.SX], values: Mapping[str, ca.SX], time: ca.SX
+) -> ca.Function | None:
+    if not values:
+        return None
+    results = ca.vertsplit(ca.substitute(_column(values.values()), time, 0))
+    # CasADi refuses a result that is named as an argument is, and no variable is named like these.
+    return ca.Function("named", arguments, results, ["(x)", "(u)", "(d)", "(p)"], list(values))
 
 
 def _first_guess(equations: Equations, inputs: ca.DM, parameters: ca.DM) -> Array:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from controllers import Decision, Problem, Sample, SolverError, make_controller
+from controllers import Controller, Decision, Finding, Problem, Sample, SolverError, make_controller
 from controllers._internal import METHODS, PARTS, Array
 from cosim._master import System
 from cosim._results.columns import ControllerColumns
@@ -87,6 +87,9 @@ class ImmediateSolver:
         answer, self._answer = self._answer, None
         return answer
 
+    def findings(self) -> list[Finding]:
+        return self._controller.findings() if isinstance(self._controller, Controller) else []
+
     def solve(self, sample: Sample) -> Answer:
         started = time.perf_counter()
         try:
@@ -102,10 +105,11 @@ class ImmediateSolver:
 
 
 class Start(NamedTuple):
-    """The inputs and disturbances that the controller finds when it starts."""
+    """What the controller finds when it starts."""
 
     inputs: Array
     disturbances: Array
+    readings: Array  # of the outputs, with NaN where there is none
 
 
 @dataclass(frozen=True)
@@ -124,10 +128,11 @@ def read_start(setup: Setup, control: Control, *, contact_rig: bool) -> Start:
     """Read the plant at its start. A rig is read unarmed, or the model's start values serve."""
     if setup.plant.wiring.has_hardware and not contact_rig:
         groups = (control.design.inputs, control.design.disturbances)
-        return Start(*(np.array([item.start for item in group]) for group in groups))
+        inputs, disturbances = (np.array([item.start for item in group]) for group in groups)
+        return Start(inputs, disturbances, np.full(len(control.design.outputs), np.nan))
     with System(setup.plant.wiring) as system:
-        _, inputs, disturbances = control.ports.split(system.reader(control.ports.signals)())
-    return Start(inputs, disturbances)
+        readings, inputs, disturbances = control.ports.split(system.reader(control.ports.signals)())
+    return Start(inputs, disturbances, readings)
 
 
 def try_controller(setup: Setup, control: Control, start: Start) -> Trial:
@@ -139,15 +144,16 @@ def try_controller(setup: Setup, control: Control, start: Start) -> Trial:
         controller, section = build_controller(
             design.section, problem, gradients, first_time=phase.start
         )
-        outputs = problem.outputs(problem.start_state, *start, phase.parameters)
+        conditions = (start.inputs, start.disturbances, phase.parameters)
+        outputs = problem.outputs(problem.start_state, *conditions)
         outputs = np.where([output.measured for output in design.outputs], outputs, np.nan)
-        sample = Sample(phase.start, outputs, *start, phase.parameters, phase.limits)
+        sample = Sample(phase.start, outputs, *conditions, phase.limits)
         try:
             first = ImmediateSolver(controller, section).solve(sample).decision
         except RunError as error:  # from the user's own class, before any run has started
             raise InputError(f"{error} Mend its step().") from None
     failure = None if first.failure == _NO_PLANT else first.failure
-    columns = ControllerColumns(design.section, design.equations, design.outputs, first)
+    columns = ControllerColumns(design.section, problem.model, control.ports.units, first)
     return Trial(phase.start, start, problem, section, columns, failure)
 
 

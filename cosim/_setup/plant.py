@@ -109,8 +109,7 @@ class Plant:
         controller = self.study.controller
         if controller is None:
             return []
-        sections = (controller.measurements, controller.disturbances, controller.constraints)
-        read = {entry.source for section in sections for entry in section.values()}
+        read = set(controller.plant_signals)
         return [name for name in variables if f"{component}.{name}" in read]
 
 

@@ -139,9 +139,9 @@ def _signal(key: str, settable: list[str], plant: Plant, other_keys: list[str]) 
 
 
 def _refuse_crossed(limits: Limits) -> None:
-    if (limits.input_min >= limits.input_max).any() or (
-        limits.output_min >= limits.output_max
-    ).any():
+    low, high = limits.output_min, limits.output_max
+    is_setpoint = (low == high) & np.isfinite(low)
+    if (limits.input_min >= limits.input_max).any() or ((low >= high) & ~is_setpoint).any():
         raise InputError("this change crosses a `min` and its `max`. Keep `min` below `max`.")
     if not np.isfinite(limits.input_max - limits.input_min).all() or (limits.max_move <= 0).any():
         raise InputError("an input needs finite bounds and a positive `max_move`. Give them.")

@@ -1,5 +1,6 @@
 """Where the controller meets the plant: each of its variables, and the plant's signal for it."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -9,10 +10,12 @@ from controllers._internal import Array
 from cosim._master import VariableInfo
 from cosim._master.links import Port, owner_of, port_conversion
 from cosim._setup.control_problem import ControlDesign
-from cosim._setup.plant import Plant
-from cosim._study.controller import ConstraintSection, ReadingSection
+from cosim._setup.plant import Plant, hardware_names
 from cosim._study.loading import blame
 from fmus._common.errors import InputError, suggest
+from fmus._common.schema import Table
+
+Values = Sequence[float] | Array
 
 
 @dataclass(frozen=True)
@@ -28,45 +31,76 @@ class SignalGroup:
 
 
 class LoopPorts:
-    """The controller's inputs, disturbances, and those of its outputs that the plant has too."""
+    """The controller's inputs, disturbances, and those of its outputs that the plant has too.
+
+    The methods take the values of `signals`. Several rows of values give as many rows of results.
+    """
 
     def __init__(self, design: ControlDesign, plant: Plant) -> None:
         section = design.section
         self._design, self._plant = design, plant
-        targets = {f"inputs.{name}.to": (name, entry.to) for name, entry in section.inputs.items()}
+        self.units = {name: variable.unit for name, variable in design.variables.items()}
+        """Of each variable: the model's, or else that of its signal."""
+        self._absent_truths: dict[str, str] = {}
+        targets = _links("inputs", section.inputs, "to")
         self._check_targets(targets)
         self.inputs = self._ports(targets)
-        self.disturbances = self._ports(_sources("disturbances", section.disturbances))
+        self.disturbances = self._ports(_links("disturbances", section.disturbances, "from"))
         unmeasured = {k: v for k, v in section.constraints.items() if k not in section.measurements}
         self.outputs = self._ports(
-            _sources("measurements", section.measurements) | _sources("constraints", unmeasured)
+            _links("measurements", section.measurements, "from")
+            | _links("constraints", unmeasured, "from")
         )
-        names = [output.name for output in design.outputs]
-        self._output_rows = [names.index(name) for name in self.outputs.signals]
-        groups = (self.outputs, self.inputs, self.disturbances)
+        self.readbacks = self._ports(_links("inputs", section.inputs, "readback"))
+        self.truths = self._ports(self._truth_links())
+        groups = (self.outputs, self.inputs, self.disturbances, self.readbacks, self.truths)
         self.signals = [signal for group in groups for signal in group.signals.values()]
         self.factor = np.concatenate([group.factor for group in groups])
         self.offset = np.concatenate([group.offset for group in groups])
 
-    def split(self, values: Sequence[float] | Array) -> tuple[Array, Array, Array]:
-        """Turn the values of `signals` into y, u and d; an output that the plant lacks is NaN.
+        counter = itertools.count()
+        y, u, d, readbacks, truths = ({n: next(counter) for n in g.signals} for g in groups)
+        names = ([item.name for item in design.outputs], section.inputs, section.disturbances)
 
-        Several rows of values give as many rows of each.
-        """
-        converted = self.factor * np.asarray(values, dtype=float) + self.offset
-        first_input = len(self._output_rows)
-        first_disturbance = first_input + len(self.inputs.signals)
-        outputs = np.full((*converted.shape[:-1], len(self._design.outputs)), np.nan)
-        outputs[..., self._output_rows] = converted[..., :first_input]
-        inputs = converted[..., first_input:first_disturbance]
-        return outputs, inputs, converted[..., first_disturbance:]
+        def places(*found: Mapping[str, int]) -> list[list[int]]:
+            return [[at.get(n, -1) for n in group] for at, group in zip(found, names, strict=True)]
+
+        self._as_read = places(y, u, d)
+        self._as_true = places(y | truths, u | readbacks, d | truths)
+        self._as_read_back = [readbacks.get(name, -1) for name in section.inputs]
+
+    def split(self, values: Values) -> tuple[Array, Array, Array]:
+        """Return y, u and d as the controller reads them; an output that the plant lacks is NaN."""
+        converted = self._convert(values)
+        outputs, inputs, disturbances = (converted[..., places] for places in self._as_read)
+        return outputs, inputs, disturbances
+
+    def truth(self, values: Values, parameters: Array) -> tuple[Array, Array, Array]:
+        """Return y, u and d as they are scored: by `truth` and `readback`, and with formulas."""
+        converted = self._convert(values)
+        y, u, d = (converted[..., places] for places in self._as_true)
+        return self._design.formulas.complete(y, u, d, parameters), u, d
+
+    def readback(self, values: Values) -> Array | None:
+        """Return what the actuators really did, with NaN for those that do not tell."""
+        return self._convert(values)[..., self._as_read_back] if self.readbacks.signals else None
+
+    def _convert(self, values: Values) -> Array:
+        """Give the model's units, and add a last column of NaN for whatever has no signal."""
+        values = np.asarray(values, dtype=float)
+        converted = np.full((*values.shape[:-1], len(self.signals) + 1), np.nan)
+        converted[..., :-1] = self.factor * values + self.offset
+        return converted
 
     @property
     def warnings(self) -> list[str]:
-        """Where the controller may move an input beyond the range that the plant declares."""
+        """Where the controller may move an input beyond its range, or a rig lacks a `truth`."""
         inputs, variables = self._design.inputs, self._plant.wiring.variables
         lows, highs = self.inputs.to_plant(np.array([(item.min, item.max) for item in inputs]).T)
-        found = []
+        found = [
+            f"controller.{key}: the rig has no '{signal}', so the reading is scored in its place."
+            for key, signal in self._absent_truths.items()
+        ]
         for (name, signal), low, high in zip(self.inputs.signals.items(), lows, highs, strict=True):
             declared, rounding = variables[signal], 1e-9 * (high - low)
             if low + rounding < declared.minimum or high - rounding > declared.maximum:
@@ -75,6 +109,22 @@ class LoopPorts:
                     f"whose range is {declared.minimum:g} to {declared.maximum:g}. Narrow it."
                 )
         return found
+
+    def _truth_links(self) -> dict[str, tuple[str, str]]:
+        """A study that was tried in simulation keeps working on a rig, which knows no truth."""
+        section, plant = self._design.section, self._plant
+        links = _links("measurements", section.measurements, "truth")
+        links |= _links("disturbances", section.disturbances, "truth")
+        for key, (_, signal) in links.items():
+            owner, variable = owner_of(signal), plant.wiring.variables.get(signal)
+            component = plant.study.components.get(owner)
+            if component and component.virtual and variable:
+                is_absent = variable.causality != "output" or component.virtual.tags is not None
+            else:
+                is_absent = variable is None and owner in hardware_names(plant.components)
+            if is_absent:
+                self._absent_truths[key] = signal
+        return {key: link for key, link in links.items() if key not in self._absent_truths}
 
     def _check_targets(self, targets: Mapping[str, tuple[str, str]]) -> None:
         variables = self._plant.wiring.variables
@@ -103,14 +153,15 @@ class LoopPorts:
             with blame(f"controller.{key}"):
                 if signal not in variables:
                     raise InputError(f"the plant has no '{signal}'. {suggest(signal, variables)}")
-                in_model = VariableInfo(name, "input", unit=self._design.variables[name].unit)
+                self.units[name] = self.units.get(name) or variables[signal].unit
+                in_model = VariableInfo(name, "input", unit=self.units[name])
                 ends = Port(owner_of(signal), variables[signal]), Port("", in_model)
                 conversions.append(port_conversion(*ends, self._plant.wiring.members))
         factor, offset = np.array(conversions, dtype=float).reshape(-1, 2).T
         return SignalGroup(dict(links.values()), factor, offset)
 
 
-def _sources(
-    key: str, entries: Mapping[str, ReadingSection] | Mapping[str, ConstraintSection]
-) -> dict[str, tuple[str, str]]:
-    return {f"{key}.{name}.from": (name, e.source) for name, e in entries.items() if e.source}
+def _links(table: str, entries: Mapping[str, Table], key: str) -> dict[str, tuple[str, str]]:
+    """Map the dotted key of each entry that has `key` to the entry's name and its signal."""
+    signals = {name: entry.model_dump(by_alias=True)[key] for name, entry in entries.items()}
+    return {f"{table}.{name}.{key}": (name, signal) for name, signal in signals.items() if signal}

@@ -34,6 +34,8 @@ class InputSection(Table):
     """Default: the `max` attribute in the controller's model."""
     max_move: Annotated[Number, Field(gt=0)] | None = None
     """The largest change from one sample to the next."""
+    readback: str | None = None
+    """The component's variable that tells what the actuator really did."""
 
     @model_validator(mode="after")
     def _check_bounds(self) -> Self:
@@ -42,17 +44,30 @@ class InputSection(Table):
 
 
 class ReadingSection(Table):
-    """A measurement or a measured disturbance."""
+    """A measured disturbance."""
 
     source: str = Field(alias="from")
     """The component's variable that is read, such as `plant.c_P`."""
     noise: Annotated[Number, Field(ge=0)] | None = None
     """The noise's standard deviation. Added in simulation; on a live rig it only informs."""
+    truth: str | None = None
+    """For scoring alone: the variable that `from` is a late or faulty reading of."""
+
+
+class MeasurementSection(ReadingSection):
+    """A measurement. Its timing informs the controller, and simulates nothing."""
+
+    period: PositiveSeconds | None = None
+    """The time between the instrument's new values."""
+    delay: Seconds | None = None
+    """A value's age when it appears."""
 
 
 class ConstraintSection(Table):
-    """Limits on a variable of the controller's model."""
+    """Limits on a variable of the controller's model, or on a formula. Equal ones: a setpoint."""
 
+    expression: Annotated[str, Field(min_length=1)] | None = None
+    """Modelica arithmetic over the model's variables and the prices. Over inputs alone, hard."""
     min: Number | None = None
     max: Number | None = None
     source: str | None = Field(default=None, alias="from")
@@ -62,7 +77,8 @@ class ConstraintSection(Table):
     def _check_bounds(self) -> Self:
         if self.min is None and self.max is None:
             raise ValueError("give `min`, `max` or both.")
-        refuse_crossed(self.min, self.max)
+        if self.min != self.max or math.isinf(self.min or 0):
+            refuse_crossed(self.min, self.max)
         return self
 
 
@@ -113,8 +129,8 @@ class ControllerSection(_Tunings):
     """A combination of observer, modifier estimator and optimiser."""
     source: str | None = None
     """The Modelica file or package folder of the controller's model. Default: `Plants`."""
-    model: str
-    """The name of the controller's model."""
+    model: str | None = None
+    """The name of the controller's model. Without one, all is learnt from the measurements."""
     parameters: Values = {}
     """Values for the model's parameters."""
     parameters_from: str | None = None
@@ -125,6 +141,8 @@ class ControllerSection(_Tunings):
     """The time between moves: a whole number of steps."""
     start_time: Seconds = 0.0
     """Until then the controller learns, but holds the inputs."""
+    settling_time: PositiveSeconds | None = None
+    """The plant's, roughly. Needed where the model has no states, or there is none."""
     prediction_horizon: Horizon | None = None
     """In samples. Default: from the model's settling time."""
     control_horizon: Horizon | None = None
@@ -140,10 +158,10 @@ class ControllerSection(_Tunings):
     """Keyed by inputs of the controller's model."""
     disturbances: Annotated[dict[str, ReadingSection], BY_VARIABLE] = {}
     """Inputs of the model that are measured and cannot be moved."""
-    measurements: Annotated[dict[str, ReadingSection], BY_VARIABLE, Field(min_length=1)]
+    measurements: Annotated[dict[str, MeasurementSection], BY_VARIABLE, Field(min_length=1)]
     """Keyed by variables of the controller's model."""
     constraints: Annotated[dict[str, ConstraintSection], BY_VARIABLE] = {}
-    """Keyed by variables of the controller's model."""
+    """Keyed by variables of the controller's model, or by a new name for an `expression`."""
 
     observer: str | None = None
     """A part's name, or `file.py:Class`, in place of the method's observer."""
@@ -186,6 +204,31 @@ class ControllerSection(_Tunings):
         if (self.maximize is None) == (self.minimize is None):
             raise ValueError("give one of `maximize` and `minimize`.")
         return self
+
+    @model_validator(mode="after")
+    def _check_model(self) -> Self:
+        if self.model is not None:
+            return self
+        for key in ("source", "parameters", "parameters_from", "start"):
+            if getattr(self, key):
+                raise ValueError(f"`{key}` belongs to a model. Give `model`, the model's name.")
+        if self.settling_time is None:
+            raise ValueError(
+                "give `model`, the name of a Modelica model. To do without one, give "
+                "`settling_time`, the time that the plant roughly needs to come to rest."
+            )
+        if shared := self.measurements.keys() & {*self.inputs, *self.disturbances}:
+            raise ValueError(f"'{min(shared)}' names a measurement and an input. Rename one.")
+        return self
+
+    @property
+    def plant_signals(self) -> list[str]:
+        """Every signal that is read for the controller, or for scoring it."""
+        readings = [*self.measurements.values(), *self.disturbances.values()]
+        named = [signal for entry in readings for signal in (entry.source, entry.truth)]
+        named += [entry.source for entry in self.constraints.values()]
+        named += [entry.readback for entry in self.inputs.values()]
+        return [signal for signal in named if signal]
 
     @property
     def sense(self) -> Literal["maximize", "minimize"]:

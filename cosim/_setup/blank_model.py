@@ -1,0 +1,54 @@
+"""What stands in for the controller's model where a study gives none."""
+
+import casadi as ca
+import numpy as np
+
+from controllers._internal import Array
+from cosim._study.controller import ControllerSection
+from fmus._equations import Equations, Variable
+
+_UNREAD = 1.0  # for a missing first reading: more objectives are defined there than at 0
+
+
+def blank_equations(section: ControllerSection, readings: Array | None = None) -> Equations:
+    """Return a model in which each measurement stays at its first reading, whatever the inputs."""
+    count = len(section.measurements)
+    first = np.full(count, np.nan) if readings is None else readings[:count]
+    first = np.where(np.isfinite(first), first, _UNREAD)
+    inputs = [
+        Variable(name, "input", start=_UNREAD)
+        for name in dict.fromkeys([*section.inputs, *section.disturbances])
+    ]
+    outputs = [
+        Variable(name, "output", start=value, nominal=abs(value) or None)
+        for name, value in zip(section.measurements, first.tolist(), strict=True)
+    ]
+    point = (1, 0, 0, len(inputs), 0, 0)
+    start = (1, 0, len(inputs), 0)
+    nothing = ca.SX(0, 1)
+
+    def function(sizes: tuple[int, ...], *results: ca.SX) -> ca.Function:
+        return ca.Function("blank", [ca.SX.sym("v", size) for size in sizes], list(results))
+
+    return Equations(
+        name="",
+        description="",
+        source_digest="none",
+        digest="none",
+        states=(),
+        algebraics=(),
+        inputs=tuple(inputs),
+        parameters=(),
+        computed=tuple(outputs),
+        assertions=(),
+        dynamics=function(point, nothing, nothing),
+        compute=function(point, ca.SX(first)),
+        check=function(point, nothing),
+        state_start=function((0,), nothing),
+        initial_guess=function(start, nothing),
+        initial_residual=function((0, *start), nothing),
+        initial_values=function((0, *start), nothing, nothing, nothing),
+        indicators=function(point, nothing),
+        next_event_time=function(point, ca.SX(np.inf)),
+        event_update=function(point, nothing, nothing),
+    )
