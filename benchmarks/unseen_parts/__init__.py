@@ -1,0 +1,1 @@
+"""The plants and scorers behind `unseen.py`."""
