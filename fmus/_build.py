@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
 
-from fmus._c.toolchain import Platform, compiler_command, find_platform, host_platform
+from fmus._c.platforms import find_platform, host_platform
+from fmus._c.toolchain import compiler_command
 from fmus._common.errors import InputError, suggest
 from fmus._export.archive import deliver
 
@@ -69,7 +70,9 @@ def build(
         from fmus._export.assembly import export
         from fmus._modelica import translate
 
-        targets = _targets(platforms, fmi)
+        targets = list(dict.fromkeys([*map(find_platform, platforms), host_platform()]))
+        for target in targets:
+            compiler_command(target)  # a missing compiler is reported before the slow part
         equations = translate(Path(source), model, libraries=library_paths, modifiers=modifiers)
         fmu = export(equations, fmi=fmi, platforms=targets)
 
@@ -77,18 +80,3 @@ def build(
         return fmu
     deliver(fmu, Path(out))
     return Path(out)
-
-
-def _targets(names: Sequence[str], fmi: int) -> list[Platform]:
-    """Return the platforms asked for, and this machine's if its folder is still free."""
-    by_folder: dict[str, Platform] = {}
-    for platform in map(find_platform, names):
-        compiler_command(platform)  # a missing compiler is reported before the slow part
-        other = by_folder.setdefault(platform.folder(fmi), platform)
-        if other != platform:
-            raise InputError(
-                f"FMI 2 has one folder, {platform.fmi2_name}, for {other.name} and "
-                f"{platform.name}. Choose one of them, or build for FMI 3."
-            )
-    by_folder.setdefault(host_platform().folder(fmi), host_platform())
-    return list(by_folder.values())

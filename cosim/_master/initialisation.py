@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from cosim._master.component import Assignments
 from cosim._master.exchange import Ports, Transfer
 from cosim._master.importers.instance import Instance
-from cosim._master.variables import VariableInfo
 from cosim._master.wiring import Wiring
 
 
@@ -17,7 +16,7 @@ def initialise(wiring: Wiring, ports: Ports) -> None:
     for instance in (ports.instances[name] for name in wiring.order):
         start = instance.member.start
         _assign(instance, instance.member.parameters)
-        _assign(instance, {each: value for each, value in start.items() if _is_set_early(each)})
+        _assign(instance, {each: start[each] for each in start if each.causality != "input"})
         instance.enter_initialisation(ports.clock())
         _assign(instance, {each: start[each] for each in start if each.causality == "input"})
         if instance.member.info.is_hardware:
@@ -34,10 +33,6 @@ def initialise(wiring: Wiring, ports: Ports) -> None:
         _settle(transfers)
     for instance in itertools.filterfalse(_started_states, models):
         instance.exit_initialisation()
-
-
-def _is_set_early(variable: VariableInfo) -> bool:
-    return variable.causality != "input" and variable.initial != "calculated"
 
 
 def _started_states(instance: Instance) -> Assignments:

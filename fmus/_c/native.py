@@ -5,7 +5,8 @@ from pathlib import Path
 
 import casadi as ca
 
-from fmus._c.toolchain import compile_library, host_platform
+from fmus._c.platforms import host_platform
+from fmus._c.toolchain import compile_library, compiler_key
 from fmus._common.cache import cached_folder, digest
 
 # Generated code is one long basic block, which -O2 takes far longer over for little gain;
@@ -37,6 +38,6 @@ def compile_functions(functions: Sequence[ca.Function]) -> list[ca.Function]:
         )
         source.unlink()
 
-    key = digest(ca.__version__, platform.name, *(function.serialize() for function in functions))
+    key = digest(ca.__version__, compiler_key(platform), *(each.serialize() for each in functions))
     path = cached_folder("native", key, compile_into) / library
     return [ca.external(function.name(), str(path)) for function in functions]

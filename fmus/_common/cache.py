@@ -2,12 +2,12 @@
 
 import hashlib
 import os
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
 import platformdirs
 
+from fmus._common.drafts import draft_folder, move_into_place
 from fmus._common.errors import InputError
 
 
@@ -46,9 +46,7 @@ def cached_folder(kind: str, key: str, fill: Callable[[Path], object]) -> Path:
         ) from None
     with lock:
         if not folder.is_dir():
-            with tempfile.TemporaryDirectory(dir=folder.parent, prefix=".partial-") as scratch:
-                draft = Path(scratch) / key
-                draft.mkdir()
+            with draft_folder(folder.parent) as draft:
                 fill(draft)
-                draft.rename(folder)
+                move_into_place(draft, folder)
     return folder

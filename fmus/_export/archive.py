@@ -7,6 +7,7 @@ import shutil
 import zipfile
 from pathlib import Path
 
+from fmus._common.drafts import move_into_place
 from fmus._common.errors import InputError, RunError
 
 
@@ -40,7 +41,7 @@ def deliver(fmu: Path, out: Path) -> None:
         out.parent.mkdir(parents=True, exist_ok=True)
         try:
             shutil.copyfile(fmu, draft)
-            draft.replace(out)
+            move_into_place(draft, out)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:

@@ -11,7 +11,8 @@ from pathlib import Path
 import casadi as ca
 
 from fmus._c.native import optimisation_for
-from fmus._c.toolchain import Platform, cached_object, compile_library, host_platform
+from fmus._c.platforms import Platform, binary_folders, host_platform
+from fmus._c.toolchain import cached_object, compile_library, compiler_key
 from fmus._common.cache import cached_folder, digest
 from fmus._equations import Equations
 from fmus._export.archive import fmi_headers, model_identifier, write_archive
@@ -20,6 +21,7 @@ from fmus._export.elements import write_xml
 from fmus._export.expressions import Expressions
 from fmus._export.kinks import watch_kinks
 from fmus._export.layout import Layout
+from fmus._export.prefix import add_prefix
 from fmus._export.sources import write_sources
 
 RUNTIME = Path(__file__).with_name("runtime")
@@ -37,7 +39,7 @@ def export(equations: Equations, *, fmi: int = 2, platforms: Sequence[Platform] 
             _write_contents(watch_kinks(equations), fmi, targets, token, Path(scratch))
             write_archive(Path(scratch), folder / name)
 
-    key = digest(content, *sorted(target.name for target in targets))
+    key = digest(content, *sorted(map(compiler_key, targets)))
     return cached_folder("fmus", key, assemble) / name
 
 
@@ -45,7 +47,7 @@ def export(equations: Equations, *, fmi: int = 2, platforms: Sequence[Platform] 
 def _exporter_digest() -> str:
     """Hash all that shapes an FMU besides its equations."""
     package = RUNTIME.parents[1]
-    helpers = (package / name for name in ("_c/native.py", "_c/toolchain.py", "_common/units.py"))
+    helpers = (*sorted(package.glob("_c/*.py")), package / "_common/units.py")
     files = [*sorted(RUNTIME.parent.glob("*.py")), *sorted(RUNTIME.glob("*.[ch]")), *helpers]
     return digest(ca.__version__, *(file.read_bytes() for file in files))
 
@@ -60,7 +62,7 @@ def _write_contents(
         for file in sorted(RUNTIME.glob("*.[ch]"))
         if file.name.startswith(f"fmi{fmi}") or not file.name.startswith("fmi")
     ]
-    for file in (*runtime, *fmi_headers().glob(f"fmi{fmi}*.h")):
+    for file in runtime:
         shutil.copyfile(file, sources / file.name)
     expressions = Expressions(equations, Layout(equations))
     generated = write_sources(equations, expressions, token, sources)
@@ -73,14 +75,20 @@ def _write_contents(
         write_xml(description.for_fmi3(), folder / "modelDescription.xml")
         write_xml(build_description(equations.name, names), sources / "buildDescription.xml")
 
-    for platform in platforms:
-        library = model_identifier(equations.name) + platform.library_suffix
+    identifier = model_identifier(equations.name)
+    built: dict[Platform, Path] = {}
+    for name, platform in binary_folders(platforms, fmi).items():
+        library = folder / "binaries" / name / f"{identifier}{platform.library_suffix}"
+        if built.setdefault(platform, library) != library:
+            shutil.copytree(built[platform].parent, library.parent)
+            continue
         compile_library(
             [*generated, *_runtime_objects(runtime, platform)],
-            folder / "binaries" / platform.folder(fmi) / library,
+            library,
             platform=platform,
             optimisation=min(map(optimisation_for, generated)),
         )
+    add_prefix(sources, identifier, fmi)  # last, because the runtime's objects have none
 
 
 def _runtime_objects(runtime: Sequence[Path], platform: Platform) -> list[Path]:

@@ -28,7 +28,8 @@ class Description:
     def __init__(self, equations: Equations, expressions: Expressions, token: str) -> None:
         self._equations = equations
         self._layout = expressions.layout
-        self._exact_states = expressions.exact_states
+        self._state_initials = dict.fromkeys(expressions.exact_states, "exact")
+        self._state_initials |= dict.fromkeys(expressions.calculated_states, "calculated")
         self._token = token
         self._running = Dependencies(expressions, at_initialisation=False)
         self._initial = Dependencies(expressions, at_initialisation=True)
@@ -148,7 +149,7 @@ class Description:
         if reference in layout.parameters:
             return "parameter", "tunable", "exact"
         if reference in layout.states:
-            return causality, variability, "exact" if reference in self._exact_states else "approx"
+            return causality, variability, self._state_initials.get(reference, "approx")
         if variable.variability == "constant":
             return causality, "constant", "exact"
         if variable.variability == "parameter" and causality == "local":

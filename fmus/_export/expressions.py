@@ -73,13 +73,20 @@ class Expressions:
         residual = _column(equations.initial_residual(*arguments))
         self.initial = System(layout.initial_unknowns, residual, names)
 
-        # The states that begin at a start value which no parameter changes.
-        unset_states = equations.initial_values(unknowns, time, user_starts, inputs, parameters)[0]
-        self.exact_states = {
-            place
-            for i, place in enumerate(layout.states)
-            if ca.is_equal(unset_states[i], user_starts[i]) and not ca.symvar(declared_starts[i])
-        }
+        with_given_starts = (unknowns, time, user_starts, inputs, parameters)
+        unset_states = equations.initial_values(*with_given_starts)[0]
+        deciding = _column(unset_states, equations.initial_residual(*with_given_starts))
+        in_use = {symbol.element_hash() for symbol in ca.symvar(deciding)}
+        self.exact_states: set[int] = set()
+        """The states that begin at a start value which no parameter changes."""
+        self.calculated_states: set[int] = set()
+        """Those that follow a parameter: an importer must not write their start values back."""
+        for i, place in enumerate(layout.states):
+            if ca.symvar(declared_starts[i]):
+                if user_starts[i].element_hash() in in_use:
+                    self.calculated_states.add(place)
+            elif ca.is_equal(unset_states[i], user_starts[i]):
+                self.exact_states.add(place)
 
 
 def _column(*parts: ca.SX | float) -> ca.SX:

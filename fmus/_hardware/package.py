@@ -8,7 +8,8 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from fmus._c.toolchain import Platform, compile_library, find_platform, host_platform
+from fmus._c.platforms import Platform, binary_folders, find_platform, host_platform
+from fmus._c.toolchain import compile_library, compiler_key
 from fmus._common.cache import cached_folder, digest
 from fmus._export.archive import deliver, fmi_headers, write_archive
 from fmus._export.elements import write_xml
@@ -23,8 +24,7 @@ def write_package(
 ) -> None:
     """Write the FMU `out`, with binaries for this machine and for `platforms`."""
     variables = all_variables(ports, tag_map)
-    # FMI 2 has one folder for two processors, and this machine's binary has the first claim.
-    targets = {each.fmi2_name: each for each in (*map(find_platform, platforms), host_platform())}
+    targets = binary_folders([*map(find_platform, platforms), host_platform()], 2)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch) / "fmu"
         resources = folder / "resources"
@@ -52,4 +52,4 @@ def _compiled_shim(platform: Platform) -> Path:
         )
 
     sources = (path.read_bytes() for path in sorted(SHIM.glob("*.[ch]")))
-    return cached_folder("shims", digest(platform.name, *sources), compile_into)
+    return cached_folder("shims", digest(compiler_key(platform), *sources), compile_into)

@@ -15,7 +15,8 @@ from fmpy.validation import validate_fmu
 
 from cosim._api.rig import build_rig, serve_rig
 from fmus._build import build
-from fmus._c.toolchain import compiler_command, find_platform, host_platform
+from fmus._c.platforms import find_platform, host_platform
+from fmus._c.toolchain import compiler_command
 from fmus._common.errors import InputError
 from fmus._export.archive import fmi_headers
 from fmus._hardware.package import SHIM

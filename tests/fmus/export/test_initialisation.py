@@ -1,9 +1,13 @@
 import math
 
+import fmpy
 import pytest
 from fmpy.fmi1 import FMICallException
+from fmpy.validation import validate_fmu
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+
+from fmus._build import build
 
 guesses = st.sampled_from([0.0, 1e-9]) | st.floats(1e-3, 1e3)
 
@@ -61,3 +65,17 @@ def test_reset_forgets_everything(instantiate):
     tank.fmu.reset()
     tank.time = 0
     assert tank.initialise().get("time", "area", "level", "volume") == [0, 2, 1, 6000]
+
+
+@pytest.mark.parametrize("fmi", [2, 3])
+def test_writing_the_declared_starts_back_leaves_a_start_that_follows_a_parameter(fmi, tmp_path):
+    (tmp_path / "Pot.mo").write_text(
+        "model Pot parameter Real T0 = 20; output Real x(start=T0, fixed=true);"
+        "equation der(x) = -x; end Pot;"
+    )
+    fmu = str(build(tmp_path / "Pot.mo", "Pot", fmi=fmi))
+    assert validate_fmu(fmu) == []
+    variables = fmpy.read_model_description(fmu).modelVariables
+    starts = {each.name: each.start for each in variables if each.start is not None}
+    result = fmpy.simulate_fmu(fmu, stop_time=1, start_values=starts | {"T0": 80})
+    assert result["x"][0] == 80

@@ -13,7 +13,8 @@ import fmpy
 import pytest
 from fmpy.build import build_platform_binary
 
-from fmus._c.toolchain import compiler_command, find_platform, host_platform
+from fmus._c.platforms import find_platform, host_platform
+from fmus._c.toolchain import compiler_command
 from fmus._export.archive import fmi_headers
 from fmus._export.assembly import RUNTIME
 from tests.fmus.export.running import case, simulate
@@ -44,6 +45,42 @@ def test_fmpy_can_compile_the_sources(fmi, tmp_path):
     build_platform_binary(folder, configuration="Debug")
     expected = simulate(fmu, 600, 60)["T"]
     assert simulate(str(folder), 600, 60)["T"] == pytest.approx(expected, rel=1e-9)
+
+
+TWO_FMUS = """
+#include <stdio.h>
+const char *Cases_Tank_fmi{0}GetVersion(void), *Cases_Thermostat_fmi{0}GetVersion(void);
+int main(void) {{
+    printf("%s %s", Cases_Tank_fmi{0}GetVersion(), Cases_Thermostat_fmi{0}GetVersion());
+}}
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux" or not shutil.which("nm"), reason="reads GNU nm")
+@pytest.mark.parametrize("fmi", [2, 3])
+def test_the_sources_of_two_fmus_link_into_one_program(fmi, tmp_path):
+    # FMPy's copy of the FMI 2 header has lost the standard's prefix.
+    headers = shutil.copytree(fmi_headers(), tmp_path / "headers")
+    text = (headers / "fmi2Functions.h").read_text()
+    prefixed = "#define PASTE(a, b) a##b\n#define JOIN(a, b) PASTE(a, b)\n"
+    prefixed += "#define fmi2FullName(name) JOIN(FMI2_FUNCTION_PREFIX, name)"
+    (headers / "fmi2Functions.h").write_text(
+        text.replace("#define fmi2FullName(name) name", prefixed)
+    )
+    compiler, objects = compiler_command(host_platform()), []
+    for name in ("Tank", "Thermostat"):
+        sources = Path(fmpy.extract(case(name, fmi=fmi), tmp_path / name), "sources")
+        assert not list(sources.glob("fmi*.h"))
+        command = [*compiler, "-c", "-I", headers, *sources.glob("*.c")]
+        subprocess.run(command, cwd=sources, check=True)
+        listing = ["nm", "-g", "--defined-only", "--format=just-symbols", *sources.glob("*.o")]
+        symbols = subprocess.run(listing, capture_output=True, text=True, check=True).stdout.split()
+        assert f"Cases_{name}_fmi{fmi}DoStep" in symbols
+        assert [each for each in symbols if not each.startswith(f"Cases_{name}_")] == []
+        objects += sources.glob("*.o")
+    (tmp_path / "main.c").write_text(TWO_FMUS.format(fmi))
+    subprocess.run([*compiler, "main.c", *objects, "-lm", "-o", "both"], cwd=tmp_path, check=True)
+    assert subprocess.check_output([tmp_path / "both"], text=True) == f"{fmi}.0 {fmi}.0"
 
 
 @pytest.mark.parametrize("platform", [host_platform().name, "win64"])
