@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+from controllers._internal import SETTINGS, time_fields
 from cosim._study.loading import load_study
 from cosim._study.paths import BUNDLED_PACKAGE, STARTER_PROJECT, bundled_studies
 from cosim._study.schema import Study
@@ -28,6 +29,12 @@ def study_schema() -> dict[str, Any]:
     # A study that extends another gives only the keys that differ.
     for table in schema["$defs"].values():
         table.pop("required", None)
+    # A part's settings hold seconds, which a study may write as "2 min".
+    for settings in SETTINGS.values():
+        for name in time_fields(settings):
+            key = schema["$defs"][settings.__name__]["properties"][name]
+            key.pop("anyOf", None)
+            key["type"] = ["number", "string"]
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     return dialect | schema | {"title": "plantloop study", "required": ["format"]}
 
