@@ -28,6 +28,12 @@ def check_not_negative(setting: str, value: float) -> None:
         raise SettingError(f"{setting} must be a finite number from 0 up, not {value}")
 
 
+def check_count(setting: str, value: int, most: int) -> None:
+    """Refuse anything but a whole number from 1 to `most`."""
+    if not (isinstance(value, int) and 1 <= value <= most):
+        raise SettingError(f"{setting} must be a whole number from 1 to {most}, not {value}")
+
+
 def check_fraction(setting: str, value: float) -> None:
     """Refuse anything but a number above 0 and at most 1."""
     if not 0 < value <= 1:

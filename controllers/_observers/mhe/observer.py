@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -14,13 +15,14 @@ from controllers._observers.mhe.arrival import Arrival
 from controllers._observers.mhe.drift import choose_drifts
 from controllers._observers.mhe.window import Window
 from controllers._problem import Problem
-from controllers._settings import check_names, check_positive
+from controllers._settings import check_choice, check_count, check_names, check_positive
 from controllers._types import Array, Estimate, Sample
 
 LONGEST_WINDOW = 1000
 _ASSUMED_NOISE = 0.01  # of an output's span
 _LEAST_NOISE = 0.001  # the model is not more exact than this, whatever the sensor
 _FIRST_DRIFT = 0.3  # standard deviation at the start
+_LEAST_SIZE = 0.01  # of a span: a relative error is not taken from a value nearer to zero
 _BOUND_PENALTY = 1e4
 _TOLERANCE = 0.02  # on the last step. It is still taken, which leaves an error near its square
 
@@ -51,15 +53,31 @@ class MHESettings:
     max_drift: float = 20.0
     """The bound on each drift."""
 
+    drift_bounds: Mapping[str, float] | None = None
+    """Bounds by state name, in the state's unit per second, in place of `max_drift`."""
+
+    weights: Literal["kalman", "fixed"] = "kalman"
+    """With "kalman" they follow from `noise`, `drift_change` and `state_change`. "fixed" is the
+    MHE of Oliveira-Silva et al. (2023), with the three weights below; the defaults are theirs."""
+
+    error_weight: float = 100.0
+    """The fixed weight on each squared error of an output, relative to its reading."""
+
+    state_weight: float = 1.0
+    """The fixed weight on each first state's squared change, relative to its last estimate."""
+
+    drift_weight: float = 4.0
+    """The fixed weight on each drift's squared change, as a share of its bound."""
+
     def __post_init__(self) -> None:
-        if not (isinstance(self.window, int) and 1 <= self.window <= LONGEST_WINDOW):
-            raise SettingError(
-                f"window must be a whole number from 1 to {LONGEST_WINDOW}, not {self.window}"
-            )
-        for setting in ("drift_change", "state_change", "max_drift"):
+        check_count("window", self.window, LONGEST_WINDOW)
+        check_choice("weights", self.weights, ("kalman", "fixed"))
+        weights = ("error_weight", "state_weight", "drift_weight")
+        for setting in ("drift_change", "state_change", "max_drift", *weights):
             check_positive(setting, getattr(self, setting))
-        for name, deviation in (self.noise or {}).items():
-            check_positive(f"noise.{name}", deviation)
+        for setting in ("noise", "drift_bounds"):
+            for name, value in (getattr(self, setting) or {}).items():
+                check_positive(f"{setting}.{name}", value)
 
 
 @dataclass(frozen=True)
@@ -75,6 +93,8 @@ class _Fit:
 class MHE:
     """Chooses the window's first state and a bounded drift w in dx/dt = f + w, to minimise the
     weighted output errors plus the distance of both from their previous estimate.
+
+    The weights follow a Kalman filter's update, or are fixed and apply to relative errors.
     """
 
     def __init__(self, problem: Problem, settings: MHESettings | None = None) -> None:
@@ -91,16 +111,18 @@ class MHE:
             [1 / noise.get(entry.name, np.inf) for entry in problem.model.outputs]
         )
         # Dividing by the heaviest weight leaves a cost of order one.
-        self._cost_unit = max(1.0, float((self._weight * problem.output_scale).max())) ** -2
+        heaviest = (self._weigh(problem.nominal_outputs) * problem.output_scale).max()
+        self._cost_unit = max(1.0, float(heaviest)) ** -2
+        self._max_drift = _drift_bounds(settings, names, drift_scale)
 
-        def variables(state: Array | float, drift: float) -> Array:
+        def variables(state: Array | float, drift: Array | float) -> Array:
             scaled = np.broadcast_to(state, differential.shape)[differential]
             return np.append(scaled, np.full(len(drifting), drift))
 
         scale = problem.state_scale
         self._bounds = np.array([(state.min, state.max) for state in states], dtype=float).T
-        self._lower = variables(self._bounds[0] / scale, -settings.max_drift)
-        self._upper = variables(self._bounds[1] / scale, settings.max_drift)
+        self._lower = variables(self._bounds[0] / scale, -self._max_drift)
+        self._upper = variables(self._bounds[1] / scale, self._max_drift)
         side, self._bounded = np.nonzero(np.isfinite(self._bounds))
         self._bound_factor = (2.0 * side - 1) / scale[self._bounded]
         self._bound = self._bounds[side, self._bounded]
@@ -130,7 +152,25 @@ class MHE:
 
     def _restart(self, state: Array) -> None:
         self._start = self._variables(state, self._no_drift)
-        self._arrival = Arrival(self._start, self._first_spread)
+        if self.settings.weights == "fixed":
+            self._arrival = self._fixed_arrival(self._start)
+        else:
+            self._arrival = Arrival(self._start, self._first_spread)
+
+    def _fixed_arrival(self, mean: Array) -> Arrival:
+        states = np.maximum(np.abs(mean[: len(mean) - len(self._max_drift)]), _LEAST_SIZE)
+        spread = np.append(
+            states / self.settings.state_weight**0.5,
+            self._max_drift / self.settings.drift_weight**0.5,
+        )
+        return Arrival(mean, spread)
+
+    def _weigh(self, readings: Array) -> Array:
+        """Return what multiplies the error of each reading; 0 for an output without a sensor."""
+        if self.settings.weights == "kalman":
+            return self._weight
+        sizes = np.fmax(np.abs(readings), _LEAST_SIZE * self._problem.output_scale)
+        return np.where(self._weight > 0, self.settings.error_weight**0.5 / sizes, 0.0)
 
     def _variables(self, state: Array, drift: Array) -> Array:
         problem = self._problem
@@ -151,7 +191,7 @@ class MHE:
         trajectory = self._window.simulate(point)
         differences = trajectory.outputs - self._window.measurements
         present = np.isfinite(differences)
-        weight = self._weight * present
+        weight = self._weigh(self._window.measurements) * present
         errors = np.where(present, differences, 0.0) * weight
         sensitivity = trajectory.output_tangents * weight[:, :, None]
         self._fit = _Fit(point, trajectory, errors, sensitivity)
@@ -187,6 +227,10 @@ class MHE:
         tangents = fit.trajectory.state_tangents[1] / problem.state_scale[:, None]
         transition[:states] = tangents[problem.differential]
         following = self._variables(fit.trajectory.states[1], fit.point[states:])
+        self._start = following + transition @ (point - fit.point)
+        if self.settings.weights == "fixed":
+            self._arrival = self._fixed_arrival(self._start)
+            return
         self._arrival.move_on(
             fit.point,
             fit.errors[0],
@@ -195,7 +239,16 @@ class MHE:
             transition,
             self._wander * duration,
         )
-        self._start = following + transition @ (point - fit.point)
+
+
+def _drift_bounds(settings: MHESettings, names: Sequence[str], scale: Array) -> Array:
+    """Return the bound on each drift, in units of its `scale`."""
+    given = settings.drift_bounds or {}
+    if given and not names:
+        raise SettingError("drift_bounds: no state has a drift; name some in drift_states")
+    check_names("drift_bounds", given, "drift on", names)
+    bounds = np.array([given.get(name, np.nan) for name in names]) / scale
+    return np.where(np.isnan(bounds), settings.max_drift, bounds)
 
 
 def _noise(problem: Problem, settings: MHESettings) -> dict[str, float]:

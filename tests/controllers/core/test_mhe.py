@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import expm
+from scipy.optimize import lsq_linear
 
 from controllers._model.definition import Input, Output, SettingError, State
 from controllers._observers.mhe.observer import MHE, MHESettings
@@ -108,6 +109,33 @@ def test_on_a_linear_model_it_is_the_kalman_filter(two_lags, readings, window):
         mean, covariance = transition @ mean, transition @ covariance @ transition.T
 
 
+@given(readings=st.lists(st.floats(0.2, 1), min_size=8, max_size=8), bound=st.floats(1e-3, 0.1))
+def test_with_fixed_weights_it_solves_the_papers_bounded_least_squares(two_lags, readings, bound):
+    observer = MHE(two_lags, MHESettings(2, weights="fixed", drift_bounds={"seen": bound}))
+    sample, _ = at_rest(two_lags)
+    transition = expm(2.0 * np.array([[-0.1, 0, 0], [0.25, -0.25, 1], [0, 0, 0]]))
+    last, limits = np.zeros(3), np.array([np.inf, np.inf, bound])
+    for index, reading in enumerate(readings):
+        window = readings[: index + 1][-3:]
+        paths = [np.linalg.matrix_power(transition, k) for k in range(len(window))]
+        errors = [10 * path[1] / value for path, value in zip(paths, window, strict=True)]
+        pull = np.append(1 / np.abs(last[:2]).clip(min=0.01), 2 / bound)
+        rows, targets = [*errors, *np.diag(pull)], [*[10] * len(window), *pull * last]
+        first = lsq_linear(np.array(rows), targets, (-limits, limits), method="bvls").x
+        estimate = observer.step(replace(sample, time=2.0 * index, outputs=np.array([reading])))
+        assert estimate.state == pytest.approx((paths[-1] @ first)[:2], abs=2e-3)
+        assert estimate.drift[1] == pytest.approx(first[2], abs=0.01 * bound)
+        last = transition @ first if len(window) == 3 else first
+
+
+def test_fixed_weights_survive_readings_of_zero_and_missing_ones(two_lags):
+    observer, (sample, _) = MHE(two_lags, MHESettings(weights="fixed")), at_rest(two_lags)
+    for index, reading in enumerate([0.0, np.nan, 0.0, np.inf, 0.0, 0.0]):
+        estimate = observer.step(replace(sample, time=2.0 * index, outputs=np.array([reading])))
+        assert estimate.failure is None
+        assert estimate.state == pytest.approx([0, 0], abs=1e-6)
+
+
 def test_noise_is_smoothed(reactor):
     problem, random = reactor("van-de-vusse"), np.random.default_rng(0)
 
@@ -183,6 +211,11 @@ def test_defaults_are_filled_in_and_can_be_given_again(reactor):
         ({"drift_change": -1}, "drift_change must be"),
         ({"noise": {"c_P": 0}}, "noise.c_P must be"),
         ({"noise": {"c_Q": 1}}, "noise: the model has no measurement c_Q"),
+        ({"weights": "paper"}, "weights must be one of kalman, fixed"),
+        ({"error_weight": 0}, "error_weight must be"),
+        ({"drift_bounds": {"c_P": -1}}, "drift_bounds.c_P must be"),
+        ({"drift_bounds": {"c_B": 1}}, "drift_bounds: the model has no drift on c_B"),
+        ({"drift_bounds": {"c_P": 1}, "drift_states": []}, "name some in drift_states"),
         ({"drift_states": ["cB"]}, "no differential state cB; did you mean c_B"),
     ],
 )
