@@ -1,5 +1,6 @@
 """Transient modifier adaptation (Oliveira-Silva, de Prada, Montes and Navia, 2023)."""
 
+import math
 import random
 from collections import deque
 from dataclasses import dataclass, replace
@@ -16,6 +17,7 @@ from controllers._problem import Problem
 from controllers._settings import (
     Duration,
     check_choice,
+    check_count,
     check_fraction,
     check_not_negative,
     check_positive,
@@ -23,6 +25,8 @@ from controllers._settings import (
 from controllers._types import Array, Estimate, Modifiers, Sample
 
 _PROBE_HOLD = 0.6  # time constants
+_SHORTEST_PROBE_PERIOD = 4  # samples; fewer cannot hold two waves a quarter period apart
+_MOST_REUSE = 10_000  # samples; each costs an update at every sample
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,20 @@ class TMASettings:
     probe: float = 0.0
     """The size of a pattern of signs added to the inputs, as a share of each range."""
 
+    probe_period: Duration | None = None
+    """The period in seconds of square waves, which then replace the probe's random signs. It is
+    rounded to whole samples, and to at least four."""
+
+    reuse: int = 1
+    """How many of the latest samples are learnt from again at each sample, oldest first."""
+
+    prefilter: Duration = 0.0
+    """The time constant in seconds of a lag on both sides of the regression, against noise."""
+
+    limit_offset: bool = False
+    """Add the paper's ε, measurement − the model's steady value, to each limited output. Use it
+    with an observer that leaves an offset. `signal = "residual"` has an ε of its own."""
+
     def __post_init__(self) -> None:
         check_choice("form", self.form, ("cost", "output"))
         check_choice("time_order", self.time_order, (1, 2, 3))
@@ -74,6 +92,9 @@ class TMASettings:
         check_not_negative("delay", self.delay)
         if not 0 <= self.probe < 0.5:
             raise SettingError(f"probe must be at least 0 and under 0.5, not {self.probe}")
+        check_positive("probe_period", self.probe_period)
+        check_count("reuse", self.reuse, _MOST_REUSE)
+        check_not_negative("prefilter", self.prefilter)
 
 
 class TMA:
@@ -90,6 +111,9 @@ class TMA:
         )
         self._fit: TransientFit | None = None
         self._probe_hold = max(1, round(_PROBE_HOLD * problem.time_constant / problem.sample_time))
+        if settings.probe_period is not None:
+            period = max(_SHORTEST_PROBE_PERIOD, round(settings.probe_period / problem.sample_time))
+            self.settings = replace(settings, probe_period=period * problem.sample_time)
 
     def step(self, sample: Sample, estimate: Estimate) -> Modifiers:
         settings = self.settings
@@ -98,8 +122,19 @@ class TMA:
         fit.learn(reading.inputs, reading.conditions, reading.of(settings.signal))
         gradient = fit.static_gradient() if settings.static_gain else fit.dynamic_gradient()
         model = self._quantities.model_share(settings.signal, sample, estimate)
+        adds_offset = settings.limit_offset and not self._fits_residual
+        if adds_offset:
+            steady = self._quantities.read(sample, self._steady_outputs(sample, estimate))
+            reading = replace(reading, model=steady.model)
         self._filter.update(reading, gradient - model)
-        return replace(self._filter.modifiers(), probe=self._probe(sample))
+        modifiers = replace(self._filter.modifiers(), probe=self._probe(sample))
+        return replace(modifiers, limit_offset=self._filter.offset()) if adds_offset else modifiers
+
+    def _steady_outputs(self, sample: Sample, estimate: Estimate) -> Array:
+        """Where the optimiser's model would come to rest if the inputs were held."""
+        now = sample.inputs, sample.disturbances, sample.parameters
+        steady = self._problem.steady_state(*now, estimate.drift, guess=estimate.state)
+        return steady.outputs + estimate.output_error
 
     def _predict(self, sample: Sample, estimate: Estimate) -> Array:
         if self._fits_residual:
@@ -109,7 +144,7 @@ class TMA:
         )
 
     def _new_fit(self, sample: Sample, estimate: Estimate) -> "TransientFit":
-        settings = self.settings
+        settings, sample_time = self.settings, self._problem.sample_time
         model = self._quantities.model_share(settings.signal, sample, estimate)
         return TransientFit(
             model if settings.initial_gradient == "model" else np.zeros_like(model),
@@ -117,15 +152,34 @@ class TMA:
             step_size=settings.step_size,
             regularisation=settings.regularisation,
             time_order=settings.time_order if settings.time_term else 0,
-            delay=round(settings.delay / self._problem.sample_time),
+            delay=round(settings.delay / sample_time),
+            reuse=settings.reuse,
+            smoothing=math.exp(-sample_time / settings.prefilter) if settings.prefilter else 0.0,
         )
 
     def _probe(self, sample: Sample) -> Array | None:
-        if not self.settings.probe:
+        settings, sample_time = self.settings, self._problem.sample_time
+        if not settings.probe:
             return None
-        pattern = random.Random(round(sample.time / self._problem.sample_time) // self._probe_hold)
-        signs = np.sign([pattern.random() - 0.5 for _ in sample.inputs])
-        return self.settings.probe * self._problem.input_range * signs
+        index = round(sample.time / sample_time)
+        if settings.probe_period is None:
+            pattern = random.Random(index // self._probe_hold)
+            signs = np.sign([pattern.random() - 0.5 for _ in sample.inputs])
+        else:
+            period = round(settings.probe_period / sample_time)
+            signs = square_waves(index, period, sample.inputs.size)
+        return settings.probe * self._problem.input_range * signs
+
+
+def square_waves(index: int, period: int, count: int) -> Array:
+    """The signs of `count` waves at sample `index`. The first two have a `period` in samples.
+
+    The waves of a pair are a quarter period apart, and each further pair takes twice as long, so
+    that no input's wave follows another's.
+    """
+    pair, second = np.divmod(np.arange(count), 2)
+    quarter = np.floor(4 * index / (period * 2.0**pair)) + second
+    return np.where(quarter % 4 < 2, 1.0, -1.0)
 
 
 # Nordsieck's h·ż, h²·z̈/2 and h³·z⃛/6 at k−1, from z at k−1, k−2, k−3 and k−4.
@@ -143,6 +197,9 @@ class TransientFit:
 
     where d = (Δu₍k−1₎, Δu₍k−2₎), both `delay` samples older. θ has a row for each quantity, and
     starts at zero but for the `gradient` that multiplies Δu₍k−1₎.
+
+    Both sides pass through one lag, x̄ ← a·x̄ + (1 − a)·x with a = `smoothing`, which leaves θ as it
+    is. Each sample then repeats the update for the last `reuse` of them, oldest first.
     """
 
     def __init__(
@@ -154,6 +211,8 @@ class TransientFit:
         regularisation: float,
         time_order: int,
         delay: int,
+        reuse: int = 1,
+        smoothing: float = 0.0,
     ) -> None:
         quantity_count, self._input_count = gradient.shape
         self._step_size = step_size
@@ -166,18 +225,29 @@ class TransientFit:
         self._forced_count += 2 * condition_count
         self.coefficients = np.zeros((quantity_count, self._forced_count + time_order))
         self.coefficients[:, : self._input_count] = gradient
+        self._smoothing = smoothing
+        self._smoothed = np.zeros((quantity_count, self.coefficients.shape[1] + 1))
+        self._rows: deque[tuple[Array, Array, Array]] = deque(maxlen=reuse)
 
     def learn(self, inputs: Array, conditions: Array, values: Array) -> None:
-        """Take z₍k₎, with the inputs that led to it. A z learns nothing while φ holds a NaN."""
+        """Take z₍k₎, with the inputs that led to it. A row that holds a NaN counts as zero."""
         self._inputs.appendleft(inputs)
         self._conditions.appendleft(conditions)
         self._values.appendleft(values)
         if any(len(past) != past.maxlen for past in (self._inputs, self._values)):
             return
-        regressors = self._regressors()
-        error = values - self._values[1] - np.sum(regressors * self.coefficients, axis=1)
-        norm = self._regularisation + np.sum(regressors**2, axis=1)
-        self.coefficients += np.nan_to_num(self._step_size * regressors * (error / norm)[:, None])
+        self._remember(np.column_stack([self._regressors(), values - self._values[1]]))
+        for regressors, change, gain in self._rows:
+            error = change - np.vecdot(regressors, self.coefficients)
+            self.coefficients += gain * error[:, None]
+
+    def _remember(self, row: Array) -> None:
+        """Smooth and keep φ and the change of z, with the gain μ·φ/(ρ + ‖φ‖²)."""
+        row[~np.isfinite(row).all(axis=1)] = 0.0
+        self._smoothed = self._smoothing * self._smoothed + (1 - self._smoothing) * row
+        regressors, change = self._smoothed[:, :-1], self._smoothed[:, -1]
+        norm = self._regularisation + np.vecdot(regressors, regressors)
+        self._rows.append((regressors, change, self._step_size * regressors / norm[:, None]))
 
     def dynamic_gradient(self) -> Array:
         """θ₁, the response one sample after a move."""

@@ -38,13 +38,16 @@ class ModifierFilter:
         self._offset = self._blend(old, reading.residual)
         self.update_gradient(np.where(np.isnan(reading.plant)[:, None], np.nan, plant_minus_model))
 
+    def offset(self) -> Array:
+        """ε of each output, in the model's units; 0 where it has never been read."""
+        return np.nan_to_num(self._offset[OUTPUTS]) * self._problem.output_scale
+
     def modifiers(self, anchor: Array | None = None) -> Modifiers:
         """In the model's units: λ, γ and ε in cost form, Λ and ε in output form."""
         problem = self._problem
         per_input = self._gradient / problem.input_range
         gradient = per_input[OUTPUTS] * problem.output_scale[:, None]
-        known = np.nan_to_num(self._offset[OUTPUTS])
-        offset = known * problem.output_scale if self._own_offset else None
+        offset = self.offset() if self._own_offset else None
         if self._form == "output":
             return Modifiers(
                 anchor,

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from controllers import make_controller
 from controllers._estimators.broyden import Broyden, BroydenSettings
 from controllers._estimators.dual import Dual, DualSettings
 from controllers._estimators.exact import Exact, ExactSettings
@@ -132,3 +133,52 @@ def test_tmas_probe_has_the_stated_size_and_moves_the_inputs_independently():
     probes = [tma.step(*at_rest(problem, [0.3, 0.6], k * SAMPLE_TIME)).probe for k in range(100)]
     np.testing.assert_allclose(np.abs(probes), 0.02)
     assert abs(np.corrcoef(np.transpose(probes))[0, 1]) < 0.3
+
+
+def square_probes(size, period, samples):
+    problem, _ = problems(size)
+    tma = TMA(problem, TMASettings(probe=0.5**6, probe_period=period * SAMPLE_TIME))
+    steps = [tma.step(*at_rest(problem, [0.3] * size, k * SAMPLE_TIME)) for k in range(samples)]
+    return np.array([modifiers.probe for modifiers in steps]) * 2**6
+
+
+@pytest.mark.parametrize("period", [4, 4.4, 1])
+def test_tmas_square_waves_are_a_quarter_period_apart_and_take_four_samples_at_least(period):
+    assert square_probes(2, period, 8).T.tolist() == [[1, 1, -1, -1] * 2, [1, -1, -1, 1] * 2]
+
+
+def test_tmas_square_waves_are_orthogonal_for_more_than_two_inputs():
+    signs = square_probes(3, 8, 16)
+    np.testing.assert_array_equal(signs.T @ signs, 16 * np.eye(3))
+    assert not signs.sum(axis=0).any()
+
+
+@pytest.mark.parametrize("form", ["cost", "output"])
+def test_the_papers_offset_is_the_reading_less_the_corrected_models_steady_value(form):
+    problem, _ = problems()
+    sample, estimate = at_rest(problem, [0.3, 0.6])
+    # The state fits the readings, but this model would go on to 0.3 + 0.1 and 0.6.
+    estimate = replace(
+        estimate,
+        state=sample.outputs[:2],
+        drift=np.array([0.001, 0]),
+        output_error=np.array([0, 0, 0.02]),
+    )
+    modifiers = TMA(problem, TMASettings(form, limit_offset=True)).step(sample, estimate)
+    np.testing.assert_allclose(modifiers.limit_offset, [0.15 - 0.4, 0.3 - 0.6, 0.45 - 1.02])
+    assert modifiers.output_offset is None
+    assert not modifiers.replaces_observer_offset
+
+
+def test_the_residuals_own_offset_is_not_counted_twice():
+    problem, _ = problems()
+    settings = TMASettings("output", signal="residual", limit_offset=True)
+    modifiers = TMA(problem, settings).step(*at_rest(problem, [0.3, 0.6]))
+    np.testing.assert_allclose(modifiers.output_offset, [-0.15, -0.3, -0.45])
+    assert modifiers.limit_offset is None
+
+
+def test_tma_published_ignores_the_settings():
+    settings = {"tma": TMASettings(step_size=1.8, reuse=20)}
+    controller = make_controller(problems()[0], "tma-published", settings=settings)
+    assert controller.estimator.settings == TMASettings()

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.polynomial import Polynomial
+from scipy.signal import lfilter
 
 from controllers._estimators.common.taylor import taylor_terms
 from controllers._estimators.tma import NORDSIECK, TransientFit
@@ -10,7 +11,7 @@ from controllers._estimators.tma import NORDSIECK, TransientFit
 NO_CONDITIONS = np.empty(0)
 
 
-def make_fit(inputs=2, quantities=1, conditions=0, step_size=1.0, time_order=1, delay=0):
+def make_fit(inputs=2, quantities=1, conditions=0, step_size=1.0, time_order=1, delay=0, **more):
     return TransientFit(
         np.zeros((quantities, inputs)),
         conditions,
@@ -18,6 +19,7 @@ def make_fit(inputs=2, quantities=1, conditions=0, step_size=1.0, time_order=1, 
         regularisation=1e-4,
         time_order=time_order,
         delay=delay,
+        **more,
     )
 
 
@@ -68,6 +70,30 @@ def test_the_distance_to_the_true_coefficients_never_grows(step_size, seed):
     distances = [np.linalg.norm(fit.coefficients - true) for _ in drive(fit, true, 25, seed)]
     assert (np.diff(distances) <= 1e-12).all()
     assert distances[-1] < distances[0]
+
+
+@given(st.integers(1, 12), st.floats(0, 0.95), st.integers(0, 1000))
+def test_each_sample_sweeps_the_last_smoothed_rows_oldest_first(reuse, smoothing, seed):
+    random = np.random.default_rng(seed)
+    u, z = random.normal(size=(14, 2)), random.normal(size=14)
+    fit = make_fit(step_size=0.5, reuse=reuse, smoothing=smoothing)
+    for inputs, value in zip(u, z, strict=True):
+        fit.learn(inputs, NO_CONDITIONS, np.array([value]))
+
+    rows = [[*regressor_by_hand(u[: k + 1], z[:k]), z[k] - z[k - 1]] for k in range(4, 14)]
+    rows, theta = lfilter([1 - smoothing], [1, -smoothing], rows, axis=0), np.zeros(15)
+    for known in range(1, len(rows) + 1):
+        for row in rows[:known][-reuse:]:
+            phi, change = row[:-1], row[-1]
+            theta += 0.5 * phi * (change - phi @ theta) / (1e-4 + phi @ phi)
+    np.testing.assert_allclose(fit.coefficients[0], theta, atol=1e-9)
+
+
+def test_a_missing_value_biases_neither_the_smoothed_nor_the_reused_rows():
+    fit = make_fit(inputs=1, time_order=0, reuse=30, smoothing=0.8)
+    for index, u in enumerate(np.random.default_rng(0).uniform(-1, 1, (120, 1))):
+        fit.learn(u, NO_CONDITIONS, 2 * u * (np.nan if index % 7 == 5 else 1))
+    np.testing.assert_allclose(fit.coefficients[0], [2, 0, 0, 0, 0], atol=1e-6)
 
 
 @pytest.mark.parametrize("time_order", [1, 2, 3])
