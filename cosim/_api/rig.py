@@ -32,7 +32,7 @@ def build_rig(
     out = Path(out or f"{plant.stem}-hardware.fmu")
     if out.suffix.lower() != ".fmu" or (out.exists() and out.samefile(plant)):
         raise InputError(f"Will not write {out}. Give a name of its own that ends in .fmu.")
-    return write_hardware_fmu(plant, tag_map, out, platforms)
+    return write_hardware_fmu(plant, tag_map, out, platforms, Path(tags))
 
 
 def check_rig(tags: str | Path) -> "list[TagStatus]":
@@ -40,10 +40,13 @@ def check_rig(tags: str | Path) -> "list[TagStatus]":
     import asyncio
     from concurrent.futures import ThreadPoolExecutor
 
-    from cosim._rig.build import tag_map_of
+    from cosim._rig.build import forgotten_rebuild, tag_map_of
+    from fmus._common.errors import RunError
     from fmus._hardware.check import check_tags
 
     tag_map = tag_map_of(Path(tags))
+    if problem := forgotten_rebuild(Path(tags)):
+        raise RunError(problem)
     # A notebook's thread already runs an event loop.
     with ThreadPoolExecutor(1) as thread:
         return thread.submit(asyncio.run, check_tags(tag_map)).result()

@@ -1,6 +1,7 @@
 """A virtual rig's Modbus TCP server."""
 
 import asyncio
+from collections import Counter
 from collections.abc import Sequence
 from typing import cast
 
@@ -15,8 +16,9 @@ from fmus._hardware.tags import BIT_TABLES, ModbusTable
 
 _TABLES: dict[int, ModbusTable] = {
     1: "coil", 5: "coil", 15: "coil", 2: "discrete", 4: "input",
-    3: "holding", 6: "holding", 16: "holding",
+    3: "holding", 6: "holding", 16: "holding", 22: "holding",
 }  # fmt: skip
+_LAST_READ = 4
 
 
 class ModbusServer:
@@ -49,55 +51,67 @@ class _Registers:
         self._plant = plant
         self._server = plant.tag_map.server
         self._tags = plant.tag_map.tags
-        self._names = {
-            (tag.table, address): name
-            for name, tag in reversed(self._tags.items())
-            for address in tag.modbus_span
-        }
+        self._names: dict[tuple[int, ModbusTable, int], list[str]] = {}  # bits share a register
+        for name, tag in self._tags.items():
+            for address in tag.modbus_span:
+                place = self._server.unit_of(tag), tag.table, address
+                if tag.bit is not None or place not in self._names:
+                    self._names.setdefault(place, []).append(name)
 
     def device_ids(self) -> list[int]:
-        return [self._server.unit]
+        return sorted({unit for unit, *_ in self._names})
 
     async def async_getValues(  # noqa: N802
         self, unit: int, function: int, address: int, count: int = 1
     ) -> list[int] | list[bool] | ExcCodes:
-        await self._plant.receive_request()
-        names = self._find(unit, function, address, count)
-        if isinstance(names, ExcCodes):
-            return names
-        words = []
-        for at, name in enumerate(names, address):
+        is_read = function <= _LAST_READ  # pymodbus also reads to answer some writes
+        if is_read:
+            await self._plant.receive_request()
+        else:
+            self._plant.advance()
+        found = self._find(unit, function, address, count)
+        if isinstance(found, ExcCodes):
+            return found
+        words = [0] * count
+        for at, name in found:
             tag, reading = self._tags[name], self._plant.readings[name]
             if reading.quality != "good":
                 return ExcCodes.DEVICE_FAILURE
-            words.append(
-                encode(reading.raw, tag, self._server.word_order)[tag.modbus_span.index(at)]
-            )
+            words[at - address] |= encode(reading.raw, tag, self._server)[tag.modbus_span.index(at)]
+        for _, name in found if is_read else ():
+            self._plant.show(name)
         return [bool(word) for word in words] if _TABLES[function] in BIT_TABLES else words
 
     async def async_setValues(  # noqa: N802
         self, unit: int, function: int, address: int, values: Sequence[int]
     ) -> ExcCodes | None:
         await self._plant.receive_request()
-        names = self._find(unit, function, address, len(values))
-        if isinstance(names, ExcCodes):
-            return names
-        for name in dict.fromkeys(names):
+        found = self._find(unit, function, address, len(values))
+        if isinstance(found, ExcCodes):
+            return found
+        for name, count in Counter(name for _, name in found).items():
             tag = self._tags[name]
-            if names.count(name) != len(tag.modbus_span):
+            if count != len(tag.modbus_span):
                 return ExcCodes.ILLEGAL_ADDRESS
-            words = [values[at - address] for at in tag.modbus_span]
-            if not self._plant.write(name, decode(words, tag, self._server.word_order)):
+            raw = decode([values[at - address] for at in tag.modbus_span], tag, self._server)
+            is_other_bit = tag.bit is not None and raw == self._plant.readings[name].raw
+            if not is_other_bit and not self._plant.write(name, raw):
                 return ExcCodes.ILLEGAL_VALUE
         return None
 
-    def _find(self, unit: int, function: int, address: int, count: int) -> list[str] | ExcCodes:
-        """Return the tag at each address of a request."""
-        if unit != self._server.unit:
+    def _find(
+        self, unit: int, function: int, address: int, count: int
+    ) -> list[tuple[int, str]] | ExcCodes:
+        """Return each address of a request, with each tag there."""
+        if unit not in self.device_ids():
             return ExcCodes.GATEWAY_NO_RESPONSE
         if function not in _TABLES:
             return ExcCodes.ILLEGAL_FUNCTION
         try:
-            return [self._names[_TABLES[function], at] for at in range(address, address + count)]
+            return [
+                (at, name)
+                for at in range(address, address + count)
+                for name in self._names[unit, _TABLES[function], at]
+            ]
         except KeyError:
             return ExcCodes.ILLEGAL_ADDRESS

@@ -73,7 +73,7 @@ class OpcUaServer:
                 await self._add_variable(node, name, tag.type or "bool")
         await self.publish()
         server.iserver.attribute_service = _Writes(server.iserver.aspace, self._plant, self._names)
-        server.subscribe_server_callback(CallbackType.PreRead, self._before_request)
+        server.subscribe_server_callback(CallbackType.PreRead, self._before_read)
         server.subscribe_server_callback(CallbackType.PreWrite, self._before_request)
 
     async def _register(self, text: str) -> ua.NodeId:
@@ -93,8 +93,16 @@ class OpcUaServer:
         variable = await self._server.nodes.objects.add_variable(
             node, browse_name, variant(0.0, raw_type)
         )
-        await variable.set_writable(name in self._plant.tag_map.written)
+        await variable.set_writable(
+            name in self._plant.tag_map.written | self._plant.tag_map.inputs
+        )
         self._names[node] = name
+
+    async def _before_read(self, event: ServerItemCallback, dispatcher: object) -> None:
+        await self._before_request(event, dispatcher)
+        for item in event.request_params.NodesToRead if event.is_external else ():
+            if item.AttributeId == AttributeIds.Value and item.NodeId in self._names:
+                self._plant.show(self._names[item.NodeId])
 
     async def _before_request(self, event: ServerItemCallback, _: object) -> None:
         if event.is_external:

@@ -4,18 +4,21 @@ import asyncio
 import math
 import random
 import time
+from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 from cosim._master import System
-from cosim._study.virtual_rig import READING_FAULTS, WRITE_FAULTS, Fault, VirtualRigSettings
+from cosim._study.virtual_rig import READING_FAULTS, Fault, VirtualRigSettings
 from fmus._hardware.driver import Reading
-from fmus._hardware.tagmap import HEARTBEAT, TagMap
+from fmus._hardware.tagmap import HEARTBEAT, TagMap, remote_of
 from fmus._hardware.tags import quantise
 
 COMPONENT = "plant"
 TICK = 0.01  # wall-clock seconds in one step of the plant
+_LOG_LENGTH = 100_000
+_FLICKER = 8  # a flickering sensor is good at one request in so many
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,21 @@ class RigState:
     values: dict[str, float]
     heartbeat: float
     writes: int  # attempts by clients so far
+
+
+@dataclass(frozen=True)
+class LogEntry:
+    """A line of the server's own log of what happened to a written tag.
+
+    `kind` is "write" or "refused" for a client's attempt, "operator" where the rig's own side set
+    the value, and "seen" for the first request that could show a client that value.
+    """
+
+    time: float  # the plant's
+    kind: str
+    tag: str
+    value: float
+    before: float
 
 
 class VirtualPlant:
@@ -40,35 +58,57 @@ class VirtualPlant:
         self._system = system
         self._settings = settings
         self._tags = tag_map.tags
-        self._names = [name for name in self._tags if name != HEARTBEAT]
+        self._written = tag_map.written
+        self._names = [*tag_map.inputs, *tag_map.sensors]
         self._read = system.reader([f"{COMPONENT}.{name}" for name in self._names])
         self._random = random.Random(seed)
         self._began: float | None = None
-        self._heartbeat = 0.0
-        self._writes = 0
+        self._own = {name: 0.0 for name in self._written if name not in tag_map.inputs}
+        self._writes = self._requests = 0
+        self._log: deque[LogEntry] = deque(maxlen=_LOG_LENGTH)
+        self._unseen: set[str] = set()
+        self._active: list[Fault] = []
+        self._copied_at = -math.inf
         self.advance()
 
     def state(self) -> RigState:
         values = dict(zip(self._names, self._read(), strict=True))
-        return RigState(self._system.time, values, self._heartbeat, self._writes)
+        advice = {name: value for name, value in self._own.items() if name != HEARTBEAT}
+        heartbeat = self._own.get(HEARTBEAT, 0.0)
+        return RigState(self._system.time, values | advice, heartbeat, self._writes)
+
+    def take_log(self) -> list[LogEntry]:
+        entries = list(self._log)
+        self._log.clear()
+        return entries
 
     def inject(self, fault: Fault) -> None:
         """Add a fault whose `at` counts from now."""
         self.faults.append(fault.model_copy(update={"at": self._system.time + fault.at}))
+        self.advance()
+
+    def clear_faults(self) -> None:
+        self.faults.clear()
+        self._active.clear()
 
     def active_fault(self, *kinds: str, tag: str | None = None) -> Fault | None:
-        now = self._system.time
-        for fault in reversed(self.faults):
-            if fault.kind in kinds and fault.tag == tag and 0 <= now - fault.at < fault.duration:
-                return fault
-        return None
+        found = (each for each in reversed(self._active) if each.kind in kinds and each.tag == tag)
+        return next(found, None)
 
     async def receive_request(self) -> None:
         """Hold a request while the server is frozen, then bring the plant up to date for it."""
         self._began = self._began or time.monotonic()
         while self.active_fault("freeze"):
             await asyncio.sleep(TICK)
+        self._requests += 1
         self.advance()
+
+    def show(self, name: str) -> None:
+        """Take note that a client is reading a tag."""
+        if name in self._unseen and not self.active_fault(*READING_FAULTS, tag=name):
+            self._unseen.remove(name)
+            value = self._value(name)
+            self._log.append(LogEntry(self._system.time, "seen", name, value, value))
 
     def advance(self) -> None:
         """Step up to the wall clock, and take new readings."""
@@ -76,7 +116,12 @@ class VirtualPlant:
             behind = (time.monotonic() - self._began) * self._settings.speed - self._system.time
             if steps := math.floor(behind / self._system.wiring.step):
                 self._system.step(steps * self._system.wiring.step)
-        values = self.state().values | {HEARTBEAT: self._heartbeat}
+        self._follow_faults()
+        values = dict(zip(self._names, self._read(), strict=True)) | self._own
+        for name, tag in self.tag_map.inputs.items():
+            if tag.remote:
+                equals = float(tag.remote.equals)
+                values[remote_of(name)] = float(not equals) if self._is_local(name) else equals
         stamp = datetime.now(UTC)
         for name in self._tags:
             self.readings[name] = self._sense(name, values[name], stamp)
@@ -84,24 +129,70 @@ class VirtualPlant:
     def write(self, name: str, raw: float) -> bool:
         """Apply a client's write, and tell whether it was accepted."""
         self._writes += 1
-        if name not in self.tag_map.written or not math.isfinite(raw):
+        is_setpoint = name in self.tag_map.inputs
+        if not (is_setpoint or name in self._written) or not math.isfinite(raw):
             return False
-        if fault := self.active_fault(*WRITE_FAULTS, tag=name):
-            return fault.kind == "ignore"
         value = self._tags[name].to_value(raw)
-        if name == HEARTBEAT:
-            self._heartbeat = value
-        else:
-            variable = f"{COMPONENT}.{name}"
-            is_real = self._system.wiring.variables[variable].type == "real"
-            self._system.set(variable, value if is_real else round(value))
+        is_refused = is_setpoint and (self._is_local(name) or self.active_fault("refuse", tag=name))
+        kind = "refused" if is_refused else "write"
+        self._log.append(LogEntry(self._system.time, kind, name, value, self._value(name)))
+        if is_refused or self.active_fault("ignore", tag=name):
+            return not is_refused
+        if not is_setpoint:
+            self._own[name] = value
+            return True
+        for side, nearest in (("ceiling", min), ("floor", max)):
+            if (fault := self.active_fault(side, tag=name)) and fault.value is not None:
+                value = nearest(value, fault.value)
+        self._unseen.discard(name)
+        self._set(name, value)
         return True
+
+    def _follow_faults(self) -> None:
+        """Begin and end what is due. An operator acts once, and a copy once a second."""
+        now = self._system.time
+        begun = [fault for fault in self.faults if fault.at <= now]
+        if begun:
+            self.faults[:] = [fault for fault in self.faults if fault.at > now]
+        self._active = [each for each in self._active + begun if now - each.at < each.duration]
+        setting = [fault for fault in begun if fault.kind in ("operator", "copy")]
+        self._active = [fault for fault in self._active if fault.kind != "operator"]
+        if time.monotonic() - self._copied_at >= 1:
+            self._copied_at = time.monotonic()
+            setting += [fault for fault in self._active if fault.kind == "copy"]
+        for fault in setting:
+            assert fault.tag and fault.value is not None
+            if (before := self._value(fault.tag)) != fault.value:
+                self._log.append(LogEntry(now, "operator", fault.tag, fault.value, before))
+                self._unseen.add(fault.tag)
+                self._set(fault.tag, fault.value)
+
+    def _is_local(self, name: str) -> bool:
+        """Loops that share a permissive go to local together."""
+        inputs, places = self.tag_map.inputs, self.tag_map.places
+        own = inputs[name].remote
+        for fault in self._active:
+            if fault.kind == "local" and fault.tag:
+                other = inputs[fault.tag].remote
+                if fault.tag == name or (own and other and places(own) == places(other)):
+                    return True
+        return False
+
+    def _value(self, name: str) -> float:
+        return self._own[name] if name in self._own else self._system.get(f"{COMPONENT}.{name}")
+
+    def _set(self, name: str, value: float) -> None:
+        variable = f"{COMPONENT}.{name}"
+        is_real = self._system.wiring.variables[variable].type == "real"
+        self._system.set(variable, value if is_real else round(value))
 
     def _sense(self, name: str, value: float, stamp: datetime) -> Reading:
         tag, fault = self._tags[name], self.active_fault(*READING_FAULTS, tag=name)
-        kind = fault.kind if fault else None
-        if kind == "stale" and name in self.readings:
-            return self.readings[name]
+        kind: str | None = fault.kind if fault else None
+        if kind in ("stale", "stuck") and (last := self.readings.get(name)):
+            return last if kind == "stale" else replace(last, stamp=stamp)
+        if kind == "flicker" and self._requests % _FLICKER:
+            kind = "bad"
         if fault and fault.value is not None:
             value = fault.value
         else:

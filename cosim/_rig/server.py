@@ -69,8 +69,8 @@ async def _serve(plant: VirtualPlant, port: int, parent: Parent) -> None:
         if isinstance(command, Fault):
             plant.inject(command)
         elif command == "clear":
-            plant.faults.clear()
-        parent.reply(plant.state())
+            plant.clear_faults()
+        parent.reply(plant.take_log() if command == "log" else plant.state())
 
     def relay() -> None:
         for command in parent.requests():

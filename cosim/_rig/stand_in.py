@@ -102,6 +102,12 @@ def _fill_in_addresses(
         for group in _GROUPS
         for name, tag in data.get(group, {}).items()
     ]
+    tags += [
+        (f"ns=2;s={name}.{key}", "uint16" if key == "remote" else real, tag[key])
+        for name, tag in data.get("inputs", {}).items()
+        for key in ("remote", "advice")
+        if key in tag
+    ]
     if "heartbeat" in data:
         tags.append(("ns=2;i=1", "uint16", data["heartbeat"]))
     widest = 4  # registers of a 64-bit value

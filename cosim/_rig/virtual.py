@@ -9,7 +9,7 @@ from typing import Any
 from cosim._master import Component
 from cosim._process import Child, ChildError
 from cosim._rig.build import write_hardware_fmu
-from cosim._rig.plant import RigState
+from cosim._rig.plant import LogEntry, RigState
 from cosim._rig.ports import read_ports
 from cosim._rig.server import Job, wire_plant
 from cosim._rig.stand_in import at_port, check_fault, stand_in_tag_map
@@ -33,6 +33,11 @@ class VirtualRig:
         """Return the plant's time and true values."""
         state: RigState = self._ask("state")
         return state
+
+    def log(self) -> list[LogEntry]:
+        """Return the server's own log of writes, since the last call."""
+        entries: list[LogEntry] = self._ask("log")
+        return entries
 
     def inject(self, kind: str, tag: str | None = None, **details: object) -> None:
         """Start a fault; `details` are `at` (counted from now), `duration` and `value`."""

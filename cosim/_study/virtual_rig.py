@@ -7,17 +7,23 @@ from pydantic import Field, model_validator
 
 from fmus._common.schema import Number, Seconds, SecondsOrNever, Table
 
-FaultKind = Literal["bad", "uncertain", "stale", "value", "refuse", "ignore", "freeze", "restart"]
-READING_FAULTS = ("bad", "uncertain", "stale", "value")
-WRITE_FAULTS = ("refuse", "ignore")
+FaultKind = Literal[
+    "bad", "uncertain", "stale", "stuck", "flicker", "value",
+    "refuse", "ignore", "operator", "copy", "local", "ceiling", "floor",
+    "freeze", "restart",
+]  # fmt: skip
+READING_FAULTS = ("bad", "uncertain", "stale", "stuck", "flicker", "value")
+WRITE_FAULTS = ("refuse", "ignore", "operator", "copy", "local", "ceiling", "floor")
+_NEED_VALUE = ("value", "operator", "copy", "ceiling", "floor")
 
 
 class Fault(Table):
     """Something that goes wrong with the virtual rig, for a while or for good."""
 
     kind: FaultKind
-    """For a reading: `bad` or `uncertain` quality, `stale`, or a false `value`. For a setpoint:
-    `refuse` or `ignore` writes. For the server: `freeze`, or `restart` after `duration`."""
+    """For a reading: `bad` or `uncertain` quality, `stale`, `stuck`, `flicker`, or a false `value`.
+    For a setpoint: `refuse` or `ignore` writes, an `operator` or a `copy` that sets it, `local`
+    mode, a `ceiling` or a `floor`. For the server: `freeze`, or `restart` after `duration`."""
     tag: str | None = None
     """The plant's variable that is affected; a fault of the server has none."""
     at: Seconds = 0.0
@@ -25,7 +31,7 @@ class Fault(Table):
     duration: SecondsOrNever = math.inf
     """How long it lasts, in plant time."""
     value: float | None = None
-    """What the sensor shows during a `value` fault."""
+    """What the sensor shows, or what the setpoint is set or held to."""
 
     @model_validator(mode="after")
     def _check_arguments(self) -> Self:
@@ -34,8 +40,10 @@ class Fault(Table):
             raise ValueError(f"a '{self.kind}' fault needs `tag`, the name of a variable.")
         if not needs_tag and self.tag is not None:
             raise ValueError(f"a '{self.kind}' fault hits the whole server. Remove `tag`.")
-        if (self.kind == "value") != (self.value is not None):
-            raise ValueError("`value` is needed by a 'value' fault, and by no other.")
+        if (self.kind in _NEED_VALUE) != (self.value is not None):
+            raise ValueError(
+                f"`value` is needed by {', '.join(_NEED_VALUE)}, and by no other fault."
+            )
         return self
 
 

@@ -4,7 +4,6 @@ import asyncio
 from dataclasses import dataclass
 
 from fmus._common.errors import RunError
-from fmus._hardware.channels import quality_problem
 from fmus._hardware.driver import (
     LinkError,
     Reading,
@@ -13,9 +12,10 @@ from fmus._hardware.driver import (
     disconnect,
     within,
 )
-from fmus._hardware.guard import Guard, write_obstacle
+from fmus._hardware.guard import Guard
 from fmus._hardware.protocols import create_driver
 from fmus._hardware.tagmap import HEARTBEAT, TagMap
+from fmus._hardware.trouble import quality_problem
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,9 @@ def _status(
 ) -> TagStatus:
     tag = tag_map.tags[name]
     if sensor := guard.sensors.get(name):
-        problem = sensor.trip(reading) or sensor.missing.reason
+        problem = sensor.beyond_trip_limit(tag.to_value(reading.raw)) or sensor.missing.reason
     else:
-        problem = quality_problem(reading, tag) or write_obstacle(tag, info)
+        problem = quality_problem(reading, tag) or guard.obstacle(name)
     return TagStatus(
         name="heartbeat" if name == HEARTBEAT else name,
         address=str(tag.node)

@@ -1,7 +1,7 @@
 """The hardware FMU's variables, and its modelDescription.xml."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element
 
@@ -27,6 +27,7 @@ class RigVariable:
     minimum: float = -math.inf
     maximum: float = math.inf
     is_difference: bool = False
+    is_tunable: bool = False
 
 
 def all_variables(ports: Sequence[RigVariable], tag_map: TagMap) -> list[RigVariable]:
@@ -64,10 +65,44 @@ def all_variables(ports: Sequence[RigVariable], tag_map: TagMap) -> list[RigVari
             description="Plant seconds per wall-clock second",
             start=tag_map.server.speed,
         ),
+        *_loop_variables([port for port in ports if port.name in tag_map.inputs]),
+        *_commands(tag_map),
     ]
     for name in {port.name for port in ports} & {variable.name for variable in added}:
         raise InputError(f"A hardware FMU needs the name '{name}' itself. Rename it in the plant.")
     return [*ports, *added]
+
+
+def _loop_variables(inputs: Sequence[RigVariable]) -> Iterator[RigVariable]:
+    modes = ", ".join(f"{mode.value} {mode.name.lower()}" for mode in rig_signals.LoopMode)
+    for port in inputs:
+        yield RigVariable(f"{rig_signals.MODE}{port.name}", type="integer", description=modes)
+        for prefix, end in ((rig_signals.LOWEST, "lowest"), (rig_signals.HIGHEST, "highest")):
+            yield RigVariable(
+                f"{prefix}{port.name}",
+                type="real",
+                description=f"The {end} value that may be asked for now",
+                unit=port.unit,
+                is_difference=port.is_difference,
+            )
+
+
+def _commands(tag_map: TagMap) -> Iterator[RigVariable]:
+    meanings = {
+        rig_signals.RESUMED: "Go on from an earlier run, and leave the operator's loops alone",
+        rig_signals.PAUSED: "Make no moves, and do as `on_stop` says",
+        rig_signals.MAY_HOLD: "To terminate now would be a normal end",
+        **{f"{rig_signals.TAKE_BACK}{name}": "End an override" for name in tag_map.inputs},
+        **{
+            f"{rig_signals.DISBELIEVE}{name}": "Take it as missing until it changes"
+            for name in tag_map.outputs
+        },
+    }
+    for name, meaning in meanings.items():
+        start, is_tunable = name == rig_signals.MAY_HOLD, name != rig_signals.RESUMED
+        yield RigVariable(
+            name, "parameter", description=meaning, start=start, is_tunable=is_tunable
+        )
 
 
 def model_description(name: str, variables: Sequence[RigVariable], tag_map: TagMap) -> Element:
@@ -103,7 +138,7 @@ def model_description(name: str, variables: Sequence[RigVariable], tag_map: TagM
 
 def _scalar_variable(variable: RigVariable, reference: int) -> Element:
     if variable.causality == "parameter":
-        variability = "fixed"
+        variability = "tunable" if variable.is_tunable else "fixed"
     elif variable.causality == "local" and variable.start is not None:
         variability = "constant"
     else:

@@ -18,11 +18,16 @@ from fmus._hardware.tags import RawType
 
 CONNECT_TIMEOUTS = 3  # connecting takes several round trips, so it gets this many timeouts
 UNREACHABLE = "no server is there. Check `server.url`, and that the server runs"
+NO_ANSWER = "no answer"  # as the refusal of a write, which may yet be carried out
 _T = TypeVar("_T")
 
 
 class LinkError(RunError):
     """The server cannot be reached, or has stopped answering."""
+
+
+class ServiceError(LinkError):
+    """The server has answered with a fault, so it can still be taken leave of."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,7 @@ class Reading:
     detail: str = ""
     stamp: datetime | None = None  # when the source last renewed the value
     age: float = 0.0  # of that stamp, by the server's own clock
+    is_locked: bool = False  # the server says that it takes no write at present
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,9 @@ class Driver(Protocol):
     """One connection at a time to the server of a tag map. Values are raw, and tags go by name."""
 
     info: dict[str, TagInfo]  # lacks a tag that the server has never shown to be a number
+
+    def identify(self, name: str) -> str:
+        """Name a tag of the connected server in the same way, however a tag map spells it."""
 
     async def connect(self) -> None: ...
 
@@ -86,6 +95,8 @@ async def within(seconds: float, call: Coroutine[Any, Any, _T]) -> _T:
     if task.cancelled():
         raise LinkError("the connection was closed")
     if error := task.exception():
+        if isinstance(error, LinkError):
+            raise error
         raise LinkError(str(error) or type(error).__name__) from None
     return task.result()
 
@@ -95,8 +106,13 @@ async def connect(driver: Driver, tag_map: TagMap) -> None:
     try:
         await within(CONNECT_TIMEOUTS * tag_map.server.timeout, driver.connect())
     except LinkError as error:
-        await driver.abort()
+        await drop(driver, tag_map, error)
         raise LinkError(f"cannot connect to {tag_map.server.url}: {error}") from None
+
+
+async def drop(driver: Driver, tag_map: TagMap, cause: LinkError) -> None:
+    """End a connection that has failed. A PLC has few sessions, so one is closed if it can be."""
+    await (disconnect(driver, tag_map) if isinstance(cause, ServiceError) else driver.abort())
 
 
 async def disconnect(driver: Driver, tag_map: TagMap) -> None:
@@ -104,6 +120,12 @@ async def disconnect(driver: Driver, tag_map: TagMap) -> None:
     with suppress(LinkError):
         await within(tag_map.server.timeout, driver.close())
     await driver.abort()
+
+
+def peer(transport: asyncio.BaseTransport | None) -> str:
+    """Return the server's address and port, whichever name led to it."""
+    address = transport.get_extra_info("peername") if transport else None
+    return f"{address[0]}:{address[1]}" if address else ""
 
 
 def discard_unsent(transport: asyncio.BaseTransport | None) -> None:

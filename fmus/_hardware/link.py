@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from fmus._hardware.driver import LinkError, connect, disconnect, within
+from fmus._hardware.driver import NO_ANSWER, LinkError, connect, disconnect, drop, within
 from fmus._hardware.guard import Guard
 from fmus._hardware.protocols import create_driver
 from fmus._hardware.tagmap import TagMap
@@ -39,6 +39,9 @@ class Link:
             await asyncio.wait([self._task])
             self._task = None
             await disconnect(self._driver, self._tag_map)
+
+    def identify(self, name: str) -> str:
+        return self._driver.identify(name)
 
     def raise_if_crashed(self) -> None:
         if self._task and self._task.done() and not self._task.cancelled():
@@ -89,7 +92,7 @@ class Link:
             except LinkError as error:
                 # The first reason is kept, so that a long outage is one message.
                 self.guard.lose_link(self.guard.link.reason or str(error), time.monotonic())
-                await self._driver.abort()
+                await drop(self._driver, self._tag_map, error)
                 is_connected = False
             async with self._progress:
                 self._cycles_ended = self._cycles_begun
@@ -104,14 +107,14 @@ class Link:
 
     async def _cycle(self) -> None:
         if self.guard.safe_reason:
-            await self._write()  # the safe values do not wait for a reading, which may fail
+            await self._write(has_read=False)  # reading may be what fails
         readings = await within(self._tag_map.server.timeout, self._driver.read())
         self.guard.observe(readings, time.monotonic())
-        await self._write()
+        await self._write(has_read=True)
         self.guard.link.update("", time.monotonic())
 
-    async def _write(self) -> None:
-        writes = self.guard.plan(time.monotonic())
+    async def _write(self, *, has_read: bool) -> None:
+        writes = self.guard.plan(time.monotonic(), has_read=has_read)
         if not writes:
             return
         try:
@@ -119,6 +122,6 @@ class Link:
         except LinkError:
             self._has_write_in_doubt = True
             # As a refusal, so that a server that answers only reads runs out of time too.
-            self.guard.record(writes, dict.fromkeys(writes, "no answer"), time.monotonic())
+            self.guard.record(writes, dict.fromkeys(writes, NO_ANSWER), time.monotonic())
             raise
         self.guard.record(writes, refusals, time.monotonic())

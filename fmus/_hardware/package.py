@@ -14,15 +14,24 @@ from fmus._common.cache import cached_folder, digest
 from fmus._export.archive import deliver, fmi_headers, write_archive
 from fmus._export.elements import write_xml
 from fmus._hardware.description import IDENTIFIER, RigVariable, all_variables, model_description
+from fmus._hardware.origin import write_origin
 from fmus._hardware.tagmap import TagMap
 
 SHIM = Path(__file__).with_name("shim")
 
 
 def write_package(
-    name: str, ports: Sequence[RigVariable], tag_map: TagMap, out: Path, platforms: Sequence[str]
+    name: str,
+    ports: Sequence[RigVariable],
+    tag_map: TagMap,
+    out: Path,
+    platforms: Sequence[str],
+    source: Path | None = None,
 ) -> None:
-    """Write the FMU `out`, with binaries for this machine and for `platforms`."""
+    """Write the FMU `out`, with binaries for this machine and for `platforms`.
+
+    `source` is the file of `tag_map`.
+    """
     variables = all_variables(ports, tag_map)
     targets = binary_folders([*map(find_platform, platforms), host_platform()], 2)
     with tempfile.TemporaryDirectory() as scratch:
@@ -32,6 +41,8 @@ def write_package(
         (resources / "tags.toml").write_bytes(tag_map.to_toml().encode())
         (resources / "variables.json").write_text(json.dumps([each.name for each in variables]))
         (resources / "python.txt").write_bytes(os.fsencode(sys.executable))
+        if source:
+            write_origin(resources, source, out)
         write_xml(model_description(name, variables, tag_map), folder / "modelDescription.xml")
         for binaries, platform in targets.items():
             shutil.copytree(_compiled_shim(platform), folder / "binaries" / binaries)

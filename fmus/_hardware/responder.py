@@ -31,6 +31,7 @@ class ShimCall(IntEnum):
     STEP = 6
     TERMINATE = 7
     RESCUE = 8
+    ABANDON = 9
 
 
 class Responder:
@@ -70,7 +71,7 @@ class Responder:
 
     def _instantiate(self) -> Instance:
         self._names = dict(enumerate(json.loads((self._resources / "variables.json").read_bytes())))
-        return Instance(load_tag_map(self._resources / "tags.toml"))
+        return Instance(load_tag_map(self._resources / "tags.toml"), self._resources)
 
     def _perform(self, instance: Instance, operation: int, items: _Items) -> str:
         """Return the status message if it is news."""
@@ -88,6 +89,8 @@ class Responder:
                 self._await(instance.terminate())
             case ShimCall.RESCUE:
                 self._await(instance.rescue())
+            case ShimCall.ABANDON:
+                self._await(instance.terminate(is_normal=False))
         return "" if instance.message == before else instance.message
 
     def _await(self, call: Coroutine[Any, Any, None]) -> None:

@@ -14,7 +14,7 @@ from pydantic import Field, field_validator, model_validator
 from fmus._common.errors import InputError
 from fmus._common.schema import Number, PositiveSeconds, SecondsOrNever, Table, validate
 from fmus._common.text import read_toml
-from fmus._hardware.tags import HeartbeatTag, SensorTag, SetpointTag, Tag
+from fmus._hardware.tags import HeartbeatTag, Order, SensorTag, SetpointTag, Tag, UnitId
 
 FORMAT = 1
 HEARTBEAT = "(heartbeat)"  # the heartbeat's name among the tags; no variable is called so
@@ -24,6 +24,16 @@ Protocol = Literal["opcua", "modbus"]
 SCHEMES: dict[Protocol, str] = {"opcua": "opc.tcp", "modbus": "modbus"}
 DEFAULT_PORTS: dict[Protocol, int] = {"opcua": 4840, "modbus": 502}
 _VariableName = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")]
+
+
+def remote_of(name: str) -> str:
+    """Return the name, among the tags, of an input's permissive."""
+    return f"{name} (remote)"
+
+
+def advice_of(name: str) -> str:
+    """Return the name, among the tags, of where an input's moves are proposed."""
+    return f"{name} (advice)"
 
 
 class Login(Table):
@@ -65,8 +75,13 @@ class Server(Table):
     speed: Annotated[Number, Field(gt=0)] = 1.0
     login: Login | None = None
     security: Security | None = None
-    unit: Annotated[int, Field(strict=True, ge=0, le=255)] = 1
-    word_order: Literal["big", "little"] | None = None
+    unit: UnitId = 1
+    word_order: Order | None = None
+    byte_order: Order = "big"
+    multiple_writes: Annotated[bool, Field(strict=True)] = False
+
+    def unit_of(self, tag: Tag) -> int:
+        return self.unit if tag.unit is None else tag.unit
 
     @property
     def protocol(self) -> Protocol:
@@ -107,6 +122,8 @@ class Safety(Table):
     safe_after: PositiveSeconds = 10.0
     master_timeout: PositiveSeconds = 10.0
     reconnect_for: PositiveSeconds = 60.0
+    good_share: Annotated[Number, Field(ge=0, lt=1)] = 0.5
+    on_stop: Literal["safe", "hold"] = "safe"
 
 
 class TagMap(Table):
@@ -127,14 +144,25 @@ class TagMap(Table):
     @property
     def written(self) -> dict[str, Tag]:
         """The tags that an armed run writes."""
-        return {**self.inputs, **({HEARTBEAT: self.heartbeat} if self.heartbeat else {})}
+        setpoints = dict(
+            (advice_of(name), tag.for_advice()) if tag.advice else (name, tag)
+            for name, tag in self.inputs.items()
+        )
+        return {**setpoints, **({HEARTBEAT: self.heartbeat} if self.heartbeat else {})}
+
+    @property
+    def permissives(self) -> dict[str, Tag]:
+        return {remote_of(name): tag.remote for name, tag in self.inputs.items() if tag.remote}
 
     @property
     def tags(self) -> dict[str, Tag]:
-        return {**self.written, **self.sensors}
+        return {**self.inputs, **self.written, **self.permissives, **self.sensors}
 
     def key(self, name: str) -> str:
         """Return the dotted key of a tag's table, for messages."""
+        for each in self.inputs:
+            if name in (remote_of(each), advice_of(each)):
+                return f"inputs.{each}.{'remote' if name == remote_of(each) else 'advice'}"
         groups = ("inputs", "disturbances", "outputs")
         return next((f"{g}.{name}" for g in groups if name in getattr(self, g)), "heartbeat")
 
@@ -142,7 +170,9 @@ class TagMap(Table):
         """Name what a tag occupies on the server; two tags overlap if they share a place."""
         if self.server.protocol == "opcua":
             return {str(tag.node)}
-        return {f"{self.server.unit}/{tag.table}/{address}" for address in tag.modbus_span}
+        table = f"{self.server.unit_of(tag)}/{tag.table}"
+        bits = range(16) if tag.bit is None else [tag.bit]
+        return {f"{table}/{address}.{bit}" for address in tag.modbus_span for bit in bits}
 
     def to_toml(self) -> str:
         return tomli_w.dumps(self.model_dump(exclude_unset=True, exclude_none=True))
@@ -162,7 +192,7 @@ class TagMap(Table):
                 yield f"{self.key(name)}: a Modbus tag needs an `address`, counted from 0. Add it."
             elif name in self.written and tag.table not in ("holding", "coil"):
                 yield f"{self.key(name)}: the table '{tag.table}' is read-only. Use 'holding'."
-            elif len(tag.modbus_span) > 1 and self.server.word_order is None:
+            elif len(tag.modbus_span) > 1 and not (tag.word_order or self.server.word_order):
                 yield (
                     f'server.word_order: {self.key(name)} spans several registers. Say "big" if '
                     'the first holds the high word, else "little".'
@@ -174,8 +204,9 @@ class TagMap(Table):
         for name, count in Counter([*self.inputs, *self.disturbances, *self.outputs]).items():
             if count > 1:
                 yield f"'{name}' is listed twice. Keep one of its tables."
-        for first, second in itertools.combinations(self.written, 2):
-            if self.places(self.written[first]) & self.places(self.written[second]):
+        places = {name: self.places(tag) for name, tag in {**self.inputs, **self.written}.items()}
+        for first, second in itertools.combinations(places, 2):
+            if places[first] & places[second]:
                 yield f"{self.key(first)} and {self.key(second)} overlap on the server. Move one."
 
 

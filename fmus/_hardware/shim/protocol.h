@@ -14,7 +14,8 @@ typedef enum {
     SET,
     STEP,
     TERMINATE,
-    RESCUE
+    RESCUE,
+    ABANDON /* the importer frees or resets an FMU that it has not terminated */
 } Operation;
 
 typedef struct {

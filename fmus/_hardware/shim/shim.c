@@ -153,7 +153,9 @@ static fmi2Status begin(Shim *shim) {
 }
 
 static void end(Shim *shim) {
-    fmi2Terminate(shim);
+    if (shim->process) {
+        call(shim, ABANDON, NULL, 0);
+    }
     release(shim);
 }
 

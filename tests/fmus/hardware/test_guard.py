@@ -2,71 +2,19 @@
 
 import itertools
 import math
-from datetime import datetime, timedelta
+import random
+from datetime import datetime
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from fmus._common.errors import RunError
-from fmus._hardware.driver import Reading, TagInfo
+from fmus._hardware.driver import NO_ANSWER, Reading, TagInfo
 from fmus._hardware.guard import Guard
 from fmus._hardware.tagmap import HEARTBEAT, TagMap
+from tests.fmus.hardware.bench import CYCLE, SAFE, Bench
 from tests.fmus.hardware.maps import TANK, tag_map
-
-SAFE = {"power": 0, "flow": 80}
-CYCLE = 0.125
-
-
-class Bench:
-    def __init__(self, tags=None, *, armed=True, **raw):
-        self.raw = {"power": 40.0, "flow": 30, "T": 25.0, HEARTBEAT: 0} | raw
-        self.info = {
-            "power": TagInfo("float32", True),
-            "flow": TagInfo("int16", True),
-            HEARTBEAT: TagInfo("uint16", True),
-        }
-        self.guard = Guard(tags or TagMap.model_validate(TANK), self.info)
-        self.now, self.writes = 0.0, []
-        self.shown, self.refused, self.ignored = {}, set(), set()
-        self.cycle()
-        if armed:
-            self.guard.arm()
-
-    def cycle(self):
-        self.now += CYCLE
-        stamp = datetime(2030, 1, 1) + timedelta(seconds=self.now)
-        readings = {name: Reading(raw, stamp=stamp) for name, raw in self.raw.items()}
-        self.guard.observe(readings | self.shown, self.now)
-        writes = self.guard.plan(self.now)
-        self.writes += writes.items()
-        self.raw |= {n: raw for n, raw in writes.items() if n not in self.refused | self.ignored}
-        self.guard.record(writes, dict.fromkeys(self.refused, "no"), self.now)
-        self.guard.link.update("", self.now)
-
-    def run(self, seconds, **targets):
-        for name, target in targets.items():
-            self.guard.setpoints[name].target = target
-        for _ in range(round(seconds / CYCLE)):
-            self.guard.step(CYCLE, self.now)
-            self.cycle()
-
-    def idle(self, seconds):
-        for _ in range(round(seconds / CYCLE)):
-            self.cycle()
-
-    def drop_link(self, seconds):
-        for _ in range(round(seconds / CYCLE)):
-            self.guard.lose_link("cable", self.now)
-            self.guard.step(CYCLE, self.now)
-            self.now += CYCLE
-
-    def written(self, name):
-        return [raw for each, raw in self.writes if each == name]
-
-    @property
-    def is_safe(self):
-        return bool(self.guard.safe_reason) and SAFE.items() <= self.raw.items()
 
 
 def test_shadow_writes_nothing_whatever_happens():
@@ -97,8 +45,14 @@ def test_a_ramp_starts_from_the_rig_and_stops_at_the_limit():
     assert bench.written("power") == [40 + 1.25 * count for count in range(1, 49)]
 
 
-def test_a_setpoint_outside_its_range_is_ramped_into_it():
-    bench = Bench(flow=0)
+@pytest.mark.parametrize("present", [{"power": 120.0}, {"flow": 0}])
+def test_a_setpoint_outside_its_range_prevents_arming(present):
+    with pytest.raises(RunError, match="outside its range"):
+        Bench(**present)
+
+
+def test_a_safe_value_outside_the_range_is_ramped_into_it(tmp_path):
+    bench = Bench(tag_map(tmp_path, {"inputs.flow.safe": 0}), flow=0)
     bench.run(10, flow=-5)
     assert bench.written("flow") == list(range(1, 11))
 
@@ -125,8 +79,8 @@ def test_after_a_restart_of_the_plc_the_ramp_starts_from_its_new_value():
     bench = Bench()
     bench.run(3, power=50)
     bench.drop_link(5)
-    bench.raw["power"], bench.writes = 0.0, []
-    bench.run(1, power=50)
+    bench.raw["power"], bench.raw[HEARTBEAT], bench.writes = 0.0, 0, []
+    bench.run(8, power=50)
     assert bench.written("power")[:2] == [1.25, 2.5]
 
 
@@ -148,11 +102,11 @@ def test_rates_follow_a_virtual_rigs_speed(tmp_path):
 def test_a_missing_reading_is_held_and_then_latches_the_safe_values(reading, reason):
     bench = Bench()
     bench.shown["T"] = reading
-    bench.run(9.5, power=50)
+    bench.run(9.5, power=30)
     assert bench.guard.sensors["T"].value == 25
     assert reason in bench.guard.message()
-    assert bench.raw["power"] == 50
-    bench.run(1, power=50)
+    assert bench.raw["power"] == 30
+    bench.run(1, power=30)
     assert bench.is_safe
     bench.shown.clear()
     bench.run(5, power=50)
@@ -160,13 +114,90 @@ def test_a_missing_reading_is_held_and_then_latches_the_safe_values(reading, rea
     assert not bench.guard.trip_reason
 
 
-def test_a_reading_that_returns_in_time_starts_the_count_again():
+def test_a_sensor_that_is_good_at_one_poll_in_8_s_raises_nothing_and_ends_safe():
     bench = Bench()
-    for _ in range(3):
+    for _ in range(2):
+        bench.shown["T"] = Reading(math.nan, "bad")
+        bench.run(8, power=90)
+        bench.shown.clear()
+        bench.run(CYCLE, power=90)
+    assert bench.written("power") == [0]
+    assert "for 10 s in all, T has bad quality" in bench.guard.safe_reason
+
+
+def test_without_a_trip_limits_sensor_a_setpoint_only_moves_towards_its_safe_value(tmp_path):
+    bench = Bench(tag_map(tmp_path, {"outputs.T.safe_after": 3600}))
+    bench.shown["T"] = Reading(math.nan, "bad")
+    bench.run(60, power=90, flow=4)
+    assert bench.guard.bounds("power", bench.now) == (0, 40)
+    assert (bench.written("power"), bench.raw["flow"]) == ([], 40)
+    bench.shown.clear()
+    bench.run(20, power=90)
+    assert bench.raw["power"] == 90
+
+
+@pytest.mark.parametrize(
+    ("noise", "last", "is_frozen"),
+    [
+        (lambda draw: draw.gauss(25, 0.1), 25.0, True),
+        (lambda draw: draw.gauss(25, 0.1), 0.0, False),  # a cut-off
+        (lambda draw: draw.choice([25.0, 25.1]), 25.0, False),  # between two counts
+        (lambda draw: 25.0, 25.0, False),
+    ],
+)
+def test_a_noisy_sensor_that_stands_still_is_frozen_whatever_its_stamp(noise, last, is_frozen):
+    bench, draw = Bench(), random.Random(1)
+    for _ in range(80):
+        bench.raw["T"] = noise(draw)
+        bench.run(CYCLE)
+    bench.raw["T"] = last
+    bench.run(45)
+    assert ("T is frozen" in bench.guard.safe_reason) == bench.is_safe == is_frozen
+
+
+def test_a_sensor_that_the_master_disbelieves_is_missing_until_it_changes():
+    bench = Bench()
+    bench.guard.sensors["T"].disbelieve()
+    bench.run(33)
+    assert "T is frozen (it does not answer the moves)" in bench.guard.message()
+    bench.raw["T"] = 25.1
+    bench.run(1)
+    assert not bench.guard.message()
+
+
+def test_a_trip_delay_forgives_a_spike_but_not_a_sensor_that_then_fails(tmp_path):
+    bench = Bench(tag_map(tmp_path, {"outputs.T.trip_delay": 2}))
+    bench.shown["T"] = Reading(85)
+    bench.run(1.5)
+    bench.shown.clear()
+    bench.run(5)
+    assert not bench.guard.safe_reason
+    assert "T is 85, above its trip limit of 80, but for less than" in bench.events()
+    bench.shown["T"] = Reading(86)
+    bench.run(1)
+    bench.shown["T"] = Reading(math.nan, "bad")
+    bench.run(1.5)
+    assert bench.is_safe
+    assert "T is 86" in bench.guard.trip_reason
+
+
+def test_a_fault_between_two_reports_is_still_reported():
+    bench = Bench()
+    bench.shown["T"] = Reading(math.nan, "bad", "BadSensorFailure")
+    bench.run(1)
+    bench.shown.clear()
+    bench.run(1)
+    assert bench.events() == "\nfor a moment, T has bad quality (BadSensorFailure)"
+    assert bench.events() == ""
+
+
+def test_a_reading_that_is_good_for_most_of_the_time_is_borne():
+    bench = Bench()
+    for _ in range(5):
         bench.shown["T"] = Reading(math.nan, "bad")
         bench.run(8)
         bench.shown.clear()
-        bench.run(1)
+        bench.run(9)
     assert not bench.guard.message()
 
 
@@ -199,12 +230,13 @@ def test_a_first_reading_is_as_old_as_the_server_says():
 def test_a_trip_acts_in_the_same_cycle_and_latches(reading):
     bench = Bench()
     bench.run(1, power=45)
+    bench.guard.record({"power": 46.25}, {"power": NO_ANSWER}, bench.now)
     bench.shown["T"] = reading
     bench.run(CYCLE, power=45)
     assert bench.is_safe
     bench.shown.clear()
     beats = bench.written(HEARTBEAT)
-    bench.raw["power"] = 45  # a write that arrives late
+    bench.raw["power"] = 46.25  # the write arrives after all
     bench.run(5, power=45)
     assert bench.is_safe
     assert "above its trip limit of 80" in bench.guard.trip_reason
@@ -260,7 +292,11 @@ def test_a_refused_write_does_not_bank_a_jump():
     bench = Bench()
     bench.refused.add("power")
     bench.run(5, power=100)
-    assert set(bench.written("power")) == {41.25}
+    bench.refused.clear()
+    bench.run(5, power=100)
+    values = bench.written("power")
+    assert len(values) > 10
+    assert max(b - a for a, b in itertools.pairwise([40, *values])) == 1.25
 
 
 def test_a_refused_heartbeat_ends_in_the_safe_values():

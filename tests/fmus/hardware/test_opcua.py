@@ -154,7 +154,7 @@ STRANGER = {"certificate": "stranger.der", "private_key": "stranger-key.pem"}
         ({"server.login": None}, "refused the login"),
         ({"server.security": None}, r"server\.security"),
         ({"server.security": SECURITY | STRANGER}, "trusts our certificate"),
-        ({"server.security.server_certificate": "stranger.pem"}, r"server\.security"),
+        ({"server.security.server_certificate": "stranger.pem"}, "certificate is not the one"),
     ],
 )
 def test_node_opcua_turning_us_away_is_explained(node, changes, message):

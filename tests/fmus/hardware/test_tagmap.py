@@ -7,11 +7,13 @@ from hypothesis import strategies as st
 
 from fmus._common.errors import InputError
 from fmus._hardware.modbus import decode, encode
-from fmus._hardware.tagmap import load_tag_map
+from fmus._hardware.tagmap import Server, load_tag_map
 from fmus._hardware.tags import Tag, quantise
 from tests.fmus.hardware.maps import tag_map, write_map
 
 MODBUS = {"server.url": "modbus://127.0.0.1:502"}
+
+BIG, LITTLE = (Server(url="modbus://plc", word_order=order) for order in ("big", "little"))
 
 
 @pytest.mark.parametrize(
@@ -87,13 +89,13 @@ def test_a_map_survives_notepad_and_its_own_writing(tmp_path):
 )
 def test_registers_hold_the_standard_bit_patterns(raw_type, value, words):
     tag = Tag(address=0, type=raw_type)
-    assert encode(value, tag, "big") == words
-    assert encode(value, tag, "little") == words[::-1]
-    assert decode(words[::-1], tag, "little") == value
+    assert encode(value, tag, BIG) == words
+    assert encode(value, tag, LITTLE) == words[::-1]
+    assert decode(words[::-1], tag, LITTLE) == value
 
 
 @given(st.floats(-30000, 30000), st.sampled_from(["int16", "int32", "int64", "float32", "float64"]))
 def test_a_value_comes_back_within_half_a_count(value, raw_type):
     tag, held = Tag(address=0, type=raw_type), quantise(value, raw_type)
-    assert decode(encode(held, tag, "big"), tag, "big") == held
+    assert decode(encode(held, tag, BIG), tag, BIG) == held
     assert abs(held - value) <= 0.5
