@@ -10,6 +10,7 @@ package Units "Engineering units"
   type MassFraction = Real(unit="kg/kg", min=0, max=1, nominal=0.1);
   type MolarEnergy = Real(unit="kJ/mol");
   type Power = Real(unit="W", nominal=1000);
+  type Pressure = Real(unit="kPa", min=0);
   type HeatFlow = Real(unit="kJ/min", nominal=100);
   type ReactionRate = Real(unit="mol/(L.min)");
   type SpecificRate = Real(unit="1/s");

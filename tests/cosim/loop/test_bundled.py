@@ -1,8 +1,13 @@
 """The bundled plants against values computed with SciPy from the published equations."""
 
+import casadi as ca
+import numpy as np
 import pytest
 
 import cosim
+from cosim._setup import set_up
+from cosim._setup.controller import read_start
+from cosim._study import load_study
 
 
 @pytest.mark.parametrize(
@@ -13,6 +18,8 @@ import cosim
         ("williams-otto-rto", [4.788, 89.72], 191.22, 178.84),
         ("van-de-vusse", [1.2, 6], 40.509, 32.404),
         ("van-de-vusse-constrained", [1.2, 9.710], 34.834, None),
+        ("evaporator", [9.08952, 22.3405, 400, 217.516], 581.044, None),
+        ("column", [0.522703, 2.84356], 0.494268, None),
     ],
 )
 def test_optima(study, inputs, profit, with_the_models_optimum):
@@ -21,6 +28,29 @@ def test_optima(study, inputs, profit, with_the_models_optimum):
     assert optima.plant.objective == pytest.approx(profit, rel=3e-5)
     if with_the_models_optimum:
         assert optima.loss == pytest.approx(profit - with_the_models_optimum, rel=1e-3)
+
+
+def test_the_unstable_reactors_optimum():
+    """No run comes to rest there, so it is found on the plant's equations."""
+    study = load_study("unstable-reactor", {"controller.model": "Plants.UnstableReactor.Reactor"})
+    setup = set_up(study)
+    problem = setup.control.design.problem(*read_start(setup, setup.control, contact_rig=False))
+    model, limits = problem.model, problem.limits
+    given = problem.start_disturbances, problem.start_parameters
+
+    search = ca.Opti()
+    x, u = search.variable(2), search.variable(2)
+    y, rates = model.measure(x, u, *given), model.dynamics(x, u, *given)
+    search.minimize(problem.cost(y, u, *given))
+    search.subject_to([rates == 0, y[1] <= limits.output_max[1]])
+    search.subject_to(search.bounded(limits.input_min, u, limits.input_max))
+    search.set_initial(ca.vertcat(x, u), [*problem.start_state, *problem.start_inputs])
+    search.solver("ipopt", {"print_time": False}, {"print_level": 0, "sb": "yes"})
+    best = search.solve()
+
+    assert best.value(u) == pytest.approx([102.0533, 299.4936], rel=1e-5)
+    assert best.value(-search.f) == pytest.approx(38.00852, rel=1e-5)
+    assert np.linalg.eigvals(best.value(ca.jacobian(rates, x))).real.max() > 0
 
 
 def test_the_reactor_starts_at_rest_and_follows_a_step(tmp_path):
