@@ -16,7 +16,7 @@ from unittest import mock
 from methods_cases import Case, Overrides, cases
 
 import cosim
-from controllers._methods import METHODS
+from controllers._methods import DEFAULT_METHOD, METHODS
 from cosim._scoring import measures
 
 PUBLISHED_GAINS = {"van-de-vusse": "+19 %", "van-de-vusse-constrained": "+130 %"}
@@ -31,6 +31,7 @@ class Outcome:
     settling: float  # infinite if the run does not settle
     violation: float
     failures: int
+    verdict: str | None
 
 
 def measure(case: Case, overrides: Overrides) -> Outcome | None:
@@ -48,6 +49,7 @@ def measure(case: Case, overrides: Overrides) -> Outcome | None:
         settling=math.inf if settling is None else settling / 60,
         violation=100 * summary["violation"],
         failures=summary["solver_failures"],
+        verdict=summary.get("verdict"),
     )
 
 
@@ -65,14 +67,17 @@ def print_header(title: str, *cells: str) -> None:
     print_row(*["---"] * len(cells))
 
 
-def print_targets(chosen: list[Case], pool: Executor) -> None:
+def print_targets(chosen: list[Case], pool: Executor, method: str) -> list[Outcome]:
+    """Print a row for each case, and return the outcomes of all runs."""
+    every = []
     print_header(
-        "residual against its targets",
+        f"`{method}` on the bundled studies (in-sample)",
         *("Case", "Runs", "Median gap, %", "Worst gap, %", "Median settling, min"),
         *("Worst settling, min", "Worst violation, %", "Solver failures", "Target"),
     )
     for case in chosen:
-        outcomes = [outcome for outcome in pool.map(partial(measure, case), case.runs) if outcome]
+        runs = [run | {"controller.method": method} for run in case.runs]
+        outcomes = [outcome for outcome in pool.map(partial(measure, case), runs) if outcome]
         if len(outcomes) < len(case.runs):
             raise SystemExit(f"{case.title}: a run failed.")
         gaps, times = [run.gap for run in outcomes], [run.settling for run in outcomes]
@@ -87,6 +92,8 @@ def print_targets(chosen: list[Case], pool: Executor) -> None:
             sum(run.failures for run in outcomes),
             case.target,
         )
+        every += outcomes
+    return every
 
 
 def describe(outcome: Outcome | None) -> str:
@@ -124,13 +131,14 @@ def single_run(case: Case) -> Case:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--table", choices=["targets", "methods"], help="print only this table")
+    parser.add_argument("--method", default=DEFAULT_METHOD, help="of the table of targets")
     parser.add_argument("--case", default="", help="only the cases with this in their title")
     parser.add_argument("--workers", type=int, help="processes; one for each core by default")
     options = parser.parse_args()
     chosen = [case for case in cases() if options.case in case.title]
     with ProcessPoolExecutor(options.workers) as pool:
         if options.table != "methods":
-            print_targets(chosen, pool)
+            print_targets(chosen, pool, options.method)
         if options.table != "targets":
             print_methods([single_run(case) for case in chosen], pool)
 
