@@ -42,7 +42,7 @@ def check(
         from cosim._fit.task import read_task  # brings in SciPy, which is slow to import
 
         with blame(str(setup.study.path)):
-            read_task(setup.study)
+            warnings += [text for text in read_task(setup.study).warnings if text not in warnings]
     if accuracy:
         warnings += check_accuracy(setup.plant.wiring, setup.study.duration, moves=moves)
     return warnings

@@ -57,6 +57,7 @@ def fit(
     }
     errors = _errors(task, before, after)
     warnings = [
+        *task.warnings,
         *inseparable(solution, list(parameters)),
         *_doubts(task, solution, errors),
         *(

@@ -1,7 +1,9 @@
 """What a study's `[fit]` asks for, with every name resolved and the logs read."""
 
+import contextlib
 import dataclasses
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +15,7 @@ from cosim._study import Study
 from cosim._study.data_sections import FitSection
 from cosim._study.loading import blame
 from cosim._study.schema import ComponentSection
-from cosim._tables import Log
+from cosim._tables import ROUNDING, Log, open_logs, table_warnings
 from fmus._common.errors import InputError, suggest
 from fmus._equations import Equations, Variable
 
@@ -40,6 +42,7 @@ class Task:
     unknowns: list[Variable]  # with the study's start values and bounds
     outputs: list[Variable]
     experiments: list[Experiment]
+    warnings: list[str]
 
 
 def read_task(study: Study) -> Task:
@@ -64,14 +67,38 @@ def read_task(study: Study) -> Task:
     results = (*equations.states, *equations.algebraics, *equations.computed)
     outputs = [_find(f"fit.outputs.{key}", key, results) for key in fit.outputs]
     unknowns = [_unknown(key, fit, section, equations) for key in fit.parameters]
-    task = Task(name, section, equations, unknowns, outputs, [])
-    table = _only_table(study, fit, name, equations)
-    with blame(f"tables.{table}"):
-        experiments = [
-            _experiment(study, fit, task, file)
-            for file in (study.tables[table].file, *fit.more_logs)
-        ]
-    return dataclasses.replace(task, experiments=experiments)
+    task = Task(name, section, equations, unknowns, outputs, [], _ignored_changes(study, name))
+    signals = [source.split(".", 1) for source in _sources(study, fit, name, equations)]
+    tables = list(dict.fromkeys(table for table, _ in signals))
+    if fit.more_logs and len(tables) > 1:
+        raise InputError(
+            f"fit.more_logs: each stands for one table, and the fit reads {', '.join(tables)}. "
+            "Put each experiment in one file."
+        )
+    for index, each in enumerate([study, *(_with_log(study, tables[0], f) for f in fit.more_logs)]):
+        prefix = f"fit.more_logs.{index - 1}: " if index else ""
+        with blame(prefix[:-2]) if index else contextlib.nullcontext():
+            logs = open_logs(each)
+            task.warnings.extend(prefix + text for text in table_warnings(each, logs, signals))
+            task.experiments.append(_experiment(each, fit, task, logs, signals))
+    return task
+
+
+def _with_log(study: Study, table: str, file: str) -> Study:
+    """Another experiment is of another day, so the first one's date does not hold for it."""
+    section = study.tables[table]
+    start = None if isinstance(section.start, datetime) else section.start
+    tables = {table: section.model_copy(update={"file": file, "start": start})}
+    return study.model_copy(update={"tables": tables, "start_time": study.first_time})
+
+
+def _ignored_changes(study: Study, component: str) -> list[str]:
+    return [
+        f"schedule.{index}: a fit does not follow the schedule. Put '{key}' in the table."
+        for index, change in enumerate(study.schedule)
+        for key in change.set
+        if key.startswith((f"{component}.", f"components.{component}."))
+    ]
 
 
 def _choose_component(study: Study, fit: FitSection) -> str:
@@ -112,8 +139,8 @@ def _unknown(
     return unknown
 
 
-def _only_table(study: Study, fit: FitSection, component: str, equations: Equations) -> str:
-    """Return the table that feeds the component and holds its measurements."""
+def _sources(study: Study, fit: FitSection, component: str, equations: Equations) -> list[str]:
+    """Return the `table.column` of each of the component's measurements and connected inputs."""
     sources = {f"fit.outputs.{name}": source for name, source in fit.outputs.items()}
     for destination, source in study.connections.items():
         owner, _, name = destination.partition(".")
@@ -122,12 +149,11 @@ def _only_table(study: Study, fit: FitSection, component: str, equations: Equati
         if owner == component:
             _find(f"connections.{destination}", name, equations.inputs)
             sources[f"connections.{destination}"] = source
-    table = next(iter(sources.values())).partition(".")[0]
     for key, source in sources.items():
-        if source.partition(".")[0] != table or table not in study.tables:
+        if "." not in source or source.partition(".")[0] not in study.tables:
             raise InputError(
-                f"{key}: '{source}' will not do. A fit takes every input and output from one "
-                f"table, as `table.column`. Tables: {', '.join(study.tables) or 'none'}."
+                f"{key}: '{source}' will not do. A fit takes each input and output from one table "
+                f"or another, as `table.column`. Tables: {', '.join(study.tables) or 'none'}."
             )
     for item in equations.inputs:
         given = f"{component}.{item.name}" in study.connections
@@ -136,46 +162,48 @@ def _only_table(study: Study, fit: FitSection, component: str, equations: Equati
                 f"connections: nothing sets '{component}.{item.name}'. Connect it to a column, or "
                 "give it a constant value under `start`."
             )
-    return table
+    return list(sources.values())
 
 
-def _experiment(study: Study, fit: FitSection, task: Task, file: str) -> Experiment:
-    table = next(iter(fit.outputs.values())).partition(".")[0]
-    log = Log(
-        study.tables[table].model_copy(update={"file": file}), study.first_time, study.start_date
-    )
-    # Of rows with the same time, the last counts.
-    rows = (
-        (log.times >= study.first_time)
-        & (log.times <= study.last_time)
-        & (np.diff(log.times, append=np.inf) > 0)
-    )
-    times = log.times[rows]
+def _experiment(
+    study: Study, fit: FitSection, task: Task, logs: dict[str, Log], signals: list[list[str]]
+) -> Experiment:
+    """The experiment has a row wherever one of its signals has."""
+    name = ", ".join(dict.fromkeys(Path(study.tables[table].file).name for table, _ in signals))
+    times = np.unique(np.concatenate([logs[table].row_times(column) for table, column in signals]))
+    times = times[np.diff(times, prepend=-np.inf) > ROUNDING]
+    times = times[(times >= study.first_time - ROUNDING) & (times <= study.last_time + ROUNDING)]
     fitted_rows = round(len(times) * (1 - fit.validation))
     if fitted_rows < _FEWEST_ROWS:
-        raise InputError(f"{file} has only {fitted_rows} rows to fit. Add rows.")
+        raise InputError(
+            f"{name} has only {fitted_rows} rows to fit from {study.first_time:.10g} s to "
+            f"{study.last_time:.10g} s. Add rows, or check `duration` and the table's times."
+        )
 
-    def converted(source: str, variable: Variable, values: Array) -> Array:
+    def find(source: str, variable: Variable) -> tuple[Log, str, float, float]:
+        table, column = source.split(".", 1)
         with blame(source):
-            factor, offset = conversion(
-                log.units[source.partition(".")[2]], variable.unit, is_logged=True
-            )
-        return factor * values + offset
+            units = conversion(logs[table].units[column], variable.unit, is_logged=True)
+        return logs[table], column, *units
 
     inputs = np.empty((len(times), len(task.equations.inputs)))
+    slopes = np.zeros_like(inputs[1:])
     for index, item in enumerate(task.equations.inputs):
         if source := study.connections.get(f"{task.component}.{item.name}"):
-            values = np.array([log.value(source.partition(".")[2], time) for time in times])
-            inputs[:, index] = converted(source, item, values)
+            log, column, factor, offset = find(source, item)
+            inputs[:, index] = [factor * log.value(column, t) + offset for t in times.tolist()]
+            slopes[:, index] = np.diff(inputs[:, index]) / np.diff(times) * log.is_interpolated
         else:
             inputs[:, index] = task.section.start[item.name]
-    measured = np.column_stack(
-        [
-            converted(source, item, log.column(source.partition(".")[2])[rows])
-            for item, source in zip(task.outputs, fit.outputs.values(), strict=True)
-        ]
-    )
-    for item in np.array(task.outputs)[np.isnan(measured[:fitted_rows]).all(axis=0)]:
-        raise InputError(f"{file} has no value of '{item.name}' in the part to fit. Leave it out.")
-    slopes = np.diff(inputs, axis=0) / np.diff(times)[:, None] * log.is_interpolated
-    return Experiment(Path(file).name, times, inputs, slopes, measured, fitted_rows)
+    measured = np.full((len(times), len(task.outputs)), np.nan)
+    for index, (item, source) in enumerate(zip(task.outputs, fit.outputs.values(), strict=True)):
+        log, column, factor, offset = find(source, item)
+        read_at, values = log.series(column)
+        last = np.searchsorted(read_at, times + ROUNDING, side="right") - 1  # of rows at one time
+        is_read = (last >= 0) & (read_at[last] >= times - ROUNDING)
+        measured[is_read, index] = factor * values[last[is_read]] + offset
+        if not is_read[:fitted_rows].any():
+            raise InputError(
+                f"{name} has no value of '{item.name}' in the part to fit. Leave it out."
+            )
+    return Experiment(name, times, inputs, slopes, measured, fitted_rows)

@@ -10,6 +10,7 @@ from cosim._setup.schedule import Phase, plan_phases, split_phases
 from cosim._setup.signal_map import LoopPorts
 from cosim._study import Study
 from cosim._study.loading import blame
+from cosim._tables import table_warnings
 
 MAX_TABLE_PHASES = 24
 
@@ -53,7 +54,7 @@ def set_up(study: Study) -> Setup:
         logged = [signal.split(".", 1) for signal in used if signal.split(".")[0] in plant.logs]
         changes = _table_changes(plant, logged)
     warnings = [*plant.warnings, *plant.wiring.warnings]
-    warnings += _short_tables(plant, {name for name, _ in logged})
+    warnings += table_warnings(study, plant.logs, logged)
     warnings += control.ports.warnings if control else []
     warnings += [
         f"schedule.{index}.at: the run ends at {study.last_time:.10g} s, "
@@ -76,13 +77,3 @@ def _table_changes(plant: Plant, logged: list[list[str]]) -> list[float] | None:
         ramps |= plant.logs[name].is_interpolated and bool((steps > 0).any())
         times |= set(map(study.time_at, steps[(steps > 0) & (steps < study.steps)].tolist()))
     return None if ramps or len(times) > MAX_TABLE_PHASES else sorted(times)
-
-
-def _short_tables(plant: Plant, names: set[str]) -> list[str]:
-    study = plant.study
-    return [
-        f"tables.{name}: it ends at {log.times[-1]:.10g} s, and the run at "
-        f"{study.last_time:.10g} s. Its last values hold from then on."
-        for name, log in plant.logs.items()
-        if name in names and log.times[-1] < study.last_time - study.step
-    ]

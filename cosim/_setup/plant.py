@@ -11,7 +11,7 @@ from cosim._study.loading import blame
 from cosim._study.paths import modelica_source
 from cosim._study.schema import ComponentSection
 from cosim._study.values import Scalar
-from cosim._tables import Log
+from cosim._tables import open_logs
 from fmus._build import build
 from fmus._common import rig_signals
 from fmus._common.errors import InputError
@@ -22,10 +22,7 @@ class Plant:
 
     def __init__(self, study: Study) -> None:
         self.study = study
-        self.logs: dict[str, Log] = {}
-        for name, table in study.tables.items():
-            with blame(f"tables.{name}"):
-                self.logs[name] = Log(table, study.first_time, study.start_date)
+        self.logs = open_logs(study)
         self.components: dict[str, Component] = {}
         self.digests: dict[str, str] = {}
         """Of each component's Modelica text where that is read, so that an upgrade keeps it."""

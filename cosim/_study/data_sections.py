@@ -5,26 +5,41 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from cosim._study.controller import refuse_crossed
+from cosim._study.moments import Moment
 from cosim._study.values import BY_VARIABLE, Values, flatten
-from fmus._common.schema import Number, Seconds, Table
+from fmus._common.schema import Number, Table
 
 
 class TableSection(Table):
-    """A log: CSV, TSV or xlsx."""
+    """A log: CSV, TSV, xlsx, Parquet, or a Modelica table file."""
 
     file: str
-    time: str | None = None
-    """The column of elapsed time or of timestamps. Default: one that looks so, or the first."""
+    time: str | Annotated[list[str], Field(min_length=1)] | None = None
+    """The column of elapsed time or of timestamps, or a list of them where tags have their own.
+    Default: those that look so, or the first."""
     time_unit: Literal["ms", "s", "min", "h", "d"] | None = None
     """Of elapsed time. Default: what the table says of it, or else seconds."""
-    start: Seconds | None = None
-    """The table's time at which the run begins. Timestamps count from the first row."""
+    time_zone: str | None = None
+    """Of timestamps that state none: a place such as "Europe/Madrid", "UTC", or "+01:00"."""
+    start: Moment | None = None
+    """The table's time at which the run begins: a date and time, or a time such as "2 h", which
+    for timestamps counts from the first. Default: what the study's `start_time` implies."""
     interpolation: Literal["hold", "linear"] = "hold"
     """What happens between rows."""
     units: dict[str, str] = {}
     """The unit of a column, where the table has none or a wrong one."""
+    tag: str | None = None
+    """The column of tags, where there is a row for each tag and time; "" if there is none."""
+    value: str | None = None
+    """The column of the tags' values."""
+    quality: dict[str, str] = {}
+    """For a column, the column that holds its quality, or "" for none."""
+    good: list[str | int] = []
+    """The qualities that mark a good reading. Default: the usual words, and OPC's codes."""
+    missing: list[Number] | None = None
+    """Numbers that stand for no value. Default: -9999 and its like, with a warning."""
     sheet: str | None = None
-    """Of a workbook. Needed where several sheets hold data."""
+    """A workbook's sheet, or a Modelica file's matrix. Needed where several hold data."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark. Needed only where the numbers do not show it."""
     date_order: Literal["dmy", "mdy"] | None = None

@@ -1,36 +1,67 @@
 """Finding a table's header, its units and its data among a file's rows."""
 
 import re
-import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
-from cosim._tables.grid import Row
+from cosim._master.plant_units import parse_plant_unit
+from cosim._tables.grid import Cells, Grid, Indices, RawRows, Row, tidy
+from cosim._tables.headings import (
+    TIME_WORDS,
+    UNIT_NAMES,
+    bare_unit,
+    is_value_name,
+    normalised,
+    split_unit,
+    words,
+)
 from cosim._tables.numbers import is_number
 from cosim._tables.timestamps import is_timestamp
 from fmus._common.errors import InputError, suggest
-from fmus._common.units import parse_unit
 
 _ROWS_SEARCHED = 200
-_NAME_AND_UNIT = re.compile(r"(?P<name>.+?)\s*(?:\[(?P<square>.*)\]|\((?P<round>.*)\))")
+_STARTS_LIKE_A_TIME = re.compile(r"\W*\d|[^\W\d]{3,9}[-/. ]\s*\d{1,2}[-/., ]\s*\d")
 
 
 @dataclass(frozen=True)
 class Layout:
+    path: Path
+    names: list[str]  # by position, without units
+    units: list[str]
     columns: dict[str, list[int]]  # more than one position where a name is repeated
-    units: list[str]  # by position
     time_column: int
-    rows: list[Row]
+    headings: list[Row]  # the header, and its row of units
+    rows: list[Row]  # the first of the data
+
+    def position(self, name: str) -> int:
+        if name not in self.columns:
+            raise InputError(f"{self.path} has no column '{name}'. {suggest(name, self.columns)}")
+        if len(self.columns[name]) > 1:
+            raise InputError(f"{self.path} has several columns named '{name}'. Rename one.")
+        return self.columns[name][0]
+
+    def sample(self, position: int) -> list[str]:
+        """Return a column's first cells that are not empty."""
+        return [cell for row in self.rows if (cell := row.cell(position))]
+
+    def is_data(self, row: Row) -> bool:
+        """Whether it is no comment, nor a header that is repeated where exports were joined."""
+        is_heading = any(row.cells == heading.cells for heading in self.headings)
+        return bool(row.cells) and not is_heading and not row.cells[0].startswith("# ")
 
 
 def find_layout(path: Path, rows: list[Row], time: str | None) -> Layout:
     """The header is the first row of names that has a time below it, or units and then a time."""
     for index, header in enumerate(rows[:_ROWS_SEARCHED]):
         below = rows[index + 1 : index + 3]
-        columns = _columns(header)
-        if not below or len(columns) < 2 or (time is not None and time not in columns):
+        columns = _columns(header.cells)
+        if not below or not columns or (time is not None and time not in columns):
             continue
-        at = columns[time][0] if time else _likely_time_column(columns, below)
+        at = columns[time][0] if time else _likely_time_column(header, below)
+        is_unnamed = not header.cell(at) and is_timestamp(below[0].cell(at))
+        if sum(map(bool, header.cells)) + is_unnamed < 2:
+            continue
         if _is_time(header.cell(at)) or 2 * sum(map(_is_time, header.cells)) > len(header.cells):
             continue
         first = index + 1
@@ -39,10 +70,10 @@ def find_layout(path: Path, rows: list[Row], time: str | None) -> Layout:
         if not any(_is_time(row.cell(at)) for row in below):
             continue
         if _holds_units(below[0], header, at):
-            return _layout(path, header, below[0], at, rows[first + 1 :])
+            return _layout(path, rows[:index], [header, below[0]], at, rows[first + 1 :])
         if any(map(_is_time, below[0].cells)) and len(below[0].cells) <= 2 * len(header.cells):
-            return _layout(path, header, None, at, rows[first:])
-    names = [name for row in rows[:10] for name in _columns(row) if not _is_time(name)]
+            return _layout(path, rows[:index], [header], at, rows[first:])
+    names = [name for row in rows[:10] for name in _columns(row.cells) if not _is_time(name)]
     if time is not None and time not in names:
         raise InputError(f"time: {path} has no column '{time}'. {suggest(time, names)}")
     raise InputError(
@@ -51,70 +82,116 @@ def find_layout(path: Path, rows: list[Row], time: str | None) -> Layout:
     )
 
 
-def _likely_time_column(columns: dict[str, list[int]], below: list[Row]) -> int:
+def read_columns(
+    grid: Grid, layout: Layout, times: Collection[int], positions: Collection[int]
+) -> tuple[Indices, dict[int, Cells]]:
+    """Return the numbers of the rows of data, and these columns. `times` are where times stand."""
+    width, at, is_timed = len(layout.names), layout.time_column, _STARTS_LIKE_A_TIME.match
+    footer_rows = 0  # since the last row with a time; such as "Average"
+
+    def data(rows: RawRows) -> RawRows:
+        nonlocal footer_rows
+        top = layout.rows[0].number
+        for number, cells in rows:
+            if number < top or (number == top and not layout.is_data(tidy(number, cells))):
+                continue
+            is_regular = len(cells) == width or (len(cells) > width and not any(cells[width:]))
+            if is_regular and is_timed(cells[at]) and cells[0][:2] != "# ":
+                footer_rows = 0
+                yield number, cells
+            elif layout.is_data(row := tidy(number, cells)):
+                has_time = any(is_timed(row.cell(position)) for position in times)
+                if has_time and len(row.cells) > width:
+                    raise InputError(
+                        f"{layout.path}: row {number} has {len(row.cells)} cells under {width} "
+                        "names. Name every column; with decimal commas, separate the cells by "
+                        "semicolons."
+                    )
+                footer_rows = 0 if has_time else footer_rows + 1
+                yield number, row.cells + [""] * (width - len(row.cells))
+
+    numbers, columns = grid.columns(positions, data)
+    end = len(numbers) - footer_rows
+    return numbers[:end], {position: cells[:end] for position, cells in columns.items()}
+
+
+def _likely_time_column(header: Row, below: list[Row]) -> int:
     """Take the first column that is named for time or holds timestamps, or else the first."""
-    positions = sorted((found[0], name) for name, found in columns.items())
+    names = [split_unit(normalised(cell))[0] for cell in header.cells]
     likely = (
         position
-        for position, name in positions
+        for position, name in enumerate(names)
         if name.lower() in ("time", "timestamp") or is_timestamp(below[-1].cell(position))
     )
-    return next(likely, positions[0][0])
+    named = [position for position, name in enumerate(names) if name]
+    if not _is_time(below[-1].cell(named[0])):  # tags may come first
+        named.sort(key=lambda position: not _names_time(names[position]))
+    return next(likely, named[0])
 
 
-def _layout(path: Path, header: Row, units_row: Row | None, at: int, rows: list[Row]) -> Layout:
-    repeats = (header.cells, units_row.cells if units_row else None)  # where exports were joined
-    rows = [row for row in rows if row.cells not in repeats and not row.cells[0].startswith("# ")]
-    while rows and not re.search(r"^\W*\d", rows[-1].cell(at)):  # a footer, such as "Average"
-        rows.pop()
-    for row in rows:
-        if len(row.cells) > len(header.cells):
-            raise InputError(
-                f"{path}: row {row.number} has {len(row.cells)} cells under {len(header.cells)} "
-                "names. Name every column; with decimal commas, separate the cells by semicolons."
-            )
-    units = [_split_unit(cell)[1] for cell in header.cells]
-    if units_row:
-        units = [_bare(units_row.cell(column)) or unit for column, unit in enumerate(units)]
-    return Layout(_columns(header), units, at, rows)
+def _names_time(name: str) -> bool:
+    return name == "t" or not TIME_WORDS.isdisjoint(words(name))
 
 
-def _columns(header: Row) -> dict[str, list[int]]:
+def _layout(path: Path, above: list[Row], headings: list[Row], at: int, rows: list[Row]) -> Layout:
+    cells = _with_tags_over_values([normalised(cell) for cell in headings[0].cells], above, rows[0])
+    names, units = (list(each) for each in zip(*map(split_unit, cells), strict=True))
+    for row in above:  # such as "Unit:, kg/h"
+        if "".join(words(row.cells[0])) in UNIT_NAMES:
+            stated = ["", *(bare_unit(row.cell(column)) for column in range(1, len(cells)))]
+            units = [unit or other for unit, other in zip(units, stated, strict=True)]
+    for row in headings[1:]:
+        units = [bare_unit(row.cell(column)) or unit for column, unit in enumerate(units)]
+    layout = Layout(path, names, units, _columns(cells), at, headings, [])
+    layout.rows.extend(filter(layout.is_data, rows))
+    if not layout.rows:
+        raise InputError(f"{path} has no rows below its header. Export them again.")
+    return layout
+
+
+def _with_tags_over_values(cells: list[str], above: list[Row], first: Row) -> list[str]:
+    """Where each tag has two columns, its name may stand over the times, or in the row above."""
+    named = [position for position, cell in enumerate(cells) if cell]
+    is_over_times = all(is_timestamp(first.cell(position)) for position in named)
+    if is_over_times and len(named) > 1 and not set(named) & {at + 1 for at in named}:
+        return ["", *cells]
+    values = [position for position in named if is_value_name(split_unit(cells[position])[0])]
+    if not above or len({cells[position] for position in values}) == len(values):
+        return cells
+    tags = {at: normalised(above[-1].cell(at) or above[-1].cell(at - 1)) for at in values}
+    if len(set(tags.values()) - {""}) < len(values):
+        return cells
+    return [
+        f"{tags[at]}{cell.removeprefix(split_unit(cell)[0])}" if at in tags else cell
+        for at, cell in enumerate(cells)
+    ]
+
+
+def _columns(cells: list[str]) -> dict[str, list[int]]:
     """`T [°C]` is known both by that and as `T`."""
     columns: dict[str, list[int]] = {}
-    for position, cell in enumerate(header.cells):
-        cell = unicodedata.normalize("NFC", " ".join(cell.removeprefix("#").split()))
-        for name in dict.fromkeys(filter(None, (_split_unit(cell)[0], cell))):
+    for position, cell in enumerate(map(normalised, cells)):
+        for name in dict.fromkeys(filter(None, (split_unit(cell)[0], cell))):
             columns.setdefault(name, []).append(position)
     return columns
 
 
-def _split_unit(cell: str) -> tuple[str, str]:
-    match = _NAME_AND_UNIT.fullmatch(cell)
-    if not match or re.fullmatch(r"[\d, ]+", match["square"] or ""):  # `x[1]` has a subscript
-        return cell, ""
-    return match["name"], _bare(match["square"] or match["round"] or "")
-
-
-def _bare(unit: str) -> str:
-    unit = unit.strip()
-    unit = unit[1:-1].strip() if unit[:1] + unit[-1:] in ("[]", "()") else unit
-    return "" if unit in ("-", "–") else unit
-
-
 def _holds_units(row: Row, header: Row, time_column: int) -> bool:
-    units = [_bare(cell) for cell in row.cells]
-    known = sum(not unit or parse_unit(unit) is not None for unit in units)
-    is_bracketed = any(cell.startswith(("[", "(")) for cell in row.cells)
     has_data = _is_time(row.cell(time_column)) or any(_is_time(c) for c in row.cells if c != "1")
-    fits = len(row.cells) <= len(header.cells) and not has_data
-    return fits and (is_bracketed or not row.cell(time_column) or 2 * known >= len(units))
+    if has_data or len(row.cells) > len(header.cells):
+        return False
+    if _names_time(row.cell(time_column)) and header.cell(time_column).endswith(":"):
+        return False  # it is the header, below a title block
+    units = [bare_unit(cell) for cell in row.cells]
+    known = sum(not unit or parse_plant_unit(unit) is not None for unit in units)
+    is_bracketed = any(cell.startswith(("[", "(")) for cell in row.cells)
+    return is_bracketed or not row.cell(time_column) or 2 * known >= len(units)
 
 
 def _holds_descriptions(row: Row, header: Row, time_column: int) -> bool:
     """Whether the row is text that a historian puts under its tags, and no header itself."""
     is_text = not any(map(_is_time, row.cells)) and not _holds_units(row, header, time_column)
-    return is_text and _columns(row).keys().isdisjoint(_columns(header))
+    return is_text and _columns(row.cells).keys().isdisjoint(_columns(header.cells))
 
 
 def _is_time(cell: str) -> bool:

@@ -1,68 +1,96 @@
 """A table as a source of signals."""
 
 import bisect
-import itertools
-from datetime import UTC, datetime
-from pathlib import Path
+from array import array
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from controllers._internal import Array
 from cosim._study.data_sections import TableSection
-from cosim._tables.grid import read_grid
-from cosim._tables.layout import find_layout
-from cosim._tables.numbers import is_ambiguous, is_number, parse_number, shown_decimal_mark
-from cosim._tables.timestamps import DateOrder, is_clock, is_date, parse_timestamp
+from cosim._tables.grid import Indices, Marks
+from cosim._tables.headings import bare_unit, normalised, split_unit, words
+from cosim._tables.quality import judge, placeholders
+from cosim._tables.roles import TagColumns, TimeColumn
+from cosim._tables.sheet import Sheet
+from cosim._tables.timeline import Course
 from fmus._common.errors import InputError, suggest
-from fmus._common.units import SECONDS_PER_SPELLING
 
-_SPREADSHEET_DAYS = (30_000, 60_000)  # 1982 to 2064, as a spreadsheet counts them
-_ROUNDING = 1e-6  # seconds: a row at 0.0833333333 min is in force at 5 s
+ROUNDING = 1e-6  # seconds: a row at 0.0833333333 min is in force at 5 s
+_MOST_LISTED = 5
+
+
+class _Address(NamedTuple):
+    position: int
+    tag: str | None = None
+
+
+@dataclass(frozen=True)
+class _Readings:
+    # These arrays are as compact as NumPy's, and far quicker to search for one time.
+    times: "array[float]"
+    values: "array[float]"
+    notes: list[str]
 
 
 class Log:
-    """A column is read when it is first used, so a fault in an unused one does no harm.
+    """A signal is a column, or a tag's rows. A fault in one that is not used does no harm.
 
     A cell without a value is passed over. Before the first value and after the last, those hold.
+    Times are seconds on the run's clock, whose 0 is the table's `zero`.
     """
 
-    def __init__(
-        self, section: TableSection, first_time: float = 0.0, start_date: datetime | None = None
-    ) -> None:
-        """`first_time` and `start_date` are the study's."""
-        self._first_time, self._start_date = first_time, start_date
-        self._section, self._path = section, Path(section.file)
-        grid = read_grid(self._path, section.sheet, section.encoding)
-        self._delimiter = grid.delimiter
-        self._layout = layout = find_layout(self._path, grid.rows, section.time)
-        stated = {self._position(name): unit for name, unit in section.units.items()}
-        self.units = {
-            name: stated.get(found[0], layout.units[found[0]])
-            for name, found in layout.columns.items()
-        }
-        self.is_interpolated = section.interpolation == "linear"
-        self.times = self._read_times()
-        """Of every row, in seconds on the run's clock."""
-        self._series: dict[str, tuple[list[float], list[float]]] = {}
+    def __init__(self, section: TableSection, wanted: Iterable[str] = ()) -> None:
+        """The signals in `wanted` are read at once, which spares a pass through the file each."""
+        self.section, self.is_interpolated = section, section.interpolation == "linear"
+        self._sheet = sheet = Sheet(section)
+        self._tag_rows: dict[str, Indices] = {}
+        self._courses: dict[tuple[TimeColumn, str | None], Course] = {}
+        self._readings: dict[str, _Readings] = {}
+        self._addresses = {name: _Address(at[0]) for name, at in sheet.layout.columns.items()}
+        self.units = {name: sheet.layout.units[at] for name, (at, _) in self._addresses.items()}
+        self._load(wanted)
+        if sheet.roles.tags:
+            self._add_tags(sheet.roles.tags)
+        for name, unit in section.units.items():
+            address = self._address(name, is_read=False)
+            self.units |= {
+                alias: unit
+                for alias, other in self._addresses.items()
+                if other == address or (other.position, None) == address
+            }
+        self.timeline = sheet.timeline(sheet.roles.main_time)
+        self.span = self._find_span()
+        """The first and the last time, as the table counts."""
+        self.zero = 0.0 if self.timeline.kind == "elapsed" else self.span[0]
+        """The table's time when the run's clock is 0. Set it before any signal is read."""
+        self.notes: list[str] = []
+        """Doubts about `zero`."""
 
-    def column(self, name: str) -> Array:
-        """Return a value for each row, NaN where it has none."""
-        values = self._numbers(self._position(name), name)
-        if np.isnan(values).all():
-            raise InputError(f"{self._path}: the column '{name}' holds no number. Choose another.")
-        return values
+    @property
+    def has_one_course(self) -> bool:
+        """Whether all signals have the same rows."""
+        return len(self._tag_rows) < 2 and len(self._sheet.roles.times) < 2
 
-    def series(self, name: str) -> tuple[list[float], list[float]]:
-        """Return the times at which a column has values, and those values."""
-        if name not in self._series:
-            values = self.column(name)
-            known = ~np.isnan(values)
-            self._series[name] = self.times[known].tolist(), values[known].tolist()
-        return self._series[name]
+    def row_times(self, name: str) -> Array:
+        """Return the times of a signal's rows, of those without a value too."""
+        return self._course(self._address(name)).times - self.zero
+
+    def series(self, name: str) -> tuple[Array, Array]:
+        """Return the times at which a signal has values, and those values."""
+        readings = self._read(name)
+        return np.frombuffer(readings.times), np.frombuffer(readings.values)
+
+    def doubts(self, name: str) -> list[str]:
+        """Return what had to be assumed in reading a signal."""
+        return [*self.notes, *self._read(name).notes]
 
     def value(self, column: str, time: float) -> float:
-        times, values = self.series(column)
-        row = max(bisect.bisect_right(times, time + _ROUNDING) - 1, 0)
+        readings = self._readings.get(column) or self._read(column)
+        times, values = readings.times, readings.values
+        row = max(bisect.bisect_right(times, time + ROUNDING) - 1, 0)
         if not self.is_interpolated or row + 1 == len(times) or time <= times[row]:
             return values[row]
         share = (time - times[row]) / (times[row + 1] - times[row])
@@ -70,116 +98,172 @@ class Log:
 
     def change_times(self, column: str) -> Array:
         times, values = self.series(column)
-        changes: Array = np.array(times[1:])[np.diff(values) != 0] - _ROUNDING
+        changes: Array = times[1:][np.diff(values) != 0] - ROUNDING
         return changes
 
-    def _position(self, name: str) -> int:
-        columns = self._layout.columns
-        if name not in columns:
-            raise InputError(f"{self._path} has no column '{name}'. {suggest(name, columns)}")
-        if len(columns[name]) > 1:
-            raise InputError(f"{self._path} has several columns named '{name}'. Rename one.")
-        return columns[name][0]
+    def _load(self, wanted: Iterable[str]) -> None:
+        roles = self._sheet.roles
+        positions = [self._addresses[name].position for name in wanted if name in self._addresses]
+        others = list(roles.main_time)
+        if tags := roles.tags:
+            positions += tags.values[:1]
+            others += [at for at in (tags.tag, tags.unit) if at is not None]
+        for position in positions:
+            quality = roles.quality_of(position)
+            others += [*roles.time_of(position), *([quality.position] if quality else [])]
+        self._sheet.load([*positions, *others])
 
-    def _numbers(self, position: int, name: str) -> Array:
-        mark = self._decimal_mark(position)
-        values = np.empty(len(self._layout.rows))
-        for index, row in enumerate(self._layout.rows):
-            try:
-                values[index] = parse_number(row.cell(position), mark)
-            except ValueError:
-                raise self._refusal(
-                    index,
-                    f"'{row.cell(position)}' under '{name}' is not a number with the decimal "
-                    f"mark '{mark}'. Mend the cell, or empty it.",
-                ) from None
-        return values
+    def _add_tags(self, columns: TagColumns) -> None:
+        layout = self._sheet.layout
+        labels, codes = self._sheet.labels(columns.tag)
+        order = np.argsort(codes, kind="stable")
+        groups = np.split(order, np.cumsum(np.bincount(codes))[:-1])
+        for label, rows in zip(map(normalised, labels), groups, strict=False):
+            if label:
+                self._tag_rows[label] = np.union1d(self._tag_rows.get(label, rows[:0]), rows)
+        for label, rows in self._tag_rows.items():
+            short, unit = split_unit(label)
+            unit = next(iter(self._units_in(rows)), unit)
+            for position in columns.values:
+                suffix = f".{layout.names[position]}" if len(columns.values) > 1 else ""
+                is_free = short + suffix not in self._addresses and short not in self._tag_rows
+                for name in (short, label) if is_free else (label,):
+                    self._addresses[name + suffix] = _Address(position, label)
+                    self.units[name + suffix] = unit or layout.units[position]
+                if len(self._tag_rows) == 1 and unit:
+                    self.units[layout.names[position]] = unit
 
-    def _decimal_mark(self, position: int) -> str:
-        """Take it from the column's own numbers, and failing that from the other columns'."""
-        rows = self._layout.rows
-        cells = [row.cell(position) for row in rows]
-        if mark := self._section.decimal or shown_decimal_mark(cells):
-            return mark
-        doubtful = next((index for index, cell in enumerate(cells) if is_ambiguous(cell)), None)
-        if doubtful is None:
-            return "."
-        if mark := shown_decimal_mark(itertools.chain.from_iterable(row.cells for row in rows)):
-            return mark
-        if "." in cells[doubtful] and self._delimiter != ";":
-            return "."
-        raise self._refusal(
-            doubtful,
-            f"'{cells[doubtful]}' could have a decimal mark or a thousands separator. "
-            'Set decimal = "," or ".".',
+    def _units_in(self, rows: Indices) -> list[str]:
+        tags = self._sheet.roles.tags
+        if tags is None or tags.unit is None:
+            return []
+        labels, codes = self._sheet.labels(tags.unit)
+        return list(
+            dict.fromkeys(filter(None, (bare_unit(labels[c]) for c in np.unique(codes[rows]))))
         )
 
-    def _read_times(self) -> Array:
-        rows, at = self._layout.rows, self._layout.time_column
-        is_elapsed = is_number(rows[0].cell(at))
-        times = self._numbers(at, "time") * self._time_unit() if is_elapsed else self._timestamps()
-        for index in np.flatnonzero(np.isnan(times))[:1]:
-            raise self._refusal(
-                index, f"'{rows[index].cell(at)}' is not a time. Mend or delete it."
+    def _address(self, name: str, *, is_read: bool = True) -> _Address:
+        path = self._sheet.path
+        if name not in self._addresses:
+            raise InputError(f"{path} has no column '{name}'. {suggest(name, self._addresses)}")
+        address = self._addresses[name]
+        if address.tag is None:
+            self._sheet.layout.position(name)
+        if address.tag is None and is_read and len(self._tag_rows) > 1:
+            tags = [name for name, address in self._addresses.items() if address.tag]
+            raise InputError(
+                f"{path} has a row for each tag and time, so '{name}' mixes several tags. Name one "
+                f'in its place: {_listed(tags)}. If these are no tags, set tag = "".'
             )
-        for index in np.flatnonzero(np.diff(times) < 0)[:1] + 1:
-            raise self._refusal(
-                index,
-                f"time runs backwards, from '{rows[index - 1].cell(at)}' to "
-                f"'{rows[index].cell(at)}'. Sort the rows; over a clock change, export in UTC.",
+        return address
+
+    def _find_span(self) -> tuple[float, float]:
+        timeline, roles = self.timeline, self._sheet.roles
+        if np.isnan(timeline.times).all():
+            timeline.refuse(0, "is not a time. Mend it, or name the column of times in `time`.")
+        times = [timeline.times[~np.isnan(timeline.times)]]
+        if timeline.begins_in_repeated_hour:
+            tags = self._tag_rows or [None]
+            times = [self._course(_Address(roles.main_time[0], tag)).times for tag in tags]
+        times += [self._sheet.first_times(c) for c in roles.times if c != roles.main_time]
+        every = np.concatenate(times)
+        return float(every.min()), float(every.max())
+
+    def _rows(self, address: _Address) -> Indices:
+        return self._tag_rows[address.tag] if address.tag else np.arange(len(self._sheet))
+
+    def _course(self, address: _Address) -> Course:
+        column = self._sheet.roles.time_of(address.position)
+        if (column, address.tag) not in self._courses:
+            course = self._sheet.timeline(column).course(self._rows(address))
+            self._courses[column, address.tag] = course
+        return self._courses[column, address.tag]
+
+    def _read(self, name: str) -> _Readings:
+        if name in self._readings:
+            return self._readings[name]
+        self._load([name])
+        sheet, address = self._sheet, self._address(name)
+        timeline, rows = sheet.timeline(sheet.roles.time_of(address.position)), self._rows(address)
+        if len(units := self._units_in(rows)) > 1 and name not in self.section.units:
+            raise InputError(
+                f"{sheet.path}: '{name}' is in {_listed(units)}. Export it in one unit; or, if "
+                "these are the same, set it under `units`."
             )
-        start = self._section.start
-        begins_late = times[0] - self._first_time > np.diff(times[:2]).sum() + _ROUNDING
-        if is_elapsed and start is None and begins_late:
-            first, unit = rows[0].cell(at), self._time_unit()
-            now = f"{self._first_time:.15g}"
-            remedy = (
-                f"Add a row for time {now}, or set start = {times[0]:.15g} to begin the run there."
+        notes: list[str] = []
+        rows = self._trusted(address.position, rows, notes)
+        values = np.full(len(sheet), np.nan)
+        values[rows] = sheet.numbers(address.position, rows)
+        self._clear_placeholders(name, values, notes)
+        for row in np.flatnonzero(np.isnan(timeline.times) & ~np.isnan(values))[:1]:
+            timeline.refuse(row, "is not a time. Mend or delete it.")
+        if np.isnan(values).all():
+            what = "number" if len(rows) == len(self._rows(address)) else "number of good quality"
+            raise InputError(f"{sheet.path}: the column '{name}' holds no {what}. Choose another.")
+        course = self._course(address)
+        known = np.flatnonzero(~np.isnan(values[course.rows]))
+        times, values = course.times[known], values[course.rows[known]]
+        for index in self._clashes(address, course.rows[known], times, values)[:1]:
+            doubt = f"has the time of another row, and another value of '{name}'. The later counts."
+            notes.append(timeline.remark(course.rows[known[index]], doubt))
+        if other := sheet.roles.other_time_before(address.position):
+            notes.append(
+                f"'{name}' is not read on the times under '{other}'. If it should be, list the "
+                "columns of times in `time`."
             )
-            if unit == 1 and _SPREADSHEET_DAYS[0] < times[0] < _SPREADSHEET_DAYS[1]:
-                remedy += ' If these are a spreadsheet\'s dates, first set time_unit = "d".'
-            raise self._refusal(0, f"the table begins at {first}, and the run at {now}. {remedy}")
-        origin = 0.0 if is_elapsed else times[0]
-        if start is not None:
-            origin += start - self._first_time
-        elif (date := self._start_date) and not is_elapsed:
-            origin = date.replace(tzinfo=date.tzinfo or UTC).timestamp()
-        return times - origin
+        compact = (array("d", each.tobytes()) for each in (times - self.zero, values))
+        self._readings[name] = _Readings(next(compact), next(compact), course.notes + notes)
+        return self._readings[name]
 
-    def _time_unit(self) -> float:
-        unit = self._section.time_unit or self._layout.units[self._layout.time_column] or "s"
-        if unit.lower() not in SECONDS_PER_SPELLING:
-            raise InputError(f"{self._path}: '{unit}' is no known unit of time. Set `time_unit`.")
-        return SECONDS_PER_SPELLING[unit.lower()]
-
-    def _timestamps(self) -> Array:
-        rows, at = self._layout.rows, self._layout.time_column
-        texts = [row.cell(at) for row in rows]
-        for left in (at, at - 1):  # the date and the clock time may have a column each
-            date = rows[0].cell(left).removesuffix(" 00:00:00")
-            if is_date(date) and is_clock(rows[0].cell(left + 1)):
-                dates = (row.cell(left).removesuffix(" 00:00:00") for row in rows)
-                texts = [
-                    f"{day} {row.cell(left + 1)}" for day, row in zip(dates, rows, strict=True)
-                ]
-
-        def read(order: DateOrder) -> Array:
-            return np.array([parse_timestamp(text, order) for text in texts], dtype=float)
-
-        if self._section.date_order:
-            return read(self._section.date_order)
-        day_first, month_first = read("dmy"), read("mdy")
-        if np.isnan(day_first).any() or np.isnan(month_first).any():
-            return min(day_first, month_first, key=lambda times: int(np.isnan(times).sum()))
-        # Only time since the first row counts, so within one day the order makes no difference.
-        differs = np.abs(day_first - day_first[0] - (month_first - month_first[0])) > 1
-        for index in np.flatnonzero(differs)[:1]:
-            raise self._refusal(
-                index,
-                f"'{texts[index]}' could have the day or the month first. "
-                'Set date_order = "dmy" or "mdy".',
+    def _trusted(self, position: int, rows: Indices, notes: list[str]) -> Indices:
+        """Return the rows that a column of qualities does not mark as bad."""
+        column = self._sheet.roles.quality_of(position)
+        if column is None:
+            return rows
+        heading, name = (self._sheet.layout.names[at] for at in (column.position, position))
+        labels, codes = self._sheet.labels(column.position)
+        verdicts = judge(labels, words(heading), column.is_certain, self.section.good)
+        present = np.unique(codes[rows]).tolist()
+        if unknown := [labels[code] for code in present if verdicts[code] is None]:
+            notes.append(
+                f"it is not known whether {_listed(unknown)} under '{heading}' marks a bad "
+                "reading, so those rows are used. List the marks of a good one in `good`."
             )
-        return day_first
+        if column.is_shared and any(verdicts[code] is False for code in present):
+            notes.append(
+                f"'{name}' is passed over where '{heading}' is bad. Say which column holds its "
+                'quality, or "" for none, under `quality`.'
+            )
+        is_used: Marks = np.array([verdict is not False for verdict in verdicts])
+        return rows[is_used[codes[rows]]]
 
-    def _refusal(self, index: int, problem: str) -> InputError:
-        return InputError(f"{self._path}: row {self._layout.rows[index].number}: {problem}")
+    def _clear_placeholders(self, name: str, values: Array, notes: list[str]) -> None:
+        if self.section.missing is not None:
+            values[np.isin(values, self.section.missing)] = np.nan
+            return
+        marked = np.flatnonzero(placeholders(values))
+        notes += [
+            f"{self._sheet.place(row)}: {values[row]:g} under '{name}' is taken to mean no value. "
+            f"Confirm that with missing = [{values[row]:.17g}], or keep it with missing = []."
+            for row in marked[:1]
+        ]
+        values[marked] = np.nan
+
+    def _clashes(self, address: _Address, rows: Indices, times: Array, values: Array) -> Indices:
+        """Return where a time comes again with another value, and not to draw a step."""
+        again = np.flatnonzero((np.diff(times) == 0) & (np.diff(values) != 0)) + 1
+        if len(again) and self._course(address).was_sorted:
+            before, after = (np.searchsorted(self._rows(address), rows[again - n]) for n in (1, 0))
+            for index in again[np.abs(after - before) > 1][:1]:
+                raise InputError(
+                    f"{self._sheet.place(rows[index])}: time runs backwards to that of an earlier "
+                    "row, with another value. Keep one run of the clock in a file; or, if the rows "
+                    "are of several tags, name their column in `tag`."
+                )
+        is_steps = self.timeline.kind == "elapsed" and 2 * len(again) < len(times)
+        return again[:0] if is_steps else again
+
+
+def _listed(names: list[str]) -> str:
+    more = ", ..." if len(names) > _MOST_LISTED else ""
+    return ", ".join(f"'{name}'" for name in names[:_MOST_LISTED]) + more

@@ -1,14 +1,19 @@
 """The one place that turns a user's file into text, however it was saved."""
 
 import codecs
+import io
 import re
+import sys
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from fmus._common.errors import InputError
 
 MAX_SOURCE_BYTES = 16 * 2**20
+_HEAD_BYTES, _BLOCK_BYTES = 4096, 2**20
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -22,22 +27,29 @@ _MARKS = (
 _NOT_WESTERN = re.compile(rb"[\x81-\x9f\xa1-\xff]{4}|[\xc2\xc3][\xa0-\xbf]")
 
 
-def read_bytes(path: Path, max_bytes: int = MAX_SOURCE_BYTES) -> bytes:
-    """Read a user's file, or say why it cannot be read."""
+@contextmanager
+def opened(path: Path) -> Iterator[BinaryIO]:
+    """Open a user's file, or say why it cannot be read."""
     try:
+        with path.open("rb") as file:
+            yield file
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+
+
+def read_bytes(path: Path, max_bytes: int = MAX_SOURCE_BYTES) -> bytes:
+    with opened(path) as file:
         if path.stat().st_size > max_bytes:
             raise InputError(
                 f"{path} is larger than the limit of {max_bytes // 2**20} MiB. Split the file."
             )
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+        return file.read()
 
 
 def read_text(path: Path, *, encoding: str | None = None, max_bytes: int = MAX_SOURCE_BYTES) -> str:
     """Read UTF-8, UTF-16, UTF-32 or Windows-1252 text; every line ends in a plain newline."""
     data = read_bytes(path, max_bytes)
-    encoding = encoding or _detect_encoding(path, data)
+    encoding = encoding or _detect_encoding(path, io.BytesIO(data))
     try:
         text = data.decode(encoding)
     except LookupError:
@@ -46,9 +58,33 @@ def read_text(path: Path, *, encoding: str | None = None, max_bytes: int = MAX_S
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}:{line}: not {encoding} text. Save the file as UTF-8.") from None
     if "\0" in text:
-        raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")
+        raise _not_text(path)
     # DOS tools end a file with Ctrl-Z.
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+class LongText:
+    """What `read_text` reads, a line at a time, for a file of any length."""
+
+    def __init__(self, path: Path, encoding: str | None = None) -> None:
+        self.path = path
+        with opened(path) as file:
+            self._encoding = encoding or _detect_encoding(path, file)
+
+    def lines(self) -> Iterator[str]:
+        with opened(self.path) as file:
+            try:
+                with io.TextIOWrapper(file, self._encoding) as text:
+                    first = text.readline(_BLOCK_BYTES).lstrip("\ufeff")
+                    start = [first, *text.readlines(_HEAD_BYTES)] if "\0" not in first else [first]
+                    if any("\0" in line for line in start):
+                        raise _not_text(self.path)
+                    yield from start
+                    yield from text
+            except (LookupError, UnicodeError):
+                # That names the line at fault.
+                read_text(self.path, encoding=self._encoding, max_bytes=sys.maxsize)
+                raise _not_text(self.path) from None
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -64,23 +100,37 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} nests its values too deeply. Flatten them.") from None
 
 
-def _detect_encoding(path: Path, data: bytes) -> str:
+def _not_text(path: Path) -> InputError:
+    return InputError(f"{path} is not a text file. Save it as UTF-8 text.")
+
+
+def _detect_encoding(path: Path, file: BinaryIO) -> str:
+    head = file.read(_HEAD_BYTES)
     for mark, encoding in _MARKS:
-        if data.startswith(mark):
+        if head.startswith(mark):
             return encoding
-    head = data[:4096]
     if head[1::2].count(0) > len(head) // 4:
         return "utf-16-le"
     if head[0::2].count(0) > len(head) // 4:
         return "utf-16-be"
     try:
-        data.decode("utf-8")
+        for block in _blocks(file):
+            block.decode("utf-8")
     except UnicodeDecodeError:
-        if odd := _NOT_WESTERN.search(data):
-            line = data.count(b"\n", 0, odd.start()) + 1
-            raise InputError(
-                f"{path}:{line}: the text is neither UTF-8 nor Windows-1252, and its code page "
-                "cannot be told. Save the file as UTF-8."
-            ) from None
+        lines = 1
+        for block in _blocks(file):
+            if odd := _NOT_WESTERN.search(block):
+                line = lines + block.count(b"\n", 0, odd.start())
+                raise InputError(
+                    f"{path}:{line}: the text is neither UTF-8 nor Windows-1252, and its code page "
+                    "cannot be told. Save the file as UTF-8."
+                ) from None
+            lines += block.count(b"\n")
         return "cp1252"
     return "utf-8"
+
+
+def _blocks(file: BinaryIO) -> Iterator[bytes]:
+    """Go through a file from its start, in pieces of whole lines."""
+    file.seek(0)
+    return iter(lambda: file.read(_BLOCK_BYTES) + file.readline(), b"")

@@ -187,3 +187,27 @@ def test_check_reads_the_fit_section_too():
     write_log("a.csv", response(2, 30, 0))
     with pytest.raises(cosim.InputError, match=r"fit\.parameters\.gian.*'gain'"):
         cosim.check("fit.toml", set={"fit.parameters": {"gian": {}}})
+
+
+def test_a_short_log_draws_the_warning_that_a_run_does():
+    write_log("a.csv", response(2, 30, 0))
+    longer = {"duration": "60 min"}
+    (warning,) = cosim.check("fit.toml", set=longer)
+    assert "ends at 600 s" in warning
+    warnings = cosim.fit("fit.toml", set=longer | {"fit.more_logs": ["a.csv"]}).warnings
+    assert warnings[:2] == [warning, f"fit.more_logs.0: {warning}"]
+
+
+def test_a_schedule_is_not_ignored_in_silence():
+    write_log("a.csv", response(2, 30, 0))
+    overrides = {"schedule": [{"at": 10, "set": {"lag.boost": 2}}]}
+    assert "does not follow the schedule" in cosim.fit("fit.toml", set=overrides).warnings[0]
+
+
+def test_a_file_for_each_tag_with_times_of_its_own_and_a_date_as_the_start():
+    stamps = pd.Timestamp("2025-05-06 08:00") + pd.to_timedelta(TIME, "s")
+    pd.DataFrame({"Time": stamps, "u": INPUT}).to_csv("a.csv", index=False)
+    pd.DataFrame({"Time": stamps, "y": response(2, 30, 1)})[20::5].to_csv("b.csv", index=False)
+    overrides = {"tables.lab.file": "b.csv", "fit.outputs.y": "lab.y", "duration": 500}
+    result = cosim.fit("fit.toml", set=overrides | {"start_time": "2025-05-06 08:01:04"})
+    assert [p.value for p in result.parameters.values()] == pytest.approx([2, 30], rel=1e-4)

@@ -9,17 +9,10 @@ from hypothesis import strategies as st
 
 from cosim import InputError
 from cosim._study.data_sections import TableSection
-from cosim._tables import Log, grid
+from cosim._tables import Log
+from cosim._tables.formats.workbook import MAX_WORKBOOK_BYTES
 from cosim._tables.numbers import parse_number
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(text, saved_as="utf-8", **options):
-        (tmp_path / "log.csv").write_bytes(text.encode(saved_as))
-        return Log(TableSection(file=str(tmp_path / "log.csv"), **options))
-
-    return read
+from tests.cosim.tables.reading import series
 
 
 @pytest.mark.parametrize(
@@ -42,20 +35,33 @@ def read(tmp_path):
         "t,T\n03-Feb-21 10:00:00,20.5\n03-Feb-21 10:01:00,1021.25\n03-Feb-21 10:02:00,22\n",
         "Date,Time,T\n01/02/2021,10:00,20.5\n01/02/2021,10:01,1021.25\n01/02/2021,10:02,22\n",
         'note,T,Time\na;b,20.5,0\n,1021.25,60\n"c\td",22,120\n',
+        't,T\n"Feb 3, 2021 1:00\xa0PM",20.5\nFeb 3 2021 13:01,1021.25\n3 Feb 2021 13:02,22\n',
+        "Time,Date,T\n23:59,2021-02-03,20.5\n00:00,2021-02-04,1021.25\n00:01,2021-02-04,22\n",
+        ",T\n2021-02-03 10:00,20.5\n2021-02-03 10:01,1021.25\n2021-02-03 10:02,22\n",
+        "Tag:,TI101\nUnits:,°C\n\nt,T\n0,20.5\n60,1021.25\n120,22\n",
+        "t,T\n120,22\n60,1021.25\n0,20.5\n",
+        "t,T\n60,1021.25\n120,22\n0,20.5\n",
+        "t,T\n1746489600,20.5\n1746489660,1021.25\n1746489720,22\n",
+        "t,T\n1746489600000,20.5\n1746489660000,1021.25\n1746489720000,22\n",
+        "t [d],T\n45783,20.5\n45783.000694444,1021.25\n45783.001388889,22\n",
         "t,T\n0:00:00,20.5\n0:01:00,1021.25\n0:02:00,22\n",
     ],
 )
 @pytest.mark.parametrize("saved_as", ["utf-8-sig", "utf-16", "cp1252"])
 def test_every_way_of_saving_gives_the_same_series(read, text, saved_as):
     log = read(text, saved_as)
-    assert log.series("T") == ([0, 60, 120], [20.5, 1021.25, 22])
+    assert series(log, "T") == ([0, 60, 120], [20.5, 1021.25, 22])
     assert log.units["T"] == ("°C" if "°C" in text else "")
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("t,T\n0,1\n60,2\n30,3\n", "row 4: time runs backwards"),
+        ("t,T\n0,1\n60,2\n0,3\n60,4\n", "row 4: time runs backwards"),
+        ("t,T\n23:58,1\n23:59,2\n00:00,3\n", "row 4: .*Add the dates"),
+        ("t,T\n23:59,1\n00:00,3\n", "row 3: .*Add the dates"),
+        ("t,T\n2021-02-03 23:59,1\n00:00,3\n", "row 3: .*not a time"),
+        ("t,T\n2021-02-28 10:00,1\n2021-02-29 10:00,3\n", "row 3: .*not a time"),
         ("t,T\n01/02/2021 10:00,1\n02/02/2021 10:00,2\n", "row 3: .*date_order"),
         ("t,T\n13/02/2021 10:00,1\n02/14/2021 10:00,2\n", "row 3: .*not a time"),
         ("t,T\n0,1\n,2\n2,3\n", "row 3: .*not a time"),
@@ -82,16 +88,16 @@ def test_what_cannot_be_read_with_certainty_is_refused(read, text, message):
 
 def test_options_settle_what_is_ambiguous(read):
     text = "t;T\n01/02/2021;1.234\n02/02/2021;2.500\n"
-    assert read(text, date_order="dmy", decimal=",").series("T") == ([0, 86400], [1234, 2500])
-    assert read(text, date_order="mdy", decimal=".").series("T") == ([0, 31 * 86400], [1.234, 2.5])
-    assert read("n,t,T\n1,9,5\n2,10,6\n", time="t", start=9).series("T") == ([0, 1], [5, 6])
+    assert series(read(text, date_order="dmy", decimal=","), "T") == ([0, 86400], [1234, 2500])
+    assert series(read(text, date_order="mdy", decimal="."), "T") == ([0, 31 * 86400], [1.234, 2.5])
+    assert series(read("n,t,T\n1,9,5\n2,10,6\n", time="t", start=9), "T") == ([0, 1], [5, 6])
 
 
 def test_another_code_page_must_be_named(read):
     text = "t,Расход\n0,1\n1,2\n"
     with pytest.raises(InputError, match="code page"):
         read(text, "cp1251")
-    assert read(text, "cp1251", encoding="cp1251").series("Расход") == ([0, 1], [1, 2])
+    assert series(read(text, "cp1251", encoding="cp1251"), "Расход") == ([0, 1], [1, 2])
 
 
 def test_values_are_held_or_interpolated(read):
@@ -109,7 +115,7 @@ def test_a_workbook(tmp_path):
     path = tmp_path / "log.xlsx"
     book.save(path)
     log = Log(TableSection(file=str(path)))
-    assert (log.series("T"), log.units["T"]) == (([0, 120], [1.234, 2.5]), "degC")
+    assert (series(log, "T"), log.units["T"]) == (([0, 120], [1.234, 2.5]), "degC")
 
     book.copy_worksheet(book.active)
     book.save(path)
@@ -120,10 +126,12 @@ def test_a_workbook(tmp_path):
         Log(TableSection(file=str(path)))
 
 
-def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
+@pytest.mark.parametrize(("start", "message"), [(b"PK\3\4", "128 MiB"), (b"", "not a text file")])
+def test_a_huge_file_that_is_no_table_is_refused_unread(tmp_path, start, message):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(grid.MAX_TABLE_BYTES + 1)
-    with pytest.raises(InputError, match="limit of 128 MiB"):
+        file.write(start)
+        file.truncate(MAX_WORKBOOK_BYTES + 1)
+    with pytest.raises(InputError, match=message):
         Log(TableSection(file=str(tmp_path / "huge.csv")))
 
 
@@ -148,4 +156,4 @@ def test_any_content_gives_ordered_numbers_or_a_message(tmp_path_factory, body):
 
 def test_a_row_of_descriptions_below_the_tags_is_skipped(read):
     log = read("t,TI101\nElapsed,Reactor temperature\nmin,°C\n0,20\n1,21\n", time="t")
-    assert (log.series("TI101"), log.units["TI101"]) == (([0, 60], [20, 21]), "°C")
+    assert (series(log, "TI101"), log.units["TI101"]) == (([0, 60], [20, 21]), "°C")
