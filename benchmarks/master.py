@@ -43,6 +43,7 @@ def best_times(jobs: list[Callable[[], object]]) -> list[float]:
 def simulate(wiring: Wiring, steps: int) -> list:
     with System(wiring) as system:
         rows = [system.row()]
+        system.hold(steps)
         for _ in range(steps):
             system.step()
             rows.append(system.row())

@@ -197,8 +197,7 @@ class Parent:
 
     def serve(self, answer: Callable[[Any], object]) -> None:
         """Answer each request. If the parent is killed, end even though `answer` hangs."""
-        if os.name == "posix":
-            threading.Thread(target=self._end_when_orphaned, daemon=True).start()
+        threading.Thread(target=self._end_when_orphaned, daemon=True).start()
         for request in self.requests():
             try:
                 self.reply(answer(request))
@@ -206,6 +205,13 @@ class Parent:
                 self.reply(error)
 
     def _end_when_orphaned(self) -> None:
-        while os.getppid() == self._id:
-            time.sleep(1)
+        if sys.platform == "win32":  # there a process keeps its dead parent's id
+            import _winapi
+
+            with suppress(OSError):
+                parent = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, self._id)
+                _winapi.WaitForSingleObject(parent, _winapi.INFINITE)
+        else:
+            while os.getppid() == self._id:
+                time.sleep(1)
         os._exit(1)

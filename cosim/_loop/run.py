@@ -121,7 +121,7 @@ class Run:
                     for signal, value in phase.plant.items():
                         system.set(signal, value)
                 if feedback is None:
-                    recorder.append(system.time, format_cells(read_row()))
+                    recorder.append(system.time, format_cells(read_row()), may_wait=system.is_ahead)
                 else:
                     cells = feedback.update(phase, is_sample=index % stride == 0)
                     recorder.append(system.time, f"{format_cells(read_row())},{cells}")

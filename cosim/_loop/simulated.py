@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from cosim._loop.mode import Gradients, Wait
 from cosim._loop.sampling import Solver
+from cosim._loop.stop import StopRequest
 from cosim._master import System
 from cosim._results.summary import EventLog, Summary
 from cosim._setup import Control, Setup
@@ -42,8 +43,23 @@ class Simulated:
     def stepping(
         self, system: System, summary: Summary, events: EventLog, publish: Callable[[], None]
     ) -> Iterator[Wait]:
+        def hold_inputs(stop: StopRequest) -> None:
+            if not system.is_held:
+                system.hold(self._quiet_steps(system.time))
+
         try:
-            yield lambda stop: None
+            yield hold_inputs
         finally:
             for when, text in system.messages():
                 events.add(when, text)
+
+    def _quiet_steps(self, time: float) -> int:
+        """Count the steps to the next at which the schedule or the controller may set something."""
+        study = self._setup.study
+        now = study.step_at(time)
+        changes = (study.step_at(phase.start) for phase in self._setup.phases)
+        steps = min((step for step in changes if step > now), default=study.steps) - now
+        if study.controller:
+            stride = round(study.controller.sample_time / study.step)
+            steps = min(steps, stride - now % stride)
+        return steps

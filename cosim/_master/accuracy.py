@@ -68,10 +68,12 @@ def _changes(
 
 
 def _halved(wiring: Wiring) -> Wiring:
-    components = {
-        name: dataclasses.replace(each, step=each.step and each.step / 2)
-        for name, each in wiring.components.items()
-    }
+    components = {}
+    for name, each in wiring.components.items():
+        member = wiring.members[name]
+        can_halve = member.fits_internal_step(member.step / 2)
+        step = (each.step and each.step / 2) if can_halve else member.step
+        components[name] = dataclasses.replace(each, step=step)
     timing = (wiring.step / 2, wiring.scheme, wiring.start_time)
     return Wiring(components, wiring.connections, wiring.sources, *timing)
 

@@ -12,6 +12,7 @@ from fmus._common.errors import InputError
 
 MAX_UNPACKED_BYTES = 2**30
 MAX_ENTRIES = 50_000
+_WINDOWS_PATH_LIMIT = 248  # characters in a folder's path; a file's may have 260
 
 # RuntimeError is how zipfile reports encryption and unknown compression methods.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, UnicodeError)
@@ -60,10 +61,12 @@ def _extract(archive: Path, folder: Path) -> None:
             f"{archive} is not a readable ZIP archive ({error}). Copy or export it again."
         ) from None
     except OSError as error:
-        raise InputError(
-            f"Cannot unpack {archive}: {error.strerror or error}. "
-            "Check the free disk space, or export it again."
-        ) from None
+        remedy = "Check the free disk space, or export it again."
+        if len(str(error.filename)) >= _WINDOWS_PATH_LIMIT:
+            remedy = (
+                "A path in it may be too long: set PLANTLOOP_CACHE to a folder with a short one."
+            )
+        raise InputError(f"Cannot unpack {archive}: {error.strerror or error}. {remedy}") from None
 
 
 def _extract_entry(content: zipfile.ZipFile, entry: zipfile.ZipInfo, target: Path) -> None:

@@ -1,73 +1,73 @@
-"""Find an FMU's binary for this platform, or compile one from the FMU's sources."""
+"""Find an FMU's binary for this platform, or have one compiled from the FMU's sources."""
 
 import shutil
 from pathlib import Path
 
-from cosim._master.archive import inside
-from cosim._master.description import FmuInfo
+from cosim._master.description import FmuInfo, Interface
 from fmus._common.cache import cached_folder, digest
-from fmus._common.errors import InputError, RunError
+from fmus._common.errors import InputError
+
+# The numbers for each processor in the header of an ELF, a PE and a Mach-O file.
+_PROCESSORS = {
+    "x86_64": {0x3E, 0x8664, 0x01000007},
+    "aarch64": {0xB7, 0xAA64, 0x0100000C},
+    "x86": {0x03, 0x014C, 0x07},
+}
 
 
-def runnable_folder(info: FmuInfo, identifier: str) -> Path:
-    """Return a folder that holds the unpacked FMU with a binary for this platform."""
-    import fmpy
+def find_library(info: FmuInfo, interface: Interface) -> Path:
+    """Return a binary for this platform, at `binaries/<platform>/` in an unpacked FMU."""
+    from fmus._c.platforms import host_platform
 
-    platform = fmpy.platform_tuple if info.fmi_version == 3 else fmpy.platform
-    library = f"binaries/{platform}/{identifier}{fmpy.sharedLibraryExtension}"
-    if _member(info, library).is_file():
-        return info.folder
+    host = host_platform()
+    file = interface.identifier + host.library_suffix
+    # FMI 2 tools use either name, whatever the processor.
+    folders = [host.fmi2_name, host.name] if info.fmi_version == 2 else [host.name]
+    for folder in folders:
+        library = info.member(f"binaries/{folder}/{file}")
+        if library.is_file() and _may_run_on(host.processor, library):
+            return library
 
-    def fill(folder: Path) -> None:
-        (folder / library).parent.mkdir(parents=True)
-        _compile(info, identifier, folder / library)
-        shutil.copytree(info.folder, folder, dirs_exist_ok=True)
+    import cosim._master.source_fmu as source_fmu
+    from fmus._c.toolchain import compiler_key
 
-    return cached_folder("compiled", digest(info.digest, library), fill)
-
-
-def _compile(info: FmuInfo, identifier: str, library: Path) -> None:
-    import fmpy
-
-    from fmus._c.toolchain import compile_library
-
-    configurations = fmpy.read_model_description(info.folder, validate=False).buildConfigurations
-    if not configurations or not (info.folder / "sources").is_dir():
+    place = f"binaries/{folders[0]}/{file}"
+    if not source_fmu.has_sources(info):
         present = sorted({path.parent.name for path in info.folder.glob("binaries/*/*")})
+        other = ", whose binary is for another processor" * info.member(place).is_file()
         raise InputError(
-            f"{info.path} has no binary for this platform ({library.parent.name}/{library.name}) "
-            f"and no C sources; it has binaries for: {', '.join(present) or 'none'}. "
+            f"{info.path} has no binary for this platform ({host.name}: {place}{other}) and no C "
+            f"sources; it has binaries for: {', '.join(present) or 'none'}. "
             "Export it for this platform, or with its sources."
         )
-    # Exporters do not always keep the configuration's name in step with the model's.
-    configuration = max(configurations, key=lambda each: each.modelIdentifier == identifier)
-    sources, include_dirs = [], [info.folder / "sources"]
-    # The standard has sources prefix their function names, which a shared library must not.
-    defines = [f"FMI{info.fmi_version}_OVERRIDE_FUNCTION_PREFIX"]
-    for files in configuration.sourceFileSets:
-        sources += [_member(info, f"sources/{name}") for name in files.sourceFiles]
-        include_dirs += [_member(info, f"sources/{name}") for name in files.includeDirectories]
-        defines += [
-            define.name if define.value is None else f"{define.name}={define.value}"
-            for define in files.preprocessorDefinitions
-            if not define.optional
-        ]
-    include_dirs.append(Path(fmpy.__file__).parent / "c-code")
-    compiled = [source for source in sources if source.suffix != ".h"]
-    try:
-        compile_library(compiled, library, include_dirs=include_dirs, defines=defines)
-    except RunError as error:
-        raise InputError(
-            f"{info.path} has no binary for this platform, and its sources do not compile. "
-            f"Export it with a binary for {library.parent.name}.\n{error}"
-        ) from None
+
+    def fill(folder: Path) -> None:
+        shutil.copytree(info.folder, folder, dirs_exist_ok=True)
+        source_fmu.compile_sources(info, interface, folder / place)
+
+    recipe = Path(source_fmu.__file__).read_bytes()
+    return (
+        cached_folder("compiled", digest(info.digest, place, compiler_key(host), recipe), fill)
+        / place
+    )
 
 
-def _member(info: FmuInfo, name: str) -> Path:
-    path = inside(info.folder, name)
-    if path is None:
-        raise InputError(
-            f"{info.path} refers to {name!r}, which lies outside the FMU. "
-            "Ask its author for a new export."
-        )
-    return path
+def _may_run_on(processor: str, library: Path) -> bool:
+    """Say no only if the header names other processors; the loader explains any other fault."""
+    with library.open("rb") as file:
+        header = file.read(4096)
+
+    def number(start: int, size: int) -> int:
+        return int.from_bytes(header[start : start + size], "little")
+
+    if header.startswith(b"\x7fELF"):
+        found = {number(18, 2)}
+    elif header.startswith(b"MZ") and header[number(60, 4) :].startswith(b"PE"):
+        found = {number(number(60, 4) + 4, 2)}
+    elif header.startswith(b"\xcf\xfa\xed\xfe"):
+        found = {number(4, 4)}
+    elif header.startswith(b"\xca\xfe\xba\xbe"):  # several in one file, listed big-endian
+        found = {int.from_bytes(header[8 + 20 * n : 12 + 20 * n]) for n in range(header[7])}
+    else:
+        return True
+    return bool(found & _PROCESSORS[processor])

@@ -7,12 +7,14 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Literal
 
-from cosim._master.binary import runnable_folder
-from cosim._master.description import FmuInfo, InterfaceName, describe
+from cosim._master.binary import find_library
+from cosim._master.description import FmuInfo, Interface, InterfaceName, describe
 from cosim._master.variables import Value, VariableInfo, checked_value, find
 from fmus._common.errors import InputError, suggest
 
 Assignments = Mapping[VariableInfo, Value]
+
+_SLIPS_SHOWN = 3
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Component:
     step: float | None = None  # a whole multiple or fraction of the master's step
     importer: Literal["fmpy", "pyfmi"] = "fmpy"
     record: Sequence[str] = ()  # variables to record besides the inputs and outputs
-    interface: InterfaceName | None = None  # None: Co-Simulation if the FMU has it
+    interface: InterfaceName | None = None  # None: as `_choose_interface` finds best
     isolate: bool | None = None  # in a process of its own; None: if another tool made the FMU
 
 
@@ -38,7 +40,8 @@ class Member:
     importer: str
     interface: InterfaceName
     is_isolated: bool
-    folder: Path  # the unpacked FMU, with a binary for this platform
+    library: Path  # its binary for this platform
+    step: float
     parameters: Assignments
     start: Assignments
     recorded: Sequence[str]
@@ -49,22 +52,59 @@ class Member:
         return f"'{self.name}' ({self.info.path.name})"
 
     @property
+    def folder(self) -> Path:
+        """The unpacked FMU that holds `library`."""
+        return self.library.parents[2]
+
+    @property
+    def capabilities(self) -> Interface:
+        return self.info.interfaces[self.interface]
+
+    @property
     def can_restore(self) -> bool:
-        return self.info.interfaces[self.interface].can_restore and not self.info.is_hardware
+        return self.capabilities.can_restore and not self.info.is_hardware
 
     @property
     def responds_at_once(self) -> bool:
         """Whether its outputs are known to follow its inputs with no step in between."""
         return self.interface == "model-exchange" or not self.info.is_foreign
 
+    def fits_internal_step(self, step: float) -> bool:
+        """Whether `step` is a whole number of the fixed steps of its solver, if it has such."""
+        ratio = step / (self.capabilities.internal_step or step)
+        return math.isclose(ratio, round(ratio), rel_tol=1e-6)
 
-def check_component(name: str, component: Component) -> Member:
-    """Check a component against its FMU; a source-only FMU is compiled here."""
+    @property
+    def warnings(self) -> list[str]:
+        """What will run, but perhaps not as the user expects."""
+        key, slips = f"components.{self.name}", self.info.slips
+        found = [f"{key}: in {self.info.path.name}, {slip}" for slip in slips[:_SLIPS_SHOWN]]
+        if slips[_SLIPS_SHOWN:]:
+            found[-1] += f" It has {len(slips) - _SLIPS_SHOWN} more such slip(s)."
+        if not self.fits_internal_step(self.step):
+            found.append(
+                f"{key}: {self.info.path.name} takes fixed steps of "
+                f"{self.capabilities.internal_step:g} s, and its step here, {self.step:g} s, is no "
+                "multiple of that. Its outputs may be early or late. Change `step`."
+            )
+        if not self.recorded:
+            found.append(
+                f"{key}: {self.info.path.name} has no inputs, outputs or states to record. Name "
+                "its variables under `record`; `plantloop inspect` lists them."
+            )
+        return found
+
+
+def check_component(name: str, component: Component, step: float) -> Member:
+    """Check a component against its FMU; a source-only FMU is compiled here.
+
+    `step` is the master's.
+    """
     key = f"components.{name}"
     try:
         info = describe(component.fmu)
-        interface = _choose_interface(info, component.interface)
-        folder = runnable_folder(info, info.interfaces[interface].identifier)
+        interface = _choose_interface(info, component)
+        library = find_library(info, info.interfaces[interface])
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
     if component.importer == "pyfmi":
@@ -77,20 +117,25 @@ def check_component(name: str, component: Component) -> Member:
         importer=component.importer,
         interface=interface,
         is_isolated=_choose_isolation(info, interface, component.isolate, f"{key}.isolate"),
-        folder=folder,
+        library=library,
+        step=component.step or step,
         parameters=_assignments(info, component.parameters, key, "parameters"),
         start=_assignments(info, start, key, "start"),
         recorded=_recorded(info, component.record, f"{key}.record"),
     )
 
 
-def _choose_interface(info: FmuInfo, wanted: InterfaceName | None) -> InterfaceName:
+def _choose_interface(info: FmuInfo, component: Component) -> InterfaceName:
     if not info.interfaces or info.has_input_clocks:
         raise InputError(
             f"{info.path} needs Scheduled Execution or input clocks, which plantloop does not "
             "drive. Export it for Co-Simulation or Model Exchange, without clocks."
         )
-    offered = next(iter(info.interfaces))
+    offered, wanted = next(iter(info.interfaces)), component.interface
+    # OpenModelica's Co-Simulation FMUs look for events only at the end of a step.
+    is_openmodelica = info.generation_tool.startswith("OpenModelica")
+    if is_openmodelica and component.importer == "fmpy" and "model-exchange" in info.interfaces:
+        offered = "model-exchange"
     if wanted is not None and wanted not in info.interfaces:
         raise InputError(f'{info.path} has no {wanted} interface. Set interface = "{offered}".')
     return wanted or offered

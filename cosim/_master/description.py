@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import io
 import itertools
 import math
 from collections.abc import Iterator, Mapping
@@ -9,9 +10,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from cosim._master.archive import unpack
+from cosim._master.archive import inside, unpack
+from cosim._master.repairs import repair
 from cosim._master.units import defined_units
 from cosim._master.variables import Address, VariableInfo
+from cosim._master.xml_file import read_xml
 from fmus._common.errors import InputError
 from fmus._common.units import Unit
 
@@ -40,6 +43,9 @@ class Interface:
     can_restore: bool
     is_once_per_process: bool
     needs_step_notice: bool  # Model Exchange: wants to hear of each completed integrator step
+    needs_equal_steps: bool  # Co-Simulation
+    internal_step: float | None  # Co-Simulation: its solver's fixed step, as far as it tells
+    source_files: tuple[str, ...]  # as FMI 2 lists them
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,7 @@ class FmuInfo:
     fmi_version: int
     token: str
     start_time: float  # of its default experiment
+    stop_time: float | None
     tolerance: float | None  # the relative tolerance that its author chose
     interfaces: Mapping[InterfaceName, Interface]
     variables: dict[str, VariableInfo]
@@ -62,6 +69,7 @@ class FmuInfo:
     indicator_count: int
     has_input_clocks: bool
     log_categories: list[str]
+    slips: tuple[str, ...]  # a sentence for each breach of the standard that was borne
 
     @property
     def digest(self) -> str:
@@ -76,6 +84,16 @@ class FmuInfo:
     def is_hardware(self) -> bool:
         return self.generation_tool.startswith("plantloop hardware")
 
+    def member(self, name: str) -> Path:
+        """Return the unpacked file that the FMU calls `name`."""
+        path = inside(self.folder, name)
+        if path is None:
+            raise InputError(
+                f"{self.path} refers to {name!r}, which lies outside the FMU. "
+                "Ask its author for a new export."
+            )
+        return path
+
 
 def describe(fmu: Path) -> FmuInfo:
     """Read an FMI 2 or FMI 3 file, or say what is wrong with it."""
@@ -84,20 +102,16 @@ def describe(fmu: Path) -> FmuInfo:
 
 @functools.lru_cache(maxsize=32)
 def _describe_unpacked(fmu: Path, folder: Path) -> FmuInfo:
-    from fmpy import read_model_description
-    from lxml import etree
-
     if not (folder / "modelDescription.xml").is_file():
         raise InputError(
             f"{fmu} is not an FMU: it has no modelDescription.xml at its top level. "
             "Export it again."
         )
     try:
-        root = etree.fromstring((folder / "modelDescription.xml").read_bytes())
+        root, slips = read_xml(folder / "modelDescription.xml")
         if root.get("fmiVersion") != "1.0":
-            # Many working FMUs break the schema in small ways, so it is not enforced.
-            model = read_model_description(folder, validate=False)
-            return _summarise(model, fmu, folder, set(root.xpath(_DIFFERENCES)))
+            slips += repair(root)
+            return _summarise(root, fmu, folder, tuple(slips))
     except Exception as error:  # FMPy raises bare exceptions
         raise InputError(
             f"{fmu}: cannot read its modelDescription.xml ({error}). Export it again."
@@ -105,7 +119,21 @@ def _describe_unpacked(fmu: Path, folder: Path) -> FmuInfo:
     raise InputError(f"{fmu} is an FMI 1.0 FMU. Export it as FMI 2.0 or 3.0.")
 
 
-def _summarise(model: Any, fmu: Path, folder: Path, differences: set[str]) -> FmuInfo:
+def _read_with_fmpy(root: Any) -> Any:
+    import zipfile
+
+    from fmpy import read_model_description
+    from lxml import etree
+
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:  # it reads only files and ZIPs
+        archive.writestr("modelDescription.xml", etree.tostring(root))
+    # Many working FMUs break the schema in small ways, so it is not enforced.
+    return read_model_description(packed, validate=False)
+
+
+def _summarise(root: Any, fmu: Path, folder: Path, slips: tuple[str, ...]) -> FmuInfo:
+    model = _read_with_fmpy(root)
+    experiment = model.defaultExperiment
     offered: dict[InterfaceName, Any] = {
         "co-simulation": model.coSimulation,
         "model-exchange": model.modelExchange,
@@ -118,19 +146,17 @@ def _summarise(model: Any, fmu: Path, folder: Path, differences: set[str]) -> Fm
         generation_tool=model.generationTool or "",
         fmi_version=model.fmiMajorVersion,
         token=model.guid or "",
-        start_time=float(getattr(model.defaultExperiment, "startTime", None) or 0),
-        tolerance=float(getattr(model.defaultExperiment, "tolerance", None) or 0) or None,
+        start_time=_number(experiment, "startTime") or 0.0,
+        stop_time=_number(experiment, "stopTime"),
+        tolerance=_number(experiment, "tolerance"),
         interfaces={
-            name: Interface(
-                interface.modelIdentifier,
-                interface.canGetAndSetFMUstate,
-                interface.canBeInstantiatedOnlyOncePerProcess,
-                getattr(interface, "needsCompletedIntegratorStep", False),
-            )
+            name: _interface(interface, experiment, root)
             for name, interface in offered.items()
             if interface is not None
         },
-        variables={scalar.name: scalar for scalar in _scalars(model, differences)},
+        variables={
+            scalar.name: scalar for scalar in _scalars(model, set(root.xpath(_DIFFERENCES)))
+        },
         units=defined_units(model.unitDefinitions),
         state_count=model.numberOfContinuousStates,
         indicator_count=model.numberOfEventIndicators,
@@ -139,7 +165,32 @@ def _summarise(model: Any, fmu: Path, folder: Path, differences: set[str]) -> Fm
             for variable in model.modelVariables
         ),
         log_categories=[category.name for category in model.logCategories],
+        slips=slips,
     )
+
+
+def _interface(interface: Any, experiment: Any, root: Any) -> Interface:
+    needs_equal_steps = not getattr(interface, "canHandleVariableCommunicationStepSize", True)
+    # FMI 2 has no attribute for it, and tools with a fixed step put it in the experiment.
+    implied = _number(experiment, "stepSize") if needs_equal_steps else None
+    query = "*[@modelIdentifier = $identifier]/SourceFiles/File/@name"
+    return Interface(
+        identifier=interface.modelIdentifier,
+        can_restore=interface.canGetAndSetFMUstate,
+        is_once_per_process=interface.canBeInstantiatedOnlyOncePerProcess,
+        needs_step_notice=getattr(interface, "needsCompletedIntegratorStep", False),
+        needs_equal_steps=needs_equal_steps,
+        internal_step=_number(interface, "fixedInternalStepSize") or implied,
+        source_files=tuple(
+            dict.fromkeys(map(str, root.xpath(query, identifier=interface.modelIdentifier)))
+        ),
+    )
+
+
+def _number(element: Any, attribute: str) -> float | None:
+    """Return an attribute that is given, finite and not zero."""
+    number = float(getattr(element, attribute, None) or 0)
+    return number if number and math.isfinite(number) else None
 
 
 def _scalars(model: Any, differences: set[str]) -> Iterator[VariableInfo]:
@@ -198,6 +249,10 @@ def _attributes(variable: Any, fmi_version: int, is_difference: bool) -> Variabl
         minimum=float(inherited("min") or lowest),
         maximum=float(inherited("max") or highest),
         is_difference=is_difference or bool(inherited("relativeQuantity")),
+        items=tuple(
+            (item.name, int(item.value or position))
+            for position, item in enumerate(getattr(variable.declaredType, "items", ()), start=1)
+        ),
         initial=variable.initial,
         address=Address(fmi_type, variable.valueReference),
     )

@@ -15,9 +15,10 @@ def initialise(wiring: Wiring, ports: Ports) -> None:
     models = []
     for instance in (ports.instances[name] for name in wiring.order):
         start = instance.member.start
+        instance.set_up(ports.clock())  # first, because some FMUs reset their values in it
         _assign(instance, instance.member.parameters)
         _assign(instance, {each: start[each] for each in start if each.causality != "input"})
-        instance.enter_initialisation(ports.clock())
+        instance.enter_initialisation()
         _assign(instance, {each: start[each] for each in start if each.causality == "input"})
         if instance.member.info.is_hardware:
             instance.exit_initialisation()

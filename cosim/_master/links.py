@@ -76,7 +76,13 @@ def check_connections(
 
 
 def _check_ends(source: Port, destination: Port, *, from_table: bool, key: str) -> None:
-    if destination.variable.causality != "input":
+    is_parameter = destination.variable.causality == "parameter"
+    if is_parameter and source.variable.variability in ("discrete", "continuous"):
+        raise InputError(
+            f"{key}: '{destination}' is not an input but a parameter, and '{source}' varies. "
+            "Connect an input, or feed it from a parameter."
+        )
+    if destination.variable.causality != "input" and not is_parameter:
         raise InputError(
             f"{key}: '{destination}' is not an input. "
             'Write a connection as "component.input" = "component.output".'

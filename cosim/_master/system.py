@@ -8,10 +8,12 @@ from typing import Self
 
 from cosim._master.exchange import Ports, Transfer
 from cosim._master.importers.choice import load
+from cosim._master.importers.deferred import Deferred
 from cosim._master.importers.instance import Instance, Message, Read, Write
 from cosim._master.importers.slower import Slower
 from cosim._master.initialisation import initialise
 from cosim._master.links import Port, owner_of
+from cosim._master.outlook import let_run_ahead
 from cosim._master.stepping import LOOP_SLOT, plan_tick
 from cosim._master.wiring import Wiring
 from fmus._common.errors import RunError
@@ -36,11 +38,17 @@ class System:
         """`start_time` is that of the wiring, or a whole number of the master's steps later."""
         self.wiring = wiring
         elapsed = 0.0 if start_time is None else start_time - wiring.start_time
-        self._ticks = round(elapsed / wiring.step) * wiring.ticks_per_step
+        self._first_tick = round(elapsed / wiring.step) * wiring.ticks_per_step
+        self._loaded: dict[str, Instance] = {}
+        self._transfers: list[Transfer] = []
+        self._rewind()
+
+    def _rewind(self) -> None:
+        self._ticks = self._held_until = self._first_tick
         self.time = self._time_at(self._ticks)
         self._last_slot = LOOP_SLOT
         self._instances: dict[str, Instance] = {}
-        self._ports = Ports(self._instances, wiring.sources, lambda: self.time)
+        self._ports = Ports(self._instances, self.wiring.sources, lambda: self.time)
         self._readers: dict[str, Read] = {}
         self._writers: dict[str, Write] = {}
         self._is_settled = False
@@ -49,14 +57,9 @@ class System:
         with contextlib.ExitStack() as resources:
             # Rigs come last, so that they are the first to be closed and made safe.
             for member in sorted(self.wiring.members.values(), key=lambda m: m.info.is_hardware):
-                instance, ticks = load(member), self.wiring.ticks[member.name]
-                resources.callback(instance.close)
-                self._instances[member.name] = Slower(instance, ticks) if ticks > 1 else instance
-            initialise(self.wiring, self._ports)
-            self._transfers = [Transfer(stage, self._ports) for stage in self.wiring.stages]
-            self._plan = plan_tick(self.wiring, self._ports, self._transfers)
-            self._read_row = self._port_reader(self.wiring.columns)
-            self._settle()
+                self._loaded[member.name] = load(member)
+                resources.callback(self._close, member.name)
+            self._initialise()
             self._resources = resources.pop_all()
         return self
 
@@ -103,8 +106,29 @@ class System:
             self._writers[name] = self._ports.writer([Port(owner_of(name), variable)])
         if not math.isfinite(value):
             raise self._instances[owner_of(name)].failure(f"'{name}' cannot be set to {value}.")
+        assert not self.is_held, "`hold` has promised that nothing is set now"
         self._writers[name]([value])
         self._is_settled = not self._transfers
+
+    def hold(self, steps: int) -> None:
+        """Promise to take so many steps with nothing set, saved or restored on the way.
+
+        Only what is in `wiring.columns` or has a reader may be read meanwhile. An FMU in a process
+        of its own can then take many steps in one exchange.
+        """
+        self._held_until = self._ticks + steps * self.wiring.ticks_per_step
+
+    @property
+    def is_held(self) -> bool:
+        return self._ticks < self._held_until
+
+    @property
+    def is_ahead(self) -> bool:
+        """Whether the next step's results are here already, so that it runs no FMU."""
+        for instance in self._loaded.values():
+            if instance.steps_ahead < self.wiring.ticks_per_step:
+                return False
+        return True
 
     def step(self, size: float | None = None) -> None:
         """Advance by the master's step, or by as many whole steps as cover `size`.
@@ -114,16 +138,16 @@ class System:
         ticks = self.wiring.ticks_per_step
         if size is not None:
             ticks *= max(1, math.ceil(size / self.wiring.step - 1e-9))
-        if self.wiring.takes_long_steps:
+        if ticks == 1 or self.wiring.takes_long_steps:
             self._advance(ticks)
-        elif size is not None and not self._transfers:  # spares an isolated FMU its exchanges
-            ends = [self._time_at(self._ticks + tick) for tick in range(1, ticks + 1)]
-            for instance in self._instances.values():
-                instance.advance_through(ends)
-            self._ticks, self.time = self._ticks + ticks, ends[-1]
-        else:
+            return
+        held_until = self._held_until
+        self._held_until = max(held_until, self._ticks + ticks)
+        try:
             for _ in range(ticks):
                 self._advance(1)
+        finally:
+            self._held_until = held_until
 
     @property
     def can_restore(self) -> bool:
@@ -144,6 +168,16 @@ class System:
         self.time = self._time_at(self._ticks)
         self._is_settled = False
 
+    def restart(self) -> None:
+        """Go back to the start with new instances. Earlier readers and snapshots are void."""
+        for name in list(self._loaded):
+            instance = self._loaded[name]
+            if not instance.member.is_isolated:  # it is freed even if no new one can be made
+                del self._loaded[name]
+            self._loaded[name] = instance.renewed()
+        self._rewind()
+        self._initialise()
+
     def messages(self) -> list[Message]:
         """Return the latest warnings that the FMUs logged, as (time, text), in order of time."""
         return sorted(
@@ -151,6 +185,29 @@ class System:
             for name, instance in self._instances.items()
             for time, text in instance.messages()
         )
+
+    def _initialise(self) -> None:
+        for name, instance in self._loaded.items():
+            if not instance.member.responds_at_once:
+                instance = Deferred(instance)
+            ticks = self.wiring.ticks[name]
+            self._instances[name] = Slower(instance, ticks) if ticks > 1 else instance
+        initialise(self.wiring, self._ports)
+        self._transfers = [Transfer(stage, self._ports) for stage in self.wiring.stages]
+        self._plan = plan_tick(self.wiring, self._ports, self._transfers)
+        self._read_row = self._port_reader(self.wiring.columns)
+        for instance in self._loaded.values():
+            let_run_ahead(instance, self.wiring, self._held_times)
+        self._settle()
+
+    def _close(self, name: str) -> None:
+        if instance := self._loaded.pop(name, None):
+            instance.close()
+
+    def _held_times(self, most: int) -> list[float]:
+        """Return the ends of the next tick, and of up to `most` more with the inputs held."""
+        last = min(self._held_until, self._ticks + 1 + most)
+        return list(map(self._time_at, range(self._ticks + 1, last + 1)))
 
     def _time_at(self, ticks: int) -> float:
         return self.wiring.start_time + ticks * self.wiring.step / self.wiring.ticks_per_step

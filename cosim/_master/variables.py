@@ -36,6 +36,7 @@ class VariableInfo:
     maximum: float = math.inf
     is_state: bool = False
     is_difference: bool = False  # such as a temperature rise, whose unit converts with no offset
+    items: tuple[tuple[str, int], ...] = ()  # of an enumeration: each name, with its number
     initial: str | None = None
     address: Address = Address()
     # The variables that act on this one with no delay; None means every input.
@@ -55,7 +56,9 @@ def find(variables: Mapping[str, VariableInfo], name: str, key: str) -> dict[str
 
 
 def checked_value(variable: VariableInfo, value: object, key: str) -> Value:
-    """Return `value` if the variable can take it."""
+    """Return `value` if the variable can take it; for an enumeration's item, its number."""
+    if variable.items:
+        return item_number(variable.name, dict(variable.items), value, key)
     if variable.type == "string":
         if not isinstance(value, str):
             raise InputError(f"{key}: '{variable.name}' is text. Put its value in quotes.")
@@ -74,6 +77,18 @@ def checked_value(variable: VariableInfo, value: object, key: str) -> Value:
             f"Give a value from {variable.minimum:g} to {variable.maximum:g}."
         )
     return value
+
+
+def item_number(name: str, items: Mapping[str, int], value: object, key: str) -> int:
+    """Take an enumeration's item as `high`, as `Mode.high` or as its number."""
+    if isinstance(value, str):
+        for spelling in (value, value.rpartition(".")[2]):
+            if spelling in items:
+                return items[spelling]
+    elif isinstance(value, int | float) and not isinstance(value, bool) and value in items.values():
+        return int(value)
+    listed = ", ".join(f'"{item}" ({number})' for item, number in items.items())
+    raise InputError(f"{key}: '{name}' has no item {value!r}. Choose one of {listed}.")
 
 
 def _subscripts(name: str) -> list[int]:

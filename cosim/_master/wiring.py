@@ -32,8 +32,10 @@ class Wiring:
     ) -> None:
         self.components, self.connections, self.sources = components, connections, sources
         self.step, self.scheme, self.start_time = step, scheme, start_time
-        self.members = {name: check_component(name, each) for name, each in components.items()}
         self.ticks_per_step, self.ticks = _count_ticks(components, step)
+        self.members = {
+            name: check_component(name, each, step) for name, each in components.items()
+        }
         self.takes_long_steps = all(
             not member.info.is_foreign and components[name].step is None
             for name, member in self.members.items()
@@ -57,9 +59,10 @@ class Wiring:
 
         self.links = check_connections(connections, self.variables, self.members)
         self._fed_by = {str(link.destination): link.source for link in self.links}
-        self.order = stepping_order(list(components), self.links)
+        running = [link for link in self.links if link.destination.variable.variability != "fixed"]
+        self.order = stepping_order(list(components), running)
         self.initial_stages = link_stages(self.links, self.members, initially=True)
-        self.stages = link_stages(self.links, self.members, initially=False)
+        self.stages = link_stages(running, self.members, initially=False)
         # Reading and setting cannot be relied on to solve these loops: they need the step repeated.
         self._step_loops = merge_overlapping(
             [
@@ -82,7 +85,7 @@ class Wiring:
     @property
     def warnings(self) -> list[str]:
         """What will run, but perhaps not as the user expects."""
-        return [
+        return [text for member in self.members.values() for text in member.warnings] + [
             f"connections: {', '.join(str(link.destination) for link in loop.links)} may form an "
             f"algebraic loop, and {' and '.join(names)} cannot repeat a step to solve it. Where an "
             "output changes only during a step, the loop lags by one step. Use a short step, or "

@@ -42,7 +42,7 @@ class Recorder:
                 f"{self._path} has other columns than this run records: a model has changed. "
                 "Start a new run."
             )
-        self._file = self._path.open("ab", buffering=0)
+        self._file = self._path.open("ab")
         if earlier.columns:
             self._file.truncate(self._end_of_last_line())
         else:
@@ -50,15 +50,19 @@ class Recorder:
             csv.writer(header, lineterminator="\n").writerow(self._columns)
             self._file.truncate(0)
             self._file.write(header.getvalue().encode())
+            self._file.flush()
         return self
 
     def __exit__(self, *exception: object) -> None:
         self._file.close()
 
-    def append(self, time: float, cells: str) -> None:
+    def append(self, time: float, cells: str, *, may_wait: bool = False) -> None:
+        """`may_wait` says that the next row follows at once, with nothing that could crash."""
         if self.end_time is None or time > self.end_time + 1e-14 * abs(self.end_time):
             self._file.write(f"{time:.15g}{self._comma}{cells}\n".encode())
             self.end_time = time
+            if not may_wait:
+                self._file.flush()
 
     def _end_of_last_line(self) -> int:
         with self._path.open("rb") as file:

@@ -65,6 +65,11 @@ class SteadyPlant:
             item.variability == "discrete" and item.causality != "input"
             for item in self._wiring.variables.values()
         )
+        # While an earlier state is kept, some tools' FMUs take each step as a trial, and stay put.
+        members = self._wiring.members.values()
+        self._restarts = any(each.info.is_foreign for each in members) and all(
+            each.can_restore and not each.capabilities.is_once_per_process for each in members
+        )
         self.failure = ""
         """Why the last search for a steady state failed."""
 
@@ -138,7 +143,11 @@ class SteadyPlant:
         if self._system is None:
             self._system = self._stack.enter_context(System(self._wiring))
             self._read = self._system.reader(self._control.ports.signals)
-            self._start = self._system.save() if self._system.can_restore else None
+            saves = self._system.can_restore and not self._restarts
+            self._start = self._system.save() if saves else None
+        elif self._restarts:
+            self._system.restart()
+            self._read = self._system.reader(self._control.ports.signals)
         elif self._start is not None:
             self._system.restore(self._start)
         for signal in phase.plant.keys() - self._defaults.keys():

@@ -13,7 +13,7 @@ from cosim._master import checked_value, describe
 from cosim._setup.control_problem import ControlDesign
 from cosim._setup.plant import Plant
 from cosim._study.loading import blame
-from cosim._study.values import Scalar
+from cosim._study.values import Scalar, require_number
 from fmus._common.errors import InputError, suggest
 
 
@@ -45,13 +45,13 @@ def plan_phases(plant: Plant, design: ControlDesign | None) -> list[Phase]:
             for key, value in change.set.items():
                 if key in slots:
                     array, row = slots[key]
-                    arrays[array][row] = value
+                    arrays[array][row] = value = require_number(key, value)
                     if array == "parameters" and not math.isfinite(value):
                         raise InputError(f"'{key}' needs a finite number, not {value}.")
                 else:
                     signal = _signal(key, settable, plant, list(slots))
-                    checked_value(plant.wiring.variables[signal], value, key)
-                    signals[signal] = value
+                    checked = checked_value(plant.wiring.readable(signal, key), value, key)
+                    signals[signal] = require_number(key, checked)
             start = study.time_at(steps[index])
             phases[start] = snapshot(start)
             _refuse_crossed(phases[start].limits)

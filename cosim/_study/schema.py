@@ -6,13 +6,20 @@ from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from cosim._study.controller import ControllerSection
 from cosim._study.data_sections import FitSection, TableSection
 from cosim._study.moments import Moment
 from cosim._study.paths import named_paths
-from cosim._study.values import FmuValues, Values, divides, flatten
+from cosim._study.values import FmuValues, divides, flatten, require_number
 from cosim._study.virtual_rig import VirtualRigSettings
 from fmus._common.errors import InputError
 from fmus._common.schema import PositiveSeconds, Table
@@ -36,7 +43,7 @@ class ComponentSection(Table):
     """Values for parameters."""
     parameters_from: str | None = None
     """A parameters.toml from `plantloop fit`; `parameters` wins over it."""
-    start: Values = {}
+    start: FmuValues = {}
     """Start values of inputs and states."""
     step: PositiveSeconds | None = None
     """A communication step of its own. Default: the study's."""
@@ -47,11 +54,18 @@ class ComponentSection(Table):
     importer: Literal["fmpy", "pyfmi"] = "fmpy"
     """What steps the FMU."""
     interface: Literal["co-simulation", "model-exchange"] | None = None
-    """Of an FMU that has both. Default: Co-Simulation."""
+    """Of an FMU that has both. Default: Co-Simulation, but Model Exchange for OpenModelica's."""
     isolate: bool | None = None
     """Run the FMU in its own process, so that a crash is reported. Default: if it is foreign."""
     virtual: VirtualRigSettings | None = None
     """Serve this component as a virtual rig, and run against that."""
+
+    @field_validator("start")
+    @classmethod
+    def _check_start(cls, start: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        for name, value in start.items() if info.data.get("fmu") is None else ():
+            require_number(name, value)
+        return start
 
     @model_validator(mode="after")
     def _check_origin(self) -> Self:
@@ -67,7 +81,7 @@ class ChangeSection(Table):
 
     at: Moment
     """When they happen, on the run's clock or as a date: a whole number of steps from the start."""
-    set: Annotated[Values, Field(min_length=1)]
+    set: Annotated[FmuValues, Field(min_length=1)]
     """New values for `<component>.<input or parameter>`, `controller.prices.<name>`,
     `controller.parameters.<name>`, and the limits under `controller.inputs` and
     `controller.constraints`."""

@@ -70,7 +70,7 @@ def require_number(name: str, value: object) -> Scalar:
 BY_VARIABLE = BeforeValidator(_by_variable)
 _ANY_TABLE = WithJsonSchema({"type": "object"})
 Values = Annotated[dict[str, Scalar], BeforeValidator(_numbers), _ANY_TABLE]
-# An FMU from another tool may have String parameters too. The master checks each type.
+# An FMU also takes text, and an enumeration's item by name. The master checks each type.
 FmuValues = Annotated[dict[str, Scalar | str], BeforeValidator(_scalars), _ANY_TABLE]
 Count = Annotated[int, Field(strict=True, ge=1)]
 

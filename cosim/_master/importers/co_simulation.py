@@ -12,8 +12,9 @@ class CoSimulation(NativeInstance):
         super().__init__(member)
         self._start, self._size = ctypes.c_double(), ctypes.c_double()
         self._wants_to_end = ctypes.c_bool()
-        will_never_restore = ctypes.c_int(not member.can_restore)
-        arguments: list[object] = [self._start, self._size, will_never_restore]
+        self._is_final = ctypes.c_int(True)
+        self._fixed_size = member.step if member.capabilities.needs_equal_steps else None
+        arguments: list[object] = [self._start, self._size, self._is_final]
         if self._version == 3:
             # Events and early return were declined at instantiation, so their results go unread.
             results = (ctypes.c_bool(), self._wants_to_end, ctypes.c_bool(), ctypes.c_double())
@@ -22,7 +23,8 @@ class CoSimulation(NativeInstance):
 
     def advance(self, end: float) -> None:
         self._start.value = self.time
-        self._size.value = end - self.time
+        self._size.value = self._fixed_size or end - self.time
+        self._is_final.value = self._earliest_saved >= self.time
         status = self._do_step()
         if status > WARNING or self._wants_to_end:
             if status <= WARNING:

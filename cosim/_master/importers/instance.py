@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from cosim._master.component import Member
 from cosim._master.variables import VariableInfo
@@ -25,6 +25,9 @@ _MESSAGES_KEPT = 20
 class Instance(ABC):
     """An instantiated FMU. Every failure is a RunError that names the FMU and the time."""
 
+    steps_ahead = 0
+    """How many steps it has taken that the master has not come to, a failed one included."""
+
     def __init__(self, member: Member) -> None:
         self.member = member
         self.time = 0.0
@@ -39,7 +42,11 @@ class Instance(ABC):
         """Return a function that sets the variables."""
 
     @abstractmethod
-    def enter_initialisation(self, start: float) -> None: ...
+    def set_up(self, start: float) -> None:
+        """Give it the start time, before any variable is set."""
+
+    @abstractmethod
+    def enter_initialisation(self) -> None: ...
 
     @abstractmethod
     def exit_initialisation(self) -> None: ...
@@ -47,11 +54,6 @@ class Instance(ABC):
     @abstractmethod
     def advance(self, end: float) -> None:
         """Step from `time` to `end`."""
-
-    def advance_through(self, ends: Sequence[float]) -> None:
-        """Take a step to each of `ends`, with nothing read or set in between."""
-        for end in ends:
-            self.advance(end)
 
     @abstractmethod
     def save(self, slot: int) -> None:
@@ -63,6 +65,11 @@ class Instance(ABC):
     @abstractmethod
     def close(self) -> None:
         """Free the FMU. Only a rig fails here, if it cannot confirm its safe values."""
+
+    def renewed(self) -> Self:
+        """Free the FMU, and return a new instance of it."""
+        self.close()
+        return type(self)(self.member)
 
     def note(self, message: str) -> None:
         """Keep a warning or an error that the FMU logged."""

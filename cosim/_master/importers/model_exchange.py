@@ -1,20 +1,15 @@
-"""A Model Exchange FMU, integrated with FMPy's CVODE, with its time, state and step events."""
+"""A Model Exchange FMU, with its time, state and step events."""
 
-import ctypes
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from fmpy.fmi1 import FMICallException
-from fmpy.sundials import CVodeSolver
-from fmpy.sundials.libraries import sundials_cvode
-
 from cosim._master.component import Member
-from cosim._master.importers.instance import DISCARD, Write
+from cosim._master.importers.instance import Write
+from cosim._master.importers.integrator import Integrator, StuckError
 from cosim._master.importers.native import NativeInstance
 from cosim._master.variables import VariableInfo
 
-TOLERANCE = 1e-8
 _MAX_SOLVER_STEPS = 100_000
 _MAX_EVENTS_PER_STEP = 100_000
 _MAX_EVENT_PASSES = 1_000
@@ -25,7 +20,7 @@ class ModelExchange(NativeInstance):
 
     def __init__(self, member: Member) -> None:
         super().__init__(member)
-        self._solver: _Solver | None = None
+        self._solver: Integrator | None = None
         self._next_event = math.inf
         self._saved_events: dict[int, float] = {}
 
@@ -45,13 +40,12 @@ class ModelExchange(NativeInstance):
     def exit_initialisation(self) -> None:
         super().exit_initialisation()
         self._finish_event()
-        self._solver = self._call(_Solver, self._fmu, self.member, self.time)
+        self._solver = self._call(_integrator_class(), self._fmu, self.member.info, self.time)
 
     def advance(self, end: float) -> None:
         for _ in range(_MAX_EVENTS_PER_STEP):
-            crossed = self._integrate(min(end, self._next_event))
-            is_due = self._next_event <= self.time or _coincide(self._next_event, self.time)
-            if self._complete_step() or crossed or is_due:
+            has_event = self._integrate(min(end, self._next_event))
+            if has_event or self._next_event <= self.time or _coincide(self._next_event, self.time):
                 self._call(self._fmu.enterEventMode)
                 self._finish_event()
             if _coincide(self.time, end):
@@ -72,24 +66,30 @@ class ModelExchange(NativeInstance):
         self._restart_solver()
 
     def _integrate(self, stop: float) -> bool:
-        """Integrate to `stop` or to an earlier state event, and say whether there was one."""
+        """Integrate to `stop` or to an earlier state or step event, and say if there was one."""
         assert self._solver is not None
-        crossed = False
-        if stop > self.time and not _coincide(stop, self.time):
+        if stop <= self.time or _coincide(stop, self.time):
+            self.time = max(self.time, stop)
+            self._call(self._fmu.setTime, self.time)
+            return self._complete_step(self.time)
+        for _ in range(_MAX_SOLVER_STEPS):
             try:
-                crossed, stop = self._call(self._solver.integrate, self.time, stop)
-            except _SolverError as error:
+                crossed, reached = self._call(self._solver.step, stop)
+            except StuckError as error:
                 raise self.failure(f"the solver cannot go on ({error}).") from None
-        self.time = max(self.time, stop)
-        self._call(self._fmu.setTime, self.time)
-        return crossed
+            if (has_event := self._complete_step(reached) or crossed) or _coincide(stop, reached):
+                self.time = reached
+                return has_event
+        raise self.failure(
+            f"the solver cannot go on ({_MAX_SOLVER_STEPS} steps did not reach {stop:.10g} s)."
+        )
 
-    def _complete_step(self) -> bool:
+    def _complete_step(self, time: float) -> bool:
         """Tell the FMU that the step stands, and say whether it wants an event."""
-        if not self.member.info.interfaces["model-exchange"].needs_step_notice:
+        if not self.member.capabilities.needs_step_notice:
             return False
         wants_event, wants_to_end = self._call(
-            self._fmu.completedIntegratorStep, not self.member.can_restore
+            self._fmu.completedIntegratorStep, self._earliest_saved >= time
         )
         if wants_to_end:
             raise self.failure("it ended the run.")
@@ -120,58 +120,11 @@ def _coincide(one: float, other: float) -> bool:
     return math.isclose(one, other, rel_tol=1e-14, abs_tol=1e-14)
 
 
-class _SolverError(Exception):
-    pass
+def _integrator_class() -> Callable[..., Integrator]:
+    try:
+        from cosim._master.importers.cvode import Cvode
+    except (ImportError, OSError):  # FMPy has no SUNDIALS for ARM Linux, and misses an Intel Mac's
+        from cosim._master.importers.radau import Radau
 
-
-class _Solver(CVodeSolver):  # type: ignore[misc]
-    """FMPy's solver, which now stops at the end of a step and notices when the FMU refuses."""
-
-    def __init__(self, fmu: Any, member: Member, start: float) -> None:
-        info = member.info
-        self._refusal: FMICallException | None = None
-        super().__init__(
-            nx=info.state_count,
-            nz=info.indicator_count,
-            get_x=fmu.getContinuousStates,
-            set_x=fmu.setContinuousStates,
-            get_dx=fmu.getContinuousStateDerivatives
-            if info.fmi_version == 3
-            else fmu.getDerivatives,
-            get_z=fmu.getEventIndicators,
-            get_nominals=fmu.getNominalsOfContinuousStates,
-            set_time=fmu.setTime,
-            input=self,
-            startTime=start,
-            relativeTolerance=TOLERANCE,
-            maxNumSteps=_MAX_SOLVER_STEPS,
-        )
-
-    def integrate(self, start: float, stop: float) -> tuple[bool, float]:
-        """Return whether an event indicator crossed zero, and the time reached."""
-        # Beyond `stop` the inputs and the discrete variables may be others.
-        sundials_cvode["CVodeSetStopTime"](ctypes.c_void_p(self.cvode_mem), ctypes.c_double(stop))
-        self._refusal = None
-        try:
-            _, crossings, reached = self.step(start, stop)
-        except RuntimeError:
-            raise self._refusal or _SolverError(self.error_info[-1]) from None
-        return bool(crossings.any()), reached
-
-    def apply(self, time: float) -> None:
-        """Leave the inputs as they are: the master holds them over a step."""
-
-    def f(self, *arguments: object) -> int:
-        return self._status_of(super().f, arguments)
-
-    def g(self, *arguments: object) -> int:
-        return self._status_of(super().g, arguments)
-
-    def _status_of(self, callback: Any, arguments: tuple[object, ...]) -> int:
-        """An exception cannot pass through C. Positive asks CVODE for a shorter step."""
-        try:
-            callback(*arguments)
-        except FMICallException as refusal:
-            self._refusal = refusal
-            return 1 if refusal.status == DISCARD else -1
-        return 0
+        return Radau
+    return Cvode

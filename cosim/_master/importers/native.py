@@ -4,8 +4,10 @@ import contextlib
 import ctypes
 import functools
 import itertools
+import math
 import operator
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -44,14 +46,20 @@ class NativeInstance(Instance):
         super().__init__(member)
         self._version = member.info.fmi_version
         self._saved: dict[int, tuple[float, Any]] = {}
+        # While a state from before the present is kept, FMI's noSetFMUStatePriorToCurrentPoint is
+        # false. Some FMUs take such a step as a mere trial.
+        self._earliest_saved = math.inf
         self._is_running = False
         self._worst_status = OK
+        if self._version == 3:  # FMPy asks the machine, which may be ARM under an Intel Python
+            fmi3.platform_tuple = member.library.parent.name
         try:
             # FMPy changes folder to load the library, and stays there if that fails.
             with contextlib.chdir(Path.cwd()):
                 self._fmu = _CLASSES[self._version, member.interface](
                     guid=member.info.token,
-                    modelIdentifier=member.info.interfaces[member.interface].identifier,
+                    modelIdentifier=member.capabilities.identifier,
+                    libraryPath=str(member.library),
                     unzipDirectory=str(member.folder),
                     instanceName=member.name,
                 )
@@ -68,15 +76,25 @@ class NativeInstance(Instance):
         return grouped_reader([each.address for each in variables], _fmi_type, self._typed_reader)
 
     def writer(self, variables: Sequence[VariableInfo]) -> Write:
-        return grouped_writer([each.address for each in variables], _fmi_type, self._typed_writer)
+        addresses = [each.address for each in variables]
+        # FMI sets an array whole. The other elements are read before anything is set.
+        arrays = {replace(each, element=0) for each in addresses}
+        whole = {replace(each, element=at) for each in arrays for at in range(each.size)}
+        others = list(whole - set(addresses))
+        write = grouped_writer(addresses + others, _fmi_type, self._typed_writer)
+        if not others:
+            return write
+        read_others = grouped_reader(others, _fmi_type, self._typed_reader)
+        return lambda values: write([*values, *read_others()])
 
-    def enter_initialisation(self, start: float) -> None:
+    def set_up(self, start: float) -> None:
         self.time = start
         if self._version == 2:
             self._call(self._fmu.setupExperiment, self.member.info.tolerance, start)
-            self._call(self._fmu.enterInitializationMode)
-        else:
-            self._call(self._fmu.enterInitializationMode, self.member.info.tolerance, start)
+
+    def enter_initialisation(self) -> None:
+        experiment = (self.member.info.tolerance, self.time) if self._version == 3 else ()
+        self._call(self._fmu.enterInitializationMode, *experiment)
 
     def exit_initialisation(self) -> None:
         self._call(self._fmu.exitInitializationMode)
@@ -86,6 +104,7 @@ class NativeInstance(Instance):
         if slot in self._saved:
             self._call(self._fmu.freeFMUState, self._saved.pop(slot)[1])
         self._saved[slot] = self.time, self._call(self._fmu.getFMUState)
+        self._earliest_saved = min(time for time, _ in self._saved.values())
 
     def restore(self, slot: int) -> None:
         self.time, state = self._saved[slot]
@@ -158,13 +177,10 @@ class NativeInstance(Instance):
 
     def _typed_writer(self, fmi_type: str, addresses: list[Address]) -> Write:
         buffer, places, arguments = self._layout(fmi_type, addresses)
-        get, put = (self._bind(f"{verb}{fmi_type}", *arguments) for verb in ("Get", "Set"))
+        put = self._bind(f"Set{fmi_type}", *arguments)
         convert = _TO_C.get(fmi_type, round)
-        keeps_other_elements = len(set(places)) < len(buffer)
 
         def write(values: Sequence[Any]) -> None:
-            if keeps_other_elements and (status := get()) > WARNING:
-                raise self.refusal("reading an array", status)
             for place, value in zip(places, values, strict=True):
                 buffer[place] = convert(value)
             if (status := put()) > WARNING:

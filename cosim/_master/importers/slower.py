@@ -40,9 +40,12 @@ class Slower(Instance):
 
         return write_when_due
 
-    def enter_initialisation(self, start: float) -> None:
+    def set_up(self, start: float) -> None:
         self.time = start
-        self._inner.enter_initialisation(start)
+        self._inner.set_up(start)
+
+    def enter_initialisation(self) -> None:
+        self._inner.enter_initialisation()
 
     def exit_initialisation(self) -> None:
         self._inner.exit_initialisation()

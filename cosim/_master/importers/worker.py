@@ -1,51 +1,99 @@
 """The process behind `Isolated`: it runs one FMU, and answers calls."""
 
-import contextlib
 import os
+import sys
+import time
+import types
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from cosim._master.component import Member
 from cosim._master.importers.choice import load_here
 from cosim._master.importers.instance import Instance
+from cosim._master.importers.shared_rows import SharedRows
 from cosim._master.variables import VariableInfo
 from cosim._process import Parent
+
+_LONGEST_TURN = 0.1  # seconds, after which the master gets the rows so far and can heed Ctrl-C
+_UNUSED_PARTS_OF_FMPY = ("fmpy.model_description", "fmpy.simulation", "fmpy.util")
 
 
 class Worker:
     _instance: Instance
 
-    def __init__(self, resources: contextlib.ExitStack) -> None:
-        self._resources = resources
-        self._accessors: list[Callable[..., Any]] = []
-
     def answer(self, calls: Sequence[Sequence[Any]]) -> object:
         """Make the calls, and return the result of the last."""
         return [getattr(self, name)(*arguments) for name, *arguments in calls][-1]
 
+    def share(self, path: str) -> None:
+        self._rows = SharedRows.open(path)
+
     def open(self, member: Member) -> None:
+        """Instantiate the FMU, in place of any earlier instance."""
+        self.close()
+        if member.importer == "fmpy":
+            _import_fmpy_lightly()
         self._instance = load_here(member)
-        self._resources.callback(self._instance.close)
+        self._accessors: list[Callable[..., Any]] = []
+        self.watch([])
+
+    def close(self) -> None:
+        if instance := vars(self).pop("_instance", None):
+            instance.close()
 
     def call(self, method: str, *arguments: object) -> object:
         return getattr(self._instance, method)(*arguments)
 
-    def register(self, kind: str, variables: Sequence[VariableInfo]) -> int:
-        """Make a reader or a writer, and return its number."""
+    def register(self, kind: str, variables: Sequence[VariableInfo]) -> None:
+        """Make a reader or a writer. They are numbered from 0."""
         self._accessors.append(getattr(self._instance, kind)(variables))
-        return len(self._accessors) - 1
 
     def access(self, number: int, *values: object) -> object:
         return self._accessors[number](*values)
 
-    def advance(self, end: float, readers: Sequence[int]) -> dict[int, object]:
-        self._instance.advance(end)
-        return {number: self._accessors[number]() for number in readers}
+    def watch(self, variables: Sequence[VariableInfo]) -> None:
+        """Choose what `read` gives, and what is shared after each step."""
+        self.read = self._instance.reader(variables)
+        self._share = self._rows.writer(len(variables))
+
+    def advance(self, ends: Sequence[float], feed: int | None, values: Sequence[object]) -> None:
+        """Step to each end for one turn. The writer `feed` sets `values` between the steps."""
+        advance, read, share, clock = self._instance.advance, self.read, self._share, time.monotonic
+        deadline = clock() + _LONGEST_TURN
+        for index, end in enumerate(ends):
+            if (
+                feed is not None
+                and index
+                and (index == 1 or values[index - 1] != values[index - 2])
+            ):
+                self._accessors[feed](values[index - 1])
+            advance(end)
+            share(index, read())
+            if clock() > deadline:
+                return
+
+
+def _import_fmpy_lightly() -> None:
+    """FMPy's package imports NumPy and more for helpers that are not used here.
+
+    That would be two thirds of this process's start.
+    """
+    for name in _UNUSED_PARTS_OF_FMPY:
+        sys.modules.setdefault(name, _EmptyModule(name))
+
+
+class _EmptyModule(types.ModuleType):
+    def __getattr__(self, name: str) -> None:
+        if name.startswith("__"):
+            raise AttributeError(name)
 
 
 def main() -> None:
-    with contextlib.ExitStack() as resources:
-        Parent().serve(Worker(resources).answer)
+    worker = Worker()
+    try:
+        Parent().serve(worker.answer)
+    finally:
+        worker.close()
     os._exit(0)  # some FMUs hang or crash when the interpreter shuts down
 
 

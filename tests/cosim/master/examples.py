@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import re
 import subprocess
 import sys
 import zipfile
@@ -13,8 +14,10 @@ from fmpy.fmi3 import FMU3Slave
 from cosim._master import Component, System, Wiring
 from fmus._build import build
 from fmus._common.cache import cached_folder, digest
+from fmus._export.archive import fmi_headers
 
 HERE = Path(__file__).parent
+EXPORT = "__declspec(dllexport)" if sys.platform == "win32" else ""
 
 
 @functools.cache
@@ -38,7 +41,7 @@ def arrays():
     files = {path.relative_to(HERE / "arrays"): path for path in (HERE / "arrays").rglob("*.*")}
     code = (HERE / "arrays/sources/arrays.c").read_text()
     # FMPy wants every function to exist. These succeed, and do nothing.
-    unused = '#include <stddef.h>\n#define EXPORT __attribute__((visibility("default")))\n'
+    unused = f"#include <stddef.h>\n#define EXPORT {EXPORT}\n"
     for name in dir(FMU3Slave):
         if name.startswith("fmi3") and f"{name}(" not in code:
             unused += f"EXPORT size_t {name}(void) {{ return {int('Instantiate' in name)}; }}\n"
@@ -51,6 +54,33 @@ def arrays():
 
     key = digest(unused, *(files[name].read_bytes() for name in sorted(files)))
     return cached_folder("tests", key, fill) / "Arrays.fmu"
+
+
+def strict():
+    """See strict.c. It has only sources, which it does not list, and which prefix their names."""
+    code = (HERE / "strict/strict.c").read_text()
+    description = (HERE / "strict/modelDescription.xml").read_text()
+    headers = {path.name: path.read_text() for path in fmi_headers().glob("fmi2*.h")}
+    # FMPy's copy of this header has lost the standard's prefix.
+    headers["fmi2Functions.h"] = headers["fmi2Functions.h"].replace(
+        "#define fmi2FullName(name) name", "#define fmi2FullName(name) Strict_##name"
+    )
+    names = re.findall(r"fmi2FullName\((fmi2\w+)\)", headers["fmi2Functions.h"])
+    unused = "".join(
+        f"{EXPORT} int Strict_{name}(void) {{ return 0; }}\n"
+        for name in names
+        if f"{name}(" not in code
+    )
+    sources = headers | {"all.c": '#include "strict.c"', "strict.c": code, "more/unused.c": unused}
+    sources["top.c"] = "int Strict_fmi2Reset(void);\nint reset(void) { return Strict_fmi2Reset(); }"
+
+    def fill(folder):
+        with zipfile.ZipFile(folder / "Strict.fmu", "w") as fmu:
+            fmu.writestr("modelDescription.xml", description)
+            for name, text in sources.items():
+                fmu.writestr(f"sources/{name}", text)
+
+    return cached_folder("tests", digest(description, *sources.values()), fill) / "Strict.fmu"
 
 
 def casadi_ball():

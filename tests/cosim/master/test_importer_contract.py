@@ -61,6 +61,15 @@ def test_a_failed_step_names_the_fmu_and_the_time(importer, fault, reason):
     assert levels == [1.0, 0.5, 0.25]
 
 
+def test_a_warning_does_not_stop_pyfmi(monkeypatch):
+    monkeypatch.setattr(sys, "path", [str(HERE / "stand_in"), *sys.path])
+    with System(alone(python_fmu("lag"), importer="pyfmi")) as system:
+        system.set("plant.u", -273)
+        system.step()
+        assert system.get("plant.y") == -136
+        assert "it is cold" in system.messages()[0][1]
+
+
 def test_pyfmi_is_refused_for_model_exchange():
     with pytest.raises(InputError, match=r"^components.plant.importer: .* FMI 2 Co-Simulation"):
         alone(casadi_ball(), importer="pyfmi")

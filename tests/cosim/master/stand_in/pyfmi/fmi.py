@@ -15,7 +15,7 @@ def load_fmu(fmu, log_file_name=None, kind="auto", log_level=2, allow_unzipped_f
         raise FMUException("A folder needs allow_unzipped_fmu, and a file must not have it.")
     if log_file_name is None:
         Path("model_log.txt").touch()
-    return FMUModelCS2(fmu, log_file_name)
+    return FMUModelCS2(fmu, log_file_name, log_level)
 
 
 def _raising(message, function, *arguments):
@@ -26,7 +26,7 @@ def _raising(message, function, *arguments):
 
 
 class FMUModelCS2:
-    def __init__(self, folder, log):
+    def __init__(self, folder, log, log_level):
         description = fmpy.read_model_description(folder, validate=False)
         if description.coSimulation.needsExecutionTool:
             raise FMUException("The FMU specifies 'needsExecutionTool=true'")
@@ -36,7 +36,16 @@ class FMUModelCS2:
             modelIdentifier=description.coSimulation.modelIdentifier,
             unzipDirectory=folder,
         )
+        self._log_level = log_level
         self._fmu.instantiate()
+
+    def _warn(self, failure):
+        """Act as if the FMU had returned a warning."""
+        if self._log_level >= 3:
+            self._log.write(
+                "FMIL: module = Model, log level = 3: [FMU status:Warning] it is cold\n"
+            )
+        raise FMUException(failure)
 
     def setup_experiment(self, tolerance_defined=True, tolerance="Default", start_time="Default"):
         self._fmu.setupExperiment(startTime=start_time)
@@ -73,6 +82,8 @@ class FMUModelCS2:
 
     def set_real(self, valueref, values):
         _raising("Failed to set the Real values.", self._fmu.setReal, valueref, values)
+        if -273 in values:
+            self._warn("Failed to set the Real values.")
 
     def set_integer(self, valueref, values):
         _raising("Failed to set the Integer values.", self._fmu.setInteger, valueref, values)

@@ -1,0 +1,10 @@
+from .accuracy import check_accuracy as check_accuracy
+from .component import Component as Component
+from .description import FmuInfo as FmuInfo
+from .description import describe as describe
+from .links import Source as Source
+from .system import System as System
+from .units import conversion as conversion
+from .variables import VariableInfo as VariableInfo
+from .variables import checked_value as checked_value
+from .wiring import Wiring as Wiring

@@ -1,0 +1,47 @@
+"""Read another tool's XML, bearing the slips that leave no doubt about its meaning."""
+
+from pathlib import Path
+from typing import Any
+
+from fmus._common.errors import InputError
+
+
+def read_xml(file: Path) -> tuple[Any, list[str]]:
+    """Return lxml's root element, and a sentence for each slip."""
+    from lxml import etree
+
+    codes = etree.ErrorTypes
+    data, encoding, slips = file.read_bytes().lstrip(b" \t\r\n"), None, []
+    while True:
+        parser = etree.XMLParser(
+            recover=True, remove_comments=True, remove_pis=True, encoding=encoding
+        )
+        try:
+            root = etree.fromstring(data, parser, base_url=file.name)
+        except etree.XMLSyntaxError as error:
+            raise InputError(f"{file.name} is not valid XML ({error})") from None
+        errors = list(parser.error_log.filter_from_errors())
+        if encoding or not any(each.type == codes.ERR_INVALID_ENCODING for each in errors):
+            break
+        encoding = "windows-1252"
+        slips.append(
+            f"{file.name} is not in the encoding that it names, and is read as {encoding}."
+        )
+    for each in errors:
+        if each.type != codes.NS_ERR_UNDEFINED_NAMESPACE:
+            raise InputError(f"{file.name} is not valid XML (line {each.line}: {each.message})")
+    if errors:
+        slips.append(f"{file.name}:{errors[0].line}: {errors[0].message.strip()}, and is ignored.")
+        _drop_undeclared_prefixes(root)
+    return root, slips
+
+
+def _drop_undeclared_prefixes(root: Any) -> None:
+    """lxml keeps such a prefix as a part of the name."""
+    for element in root.iter("*"):
+        if ":" in element.tag.rpartition("}")[2]:
+            element.tag = element.tag.rpartition(":")[2]
+        if any(":" in name.rpartition("}")[2] for name in element.attrib):
+            kept = {k: v for k, v in element.items() if ":" not in k.rpartition("}")[2]}
+            element.attrib.clear()
+            element.attrib.update(kept)
