@@ -1,12 +1,10 @@
 """Finding a table's header, its units and its data among a file's rows."""
 
-import re
-from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
 from cosim._master.plant_units import parse_plant_unit
-from cosim._tables.grid import Cells, Grid, Indices, RawRows, Row, tidy
+from cosim._tables.grid import COMMENT, Row
 from cosim._tables.headings import (
     TIME_WORDS,
     UNIT_NAMES,
@@ -21,7 +19,6 @@ from cosim._tables.timestamps import is_timestamp
 from fmus._common.errors import InputError, suggest
 
 _ROWS_SEARCHED = 200
-_STARTS_LIKE_A_TIME = re.compile(r"\W*\d|[^\W\d]{3,9}[-/. ]\s*\d{1,2}[-/., ]\s*\d")
 
 
 @dataclass(frozen=True)
@@ -48,7 +45,7 @@ class Layout:
     def is_data(self, row: Row) -> bool:
         """Whether it is no comment, nor a header that is repeated where exports were joined."""
         is_heading = any(row.cells == heading.cells for heading in self.headings)
-        return bool(row.cells) and not is_heading and not row.cells[0].startswith("# ")
+        return bool(row.cells) and not is_heading and not row.cells[0].startswith(COMMENT)
 
 
 def find_layout(path: Path, rows: list[Row], time: str | None) -> Layout:
@@ -80,39 +77,6 @@ def find_layout(path: Path, rows: list[Row], time: str | None) -> Layout:
         f"{path}: found no row of column names with times below it. Give the table a header, and "
         "name its column of times in `time`."
     )
-
-
-def read_columns(
-    grid: Grid, layout: Layout, times: Collection[int], positions: Collection[int]
-) -> tuple[Indices, dict[int, Cells]]:
-    """Return the numbers of the rows of data, and these columns. `times` are where times stand."""
-    width, at, is_timed = len(layout.names), layout.time_column, _STARTS_LIKE_A_TIME.match
-    footer_rows = 0  # since the last row with a time; such as "Average"
-
-    def data(rows: RawRows) -> RawRows:
-        nonlocal footer_rows
-        top = layout.rows[0].number
-        for number, cells in rows:
-            if number < top or (number == top and not layout.is_data(tidy(number, cells))):
-                continue
-            is_regular = len(cells) == width or (len(cells) > width and not any(cells[width:]))
-            if is_regular and is_timed(cells[at]) and cells[0][:2] != "# ":
-                footer_rows = 0
-                yield number, cells
-            elif layout.is_data(row := tidy(number, cells)):
-                has_time = any(is_timed(row.cell(position)) for position in times)
-                if has_time and len(row.cells) > width:
-                    raise InputError(
-                        f"{layout.path}: row {number} has {len(row.cells)} cells under {width} "
-                        "names. Name every column; with decimal commas, separate the cells by "
-                        "semicolons."
-                    )
-                footer_rows = 0 if has_time else footer_rows + 1
-                yield number, row.cells + [""] * (width - len(row.cells))
-
-    numbers, columns = grid.columns(positions, data)
-    end = len(numbers) - footer_rows
-    return numbers[:end], {position: cells[:end] for position, cells in columns.items()}
 
 
 def _likely_time_column(header: Row, below: list[Row]) -> int:

@@ -1,9 +1,10 @@
 """Numbers as people and spreadsheets write them."""
 
 import contextlib
+import functools
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -19,7 +20,8 @@ _WRITTEN_WITH = {
     )
     for mark, group in (".,", ",.")
 }
-_PLAIN = {mark: re.compile(rf"[-+\deE{mark}]*", re.ASCII) for mark in ".,"}
+_FOR_FLOAT = {".": str.maketrans("_", "?"), ",": str.maketrans("_.,", "??.")}
+_TO_FORM = str.maketrans("23456789", "11111111")
 _REMARK = re.compile(r"#|-?1[.,]#|[^\W\d_]{3}")  # such as #DIV/0!, 1.#IND and Bad (0x80000000)
 _TRUTH = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
 
@@ -35,11 +37,19 @@ def is_ambiguous(text: str) -> bool:
     return is_typed and bool(_EITHER.fullmatch(text.translate(_SPELLINGS)))
 
 
+def forms_of(cells: Cells) -> Iterator[str]:
+    """Go through the ways in which a column's cells are written, such as `1.101` for `2.305`."""
+    for chunk in in_chunks(cells) if cells.dtype.kind != "f" else ():
+        texts = chunk.tolist()
+        if cells.dtype == TEXT:
+            texts = dict.fromkeys("\n".join(texts).translate(_TO_FORM).split("\n"))
+        yield from texts
+
+
 def shown_decimal_mark(cells: Iterable[str]) -> str | None:
     """Return the decimal mark of the first cell that can be read in one way only."""
     for cell in cells:
-        is_telling = ("." in cell or "," in cell) and not _EITHER.fullmatch(cell)
-        if is_telling and not isinstance(cell, StoredNumber) and is_number(cell):
+        if ("." in cell or "," in cell) and not isinstance(cell, StoredNumber) and is_number(cell):
             text = cell.translate(_SPELLINGS)
             marks = [mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(text)]
             if len(marks) == 1:
@@ -55,30 +65,29 @@ def parse_numbers(cells: Cells, mark: str) -> Array:
 
 
 def _parse_chunk(cells: Cells, mark: str) -> Array:
-    texts = cells.tolist()
-    if cells.dtype == TEXT and _PLAIN[mark].fullmatch("".join(texts)):
+    """Python's `float` reads most cells, and far faster. What it would misread is spoilt for it."""
+    is_filled = cells != ""
+    texts = cells[is_filled].tolist()
+    plain = "\n".join(texts).translate(_FOR_FLOAT[mark]).split("\n")
+    remaining = iter(plain if len(plain) == len(texts) else ["?"] * len(texts))
+    found: list[float] = []
+    garbled = []
+    while len(found) < len(texts):
         with contextlib.suppress(ValueError):
-            values = np.array([float(text.replace(",", ".") or "nan") for text in texts])
-            return np.where(np.isfinite(values), values, np.nan)
-    is_plain, odd = _PLAIN[mark].fullmatch, dict[str, float]()
-
-    def parse(text: str) -> float:
-        if type(text) is str and text in odd:  # `Bad` and its like recur
-            return odd[text]
+            found.extend(map(float, remaining))
+            break
         try:
-            if is_plain(text) and math.isfinite(value := float(text.replace(",", "."))):
-                return value
+            found.append(parse_number(texts[len(found)], mark))
         except ValueError:
-            pass
-        try:
-            value = parse_number(text, mark)
-        except ValueError:
-            value = math.inf
-        return odd.setdefault(text, value) if type(text) is str else value
-
-    return np.array(list(map(parse, texts)))
+            garbled.append(len(found))
+            found.append(math.nan)
+    values = np.full(len(cells), np.nan)
+    values[is_filled] = np.where(np.isfinite(found), found, np.nan)
+    values[np.flatnonzero(is_filled)[garbled]] = np.inf
+    return values
 
 
+@functools.lru_cache(maxsize=256, typed=True)  # `Bad` and its like recur
 def parse_number(cell: str, mark: str) -> float:
     """Return NaN for a cell with no value, such as `Bad`; raise ValueError for a garbled one."""
     if isinstance(cell, StoredNumber):

@@ -1,7 +1,7 @@
 """A table's columns as numbers, times and labels."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +9,16 @@ import numpy as np
 from controllers._internal import Array
 from cosim._study.data_sections import TableSection
 from cosim._tables.formats import open_grid
-from cosim._tables.grid import TEXT, Cells, Indices, distinct, in_chunks, tidy
+from cosim._tables.grid import TEXT, Cells, Indices, Sieve, distinct, tidy
 from cosim._tables.headings import words
-from cosim._tables.layout import find_layout, read_columns
-from cosim._tables.numbers import is_ambiguous, is_number, parse_numbers, shown_decimal_mark
+from cosim._tables.layout import find_layout
+from cosim._tables.numbers import (
+    forms_of,
+    is_ambiguous,
+    is_number,
+    parse_numbers,
+    shown_decimal_mark,
+)
 from cosim._tables.roles import Roles, TimeColumn
 from cosim._tables.timeline import ASK_DATE_ORDER, Timeline
 from cosim._tables.timestamps import is_clock, is_timestamp
@@ -40,12 +46,16 @@ class Sheet:
     def load(self, positions: Iterable[int]) -> None:
         """Read these columns, in one pass through the file."""
         if missing := sorted(set(positions) - self._cells.keys()):
-            times = [column[0] for column in self.roles.times]
-            numbers, cells = read_columns(self._grid, self.layout, times, missing)
+            layout = self.layout
+            times = list(dict.fromkeys([layout.time_column, *(c[0] for c in self.roles.times)]))
+            sieve = Sieve(
+                self.path, len(layout.names), layout.rows[0].number, times, layout.is_data
+            )
+            numbers, cells = self._grid.columns(missing, sieve)
             if self._cells and len(numbers) != len(self):
                 raise InputError(f"{self.path} changed while it was read. Use a copy of it.")
             self._row_numbers = numbers
-            self._cells |= cells
+            self._cells.update(zip(missing, cells, strict=True))
 
     def place(self, row: int) -> str:
         return f"{self.path}: row {self._row_numbers[row]}"
@@ -127,11 +137,6 @@ class Sheet:
         self.load([position])
         return self._cells[position]
 
-    def _texts(self, position: int) -> Iterator[str]:
-        cells = self._column(position)
-        chunks = () if cells.dtype.kind == "f" else in_chunks(cells)
-        return itertools.chain.from_iterable(chunk.tolist() for chunk in chunks)
-
     def _decimal_mark(self, position: int) -> str:
         if position not in self._marks:
             fixed = self._grid.decimal_mark or self._section.decimal
@@ -140,23 +145,22 @@ class Sheet:
 
     def _find_decimal_mark(self, position: int) -> str:
         """Take it from the column's own numbers, and failing that from the other columns'."""
-        if mark := shown_decimal_mark(self._texts(position)):
+        cells = self._column(position)
+        if mark := shown_decimal_mark(forms_of(cells)):
             return mark
-        doubts = (
-            (row, cell) for row, cell in enumerate(self._texts(position)) if is_ambiguous(cell)
-        )
-        row, cell = next(doubts, (0, ""))
-        if not cell:
+        doubtful = next(filter(is_ambiguous, forms_of(cells)), None)
+        if doubtful is None:
             return "."
         if mark := shown_decimal_mark(cell for row in self.layout.rows for cell in row.cells):
             return mark
-        if "." in cell and self._grid.delimiter != ";":
+        if "." in doubtful and self._grid.delimiter != ";":
             return "."
         last = self.layout.rows[-1].number
         further = (tidy(*row).cells for row in self._grid.rows() if row[0] > last)
         if mark := shown_decimal_mark(itertools.chain.from_iterable(further)):
             return mark
+        row = next(row for row, cell in enumerate(cells) if is_ambiguous(cell))
         raise InputError(
-            f"{self.place(row)}: '{cell}' could have a decimal mark or a thousands separator. "
-            'Set decimal = "," or ".".'
+            f"{self.place(row)}: '{cells[row]}' could have a decimal mark or a thousands "
+            'separator. Set decimal = "," or ".".'
         )

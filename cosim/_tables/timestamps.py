@@ -77,11 +77,11 @@ def parse_timestamps(cells: Cells) -> Timestamps:
         codes = chunk.astype(f"U{width}").view(np.uint32).reshape(-1, width)
         digits = codes - np.uint32(ord("0"))
         shapes = np.where(digits < 10, np.uint32(ord("1")), codes).view(f"U{width}").ravel()
-        texts, which = distinct(shapes)
+        texts, which = distinct(shapes[:1] if (shapes == shapes[0]).all() else shapes)
         for index, form in enumerate(map(_form, texts)):
             if form is None:
                 continue
-            own = np.flatnonzero(which == index)
+            own = np.flatnonzero(np.broadcast_to(which == index, len(chunk)))
             fields, rows = _Fields(form, digits[own]), done + own
             seconds = fields.seconds()
             day_first[rows] = fields.midnight(is_day_first=True) + seconds

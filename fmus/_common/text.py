@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import itertools
 import re
 import sys
 import tomllib
@@ -72,15 +73,19 @@ class LongText:
             self._encoding = encoding or _detect_encoding(path, file)
 
     def lines(self) -> Iterator[str]:
+        return itertools.chain.from_iterable(map(io.StringIO, self.blocks()))
+
+    def blocks(self) -> Iterator[str]:
+        """Go through the text in pieces of whole lines. The first are short."""
+        size = _HEAD_BYTES
         with opened(self.path) as file:
             try:
                 with io.TextIOWrapper(file, self._encoding) as text:
-                    first = text.readline(_BLOCK_BYTES).lstrip("\ufeff")
-                    start = [first, *text.readlines(_HEAD_BYTES)] if "\0" not in first else [first]
-                    if any("\0" in line for line in start):
-                        raise _not_text(self.path)
-                    yield from start
-                    yield from text
+                    while block := text.read(size):
+                        if "\0" in block:
+                            raise _not_text(self.path)
+                        yield (block + text.readline()).lstrip("\ufeff")
+                        size = min(16 * size, _BLOCK_BYTES)
             except (LookupError, UnicodeError):
                 # That names the line at fault.
                 read_text(self.path, encoding=self._encoding, max_bytes=sys.maxsize)

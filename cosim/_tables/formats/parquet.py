@@ -1,13 +1,13 @@
 """A Parquet file. Numbers come as they are stored; times and labels are read as text is."""
 
 import contextlib
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cosim._tables.grid import TEXT, Cells, Grid, Indices, RawRows, StoredNumber
+from cosim._tables.grid import TEXT, Cells, Chunk, Grid, RawRows, Sieve, StoredNumber
 from fmus._common.errors import InputError
 
 _BATCH_ROWS = 20_000
@@ -24,18 +24,17 @@ class Parquet(Grid):
                     number += 1
                     yield number, list(map(_as_text, values))
 
-    def columns(
-        self, positions: Collection[int], data: Callable[[RawRows], RawRows]
-    ) -> tuple[Indices, dict[int, Cells]]:
-        """Every row is data here, so `data` has nothing to sift."""
-        columns = {}
+    def _chunks(self, positions: list[int], sieve: Sieve) -> Iterator[Chunk]:
+        """Every row is data here, so there is nothing to sift."""
         with _opened(self.path) as file:
-            for position in positions:
-                name = file.schema_arrow.names[position]
-                among_namesakes = file.schema_arrow.get_all_field_indices(name).index(position)
-                batches = file.iter_batches(_BATCH_ROWS, columns=[name])
-                columns[position] = np.concatenate([_cells(b[among_namesakes]) for b in batches])
-            return np.arange(1, file.metadata.num_rows + 1), columns
+            names = file.schema_arrow.names
+            if len(set(names)) < len(names):  # columns can be asked for by name alone
+                yield from super()._chunks(positions, sieve)
+                return
+            first = 1
+            for batch in file.iter_batches(_BATCH_ROWS, columns=[names[at] for at in positions]):
+                yield first + np.arange(len(batch)), [_cells(batch[names[at]]) for at in positions]
+                first += len(batch)
 
 
 @contextlib.contextmanager

@@ -1,6 +1,7 @@
 """Parquet, Modelica's table files, and what a large file costs."""
 
 import decimal
+import re
 import tracemalloc
 
 import numpy as np
@@ -86,17 +87,36 @@ def test_a_faulty_modelica_table(read, text, sheet, message):
 
 
 def test_memory_does_not_grow_with_the_columns_that_are_not_used(table):
-    def peak(width):
-        header = ",".join(["t", *(f"x{n}" for n in range(width))])
-        lines = (f"{row}" + ",12345.678901234567" * width for row in range(20_000))
-        section = table("\n".join([header, *lines]))
-        tracemalloc.start()
-        replay({"a": section}, "a.x0", connections={"c.u": "a.x0"})
-        _, most = tracemalloc.get_traced_memory()
-        tracemalloc.stop()
-        return most
+    header = ",".join(["t", *(f"x{n}" for n in range(100))])
+    text = "\n".join([header, *(f"{row}" + ",12345.678901234567" * 100 for row in range(20_000))])
+    tables = {"a": table(text + "\n")}
+    replay(tables, "a.x0")  # its imports are not the table's
+    tracemalloc.start()
+    replay(tables, "a.x0")
+    _, most = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert most < len(text) / 2
 
-    assert peak(30) < 1.5 * peak(2)
+
+@pytest.mark.parametrize(
+    ("row", "oddity"),
+    [
+        ("{0},{0}.5,x", ""),
+        ('"{0}","{0},5","a,b",', "# 7,7,7,"),
+        ("{0}; {0},5 ;x", "t;T;remark"),
+        ('{0}, "{0}.5",x', ",,"),
+        ("{0} {0}.5 x", '19000.5   Bad "two\nlines"'),
+    ],
+)
+def test_an_odd_row_far_down_is_read_as_one_at_the_top(read, row, oddity):
+    delimiter = next(mark for mark in ";, " if mark in row.replace(",5", ""))
+    lines = [row.format(n).replace("x", "x" * 50) for n in range(40_000)]
+    lines[19_000] += f"\n{oddity}"
+    text = "\r\n".join([delimiter.join(["t", "T", "remark"]), *lines, "Average"])
+    assert series(read(text), "T") == (list(range(40_000)), [n + 0.5 for n in range(40_000)])
+    number = 35_003 + oddity.count("\n")
+    with pytest.raises(InputError, match=f"row {number}: '35000.5.' under"):
+        read(re.sub(r"35000[.,]5", "35000.5.", text)).series("T")
 
 
 def test_a_damaged_byte_far_down_is_named(read):
