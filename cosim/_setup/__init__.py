@@ -50,7 +50,8 @@ def set_up(study: Study) -> Setup:
         study = plant.study  # with the FMUs' own start time
         control = Control(design, LoopPorts(design, plant)) if design else None
         phases = plan_phases(plant, design)
-        used = [*study.connections.values(), *(control.ports.signals if control else ())]
+        used = [str(link.source) for link in plant.wiring.links]
+        used += control.ports.signals if control else []
         logged = [signal.split(".", 1) for signal in used if signal.split(".")[0] in plant.logs]
         changes = _table_changes(plant, logged)
     warnings = [*plant.warnings, *plant.wiring.warnings]

@@ -222,12 +222,13 @@ class Log:
             return rows
         heading, name = (self._sheet.layout.names[at] for at in (column.position, position))
         labels, codes = self._sheet.labels(column.position)
-        verdicts = judge(labels, words(heading), column.is_certain, self.section.good)
+        verdicts = judge(labels, words(heading), column, self.section.good)
         present = np.unique(codes[rows]).tolist()
         if unknown := [labels[code] for code in present if verdicts[code] is None]:
             notes.append(
                 f"it is not known whether {_listed(unknown)} under '{heading}' marks a bad "
-                "reading, so those rows are used. List the marks of a good one in `good`."
+                "reading, so those rows are used. List the marks of a good one in `good`; or, if "
+                f'they say nothing of it, set quality = {{ "{name}" = "" }}.'
             )
         if column.is_shared and any(verdicts[code] is False for code in present):
             notes.append(

@@ -12,7 +12,7 @@ from cosim._tables.grid import Marks
 _GOOD = re.compile(r"good|gut\b|bueno|bon\b")
 _BAD = re.compile(r"bad|uncertain|questionable|suspect|schlecht|unsicher|malo|mauvais")
 # These say as much of a reading, but in a column of machine states they say nothing of it.
-_ALSO_GOOD = re.compile(r"(?:ok|valid|normal|g)$")
+_ALSO_GOOD = re.compile(r"(?:ok|valid|normal|g|none|no (?:error|fault))$")
 _ALSO_BAD = re.compile(
     r"[bu]$|.*(?:invalid|fail|fault|error|timeout|stale|no ?data|not |offline|out of serv)"
 )
@@ -35,23 +35,27 @@ def is_verdict(cell: str) -> bool:
 
 
 def judge(
-    labels: Sequence[str], heading: Collection[str], is_certain: bool, good: Sequence[str | int]
+    labels: Sequence[str],
+    heading: Collection[str],
+    column: QualityColumn,
+    good: Sequence[str | int],
 ) -> list[bool | None]:
     """Return whether each label of a column marks a good reading; None where that is not known."""
-    labels = [label.lower() for label in labels]
+    labels = [label.lower().removesuffix(".0") for label in labels]
     if good:
         allowed = {"", *(str(label).lower() for label in good)}
         return [label in allowed or _code(label) in good for label in labels]
     by_code = _judge_codes({code for label in labels if (code := _code(label)) is not None})
-    if not (is_certain or by_code or any(map(is_verdict, labels))):
-        return [True] * len(labels)
     is_constant = len(set(labels) - {""}) == 1
+    is_quality = column.is_certain or bool(by_code) or any(map(is_verdict, labels))
 
     def verdict(label: str) -> bool | None:
         if not label or _GOOD.match(label) or _ALSO_GOOD.match(label):
             return True
         if _BAD.match(label) or _ALSO_BAD.match(label):
-            return False
+            return False if is_quality else None
+        if not is_quality and (column.is_shared or _code(label) is None):
+            return True
         if label in _TRUTH and {"valid", "validity", "good", "questionable"} & set(heading):
             return _TRUTH[label] != ("questionable" in heading)
         return by_code.get(_code(label), True if is_constant else None)

@@ -23,6 +23,7 @@ _TAG_NAME = re.compile(
     r"(?:pi)?(?:tag|point|item|signal|sensor|channel|variable|var|parameter|metric|field|"
     r"attribute|node|messstelle)(?:name|id|path)?|name|path|id"
 )
+_SERIAL_NAME = re.compile(r"tag(?:id|index)?|(?:point|item|signal|sensor|channel|node)?id")
 _ZONE_NAMES = ("timezone", "zone", "tz", "utcoffset")
 _ANOTHER_VIEW = {"utc", "gmt", "local", "start", "end", "from", "to", "created", "modified"}
 _CELLS_SAMPLED = 20
@@ -206,31 +207,37 @@ class Roles:
         unit = next((at for at, name in plain.items() if name in UNIT_NAMES), None)
         named = [at for at in self._data if is_value_name(self._names[at])]
         numeric = [at for at in self._data if any(map(is_number, self._samples[at]))]
-        numeric = [at for at in numeric if not _TAG_NAME.fullmatch(plain[at])] or numeric
-        # A name is a better label than a number, and the first of either better than the rest.
-        candidates = sorted(
-            (at for at in self._data if at != unit and self._samples[at]),
-            key=lambda at: (not _TAG_NAME.fullmatch(plain[at]), is_number(self._samples[at][0])),
-        )
-        for tag in [position(section.tag)] if section.tag else candidates:
-            values = [position(section.value)] if section.value else named[:1] or numeric
-            values = [at for at in values if at != tag]
-            is_named = bool(_TAG_NAME.fullmatch(plain.get(tag, "")))
-            if values and (section.tag or self._holds_tags(tag, is_named, len(values) == 1)):
+        serials = [at for at in numeric if _SERIAL_NAME.fullmatch(plain[at])]
+        texts = [at for at in self._data if at not in (unit, *numeric) and self._samples[at]]
+        values = named[:1] or [at for at in numeric if at not in serials]
+        values = [position(section.value)] if section.value else values
+        if section.tag:
+            tag = position(section.tag)
+            return TagColumns(tag, [at for at in values if at != tag], unit)
+        texts.sort(key=lambda at: not _TAG_NAME.fullmatch(plain[at]))
+        for tag in (at for at in (*texts, *serials) if at not in values and values):
+            is_named = tag in serials or bool(_TAG_NAME.fullmatch(plain[tag]))
+            # A `Name` or an `Id` may be an operator's or a batch's.
+            is_sure = is_named and (plain[tag] not in ("name", "id") or (named and tag in texts))
+            if len(values) == 1 and (is_sure or self._take_turns(tag, texts)):
+                return TagColumns(tag, values, unit)
+            if (is_named or len(values) == 1) and self._share_times(tag):
                 return TagColumns(tag, values, unit)
         return None
 
-    def _holds_tags(self, position: int, is_named: bool, has_one_value: bool) -> bool:
-        is_text = not any(map(is_number, self._samples[position]))
-        if not (is_named or (is_text and has_one_value)):
-            return False
-        rows = self._layout.rows
-        labels = [row.cell(position) for row in rows]
-        if is_named and has_one_value and (is_text or len(set(labels)) < len(labels)):
-            return True
-        times = [tuple(map(row.cell, self.main_time)) for row in rows]
-        if len(set(zip(times, labels, strict=True))) >= 1.5 * len(set(times)):
-            return 2 * len(set(labels)) <= len(labels)
-        # Tags take turns, which batch numbers do not; and they have digits, which modes have not.
-        take_turns = len(list(itertools.groupby(labels))) > len(set(labels))
-        return has_one_value and take_turns and all(re.search(r"\d", label) for label in labels)
+    def _take_turns(self, position: int, texts: list[int]) -> bool:
+        """Tags do, which batch numbers do not; and they have digits, which modes have not."""
+        labels = [row.cell(position) for row in self._layout.rows]
+        recur = len(list(itertools.groupby(labels))) > len(set(labels))
+        return recur and position in texts and all(re.search(r"\d", label) for label in labels)
+
+    def _share_times(self, position: int) -> bool:
+        """Whether most times come again with another label, and not just to draw a step."""
+        labels = [row.cell(position) for row in self._layout.rows]
+        times = [tuple(map(row.cell, self.main_time)) for row in self._layout.rows]
+        changes, moves = (len(list(itertools.groupby(each))) for each in (labels, times))
+        return (
+            len(set(zip(times, labels, strict=True))) >= 1.5 * len(set(times))
+            and 2 * len(set(labels)) <= len(labels)
+            and max(changes, moves) > 0.75 * len(labels)
+        )

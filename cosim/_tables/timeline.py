@@ -1,5 +1,6 @@
 """A column of times, as instants in the order in which they happened."""
 
+import re
 from collections.abc import Callable
 from datetime import UTC, datetime, tzinfo
 from typing import Literal, NamedTuple, NoReturn
@@ -13,6 +14,7 @@ from cosim._tables.timestamps import DAY, Timestamps, parse_timestamps
 from cosim._tables.zones import (
     HOUR,
     changes_somewhere,
+    is_seasonal,
     label_offset,
     parse_zone,
     shown_time,
@@ -25,6 +27,7 @@ from fmus._common.units import SECONDS_PER_SPELLING
 SPREADSHEET_DAYS = (30_000, 60_000)  # 1982 to 2064, as a spreadsheet counts them
 _SPREADSHEET_1970 = 25_569
 UNIX_SECONDS = (1e9, 4e9)  # 2001 to 2096
+_DATE_AND_HOUR = re.compile(r"(?:199|20\d)\d(?:0[1-9]|1[0-2])[0-3]\d[0-2]\d")
 ASK_DATE_ORDER = 'could have the day or the month first. Set date_order = "dmy" or "mdy".'
 _ASK_ZONE = 'Set `time_zone`, such as "Europe/Madrid", or "UTC" if the clock never changes.'
 
@@ -121,6 +124,8 @@ class Timeline:
             notes += self._tell_passes_apart(rows, times, self._setbacks[rows])
         elif self.kind == "dated" and not self.is_zoned:
             notes += self._look_for_clock_changes(rows, times)
+        elif self._offsets is not None and is_seasonal(self.zone):
+            notes += self._look_for_clock_changes(rows, times + self._offsets[rows])
         for index in np.flatnonzero(np.diff(times) < 0)[:1] + 1:
             notes.append(
                 self.remark(rows[index], "is out of order, so the rows were sorted by time.")
@@ -142,7 +147,7 @@ class Timeline:
                 shown = np.round((numbers - _SPREADSHEET_1970) * DAY, 3)
                 return self._in_utc(shown, np.full(len(shown), np.nan))
             for scale in (seconds,) if stated else (1, 1e-3, 1e-6, 1e-9):
-                if UNIX_SECONDS[0] < first * scale < UNIX_SECONDS[1]:
+                if UNIX_SECONDS[0] < first * scale < UNIX_SECONDS[1] and not _are_hours(numbers):
                     self.zone, self._offsets = self.zone or UTC, np.zeros(len(numbers))
                     return numbers * scale
         self.kind = "elapsed"
@@ -252,6 +257,11 @@ class Timeline:
         doubt = f"follows a gap, in an hour that some clocks skip. {_ASK_ZONE}"
         skips = gaps[changes_somewhere(next_hours[gaps], back=False)]
         return [self.remark(rows[index + 1], doubt) for index in skips[:1]]
+
+
+def _are_hours(numbers: Array) -> bool:
+    """Whether they are like 2025050613, which is as large as a Unix time."""
+    return all(_DATE_AND_HOUR.fullmatch(f"{number:.12g}") for number in numbers[:100].tolist())
 
 
 def _stated_zone(section: TableSection) -> tzinfo | None:

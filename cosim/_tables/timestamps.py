@@ -26,16 +26,22 @@ _DATE = (
     rf"(?P<first>\d{{1,4}}|{_MONTH})[-/. ]\s*(?P<second>\d{{1,2}}|{_MONTH})[-/., ]\s*"
     r"(?P<third>\d{4}|\d{1,2})(?![\d:])[t, ]*"
 )
-_CLOCK = (
-    r"(?P<hour>\d{1,9}):(?P<minute>\d\d)(?::(?P<seconds>\d\d)(?:[.,](?P<fraction>\d+))?)?\s*"
-    r"(?:(?P<half>[ap])\.?\s?m(?![a-z])\.?)?\s*"
-)
+_COMPACT_DATE = r"(?P<first>\d{4})(?P<second>\d\d)(?P<third>\d\d)[t_ ]"
 _ZONE_NAME = r"z|utc|gmt|(?-i:[A-Z]{2,5})|[a-z]+(?:/[a-z_-]+)+"
 _ZONE = (
     rf"(?P<label>{_ZONE_NAME})?\s*(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?\s*"
     rf"(?:[\[(]?(?P<last_label>{_ZONE_NAME})[\])]?)?"
 )
-_TIMESTAMP = re.compile(f"(?:{_DATE})?(?:{_CLOCK}{_ZONE})?", re.IGNORECASE | re.ASCII)
+_FRACTION = r"(?:[.,](?P<fraction>\d+))?"
+_HALF = r"\s*(?:(?P<half>[ap])\.?\s?m(?![a-z])\.?)?\s*"
+_CLOCK = rf"(?P<hour>\d{{1,9}}):(?P<minute>\d\d)(?::(?P<seconds>\d\d){_FRACTION})?"
+_DOTTED_CLOCK = rf"(?P<hour>\d\d?)\.(?P<minute>\d\d)\.(?P<seconds>\d\d){_FRACTION}"
+_COMPACT_CLOCK = rf"(?P<hour>\d\d):?(?P<minute>\d\d)(?::?(?P<seconds>\d\d){_FRACTION})?"
+_PATTERNS = (
+    f"(?:{_DATE})?(?:{_CLOCK}{_HALF}{_ZONE})?",
+    f"{_DATE}{_DOTTED_CLOCK}{_HALF}{_ZONE}",
+    f"{_COMPACT_DATE}{_COMPACT_CLOCK}{_HALF}{_ZONE}",
+)
 _TO_FORM = str.maketrans("0123456789\u00a0\u202f−", "1111111111  -")
 _LONGEST = 80
 
@@ -103,7 +109,8 @@ def _form(text: str) -> re.Match[str] | None:
 
 @functools.lru_cache(maxsize=1024)
 def _match(form: str) -> re.Match[str] | None:
-    return _TIMESTAMP.fullmatch(form)
+    matches = (re.fullmatch(pattern, form, re.IGNORECASE | re.ASCII) for pattern in _PATTERNS)
+    return next(filter(None, matches), None)
 
 
 class _Fields:

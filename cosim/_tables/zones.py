@@ -41,12 +41,17 @@ def parse_zone(text: str) -> tzinfo | None:
         return timezone(timedelta(hours=hours * int(f"{offset[1]}1"))) if hours < 24 else None
     name = text.strip().replace(" ", "_").upper()
     if name in _HOURS_AHEAD and name not in ("WET", "CET", "EET"):
-        return timezone(timedelta(hours=_HOURS_AHEAD[name]))
+        return timezone(timedelta(hours=_HOURS_AHEAD[name]), name)
     with contextlib.suppress(KeyError, ValueError, OSError):
         return zoneinfo.ZoneInfo(text.strip())
     if "/" in name and (known := _spellings().get(name)):
         return zoneinfo.ZoneInfo(known)
     return None
+
+
+def is_seasonal(zone: tzinfo | None) -> bool:
+    """Whether it is one season's name, such as `EST`, which people also use for the whole year."""
+    return isinstance(zone, timezone) and str(zone) in _HOURS_AHEAD.keys() - {"Z", "UTC"}
 
 
 def zone_names() -> list[str]:

@@ -3,6 +3,7 @@
 import re
 
 from cosim._tables.grid import Grid, RawRows
+from cosim._tables.headings import TIME_WORDS
 from fmus._common.errors import InputError, suggest
 from fmus._common.text import LongText
 
@@ -10,7 +11,7 @@ _DECLARATION = re.compile(
     r"\s*(?:double|float)\s+(?P<name>[^\s(]+)\s*\(\s*(?P<rows>\d+)\s*,\s*(?P<columns>\d+)\s*\)"
 )
 _SEPARATORS = str.maketrans(",;", "  ")
-_STARTS_WITH_TIME = re.compile(r"\s*(?:time|t)\b", re.I)
+_STARTS_WITH_TIME = re.compile(rf"\s*(?:t|{'|'.join(TIME_WORDS)})\b", re.I)
 _HEADING = re.compile(r"[^\s,;\[(]+(?:\s*(?:\[[^]]*\]|\([^)]*\)))?")  # `T` or `T [K]`
 
 

@@ -76,6 +76,7 @@ def test_a_time_in_doubt_is_refused(table, text, keys, message):
     ("text", "keys", "words"),
     [
         (SPRING, {}, "clocks skip"),
+        (rows("2025-03-09", "00:00,01:00,03:00,04:00"), {"time_zone": "EST"}, "clocks skip"),
         (rows("2025-10-26", "01:00,02:30,04:00"), MADRID, "first pass"),
         (rows("2025-10-26", "02:30,04:00,06:00"), MADRID, "second pass"),
         (rows("2025-05-06", "01:00Z,05:00"), {}, "taken as UTC"),

@@ -101,6 +101,16 @@ def test_a_file_of_one_tag_answers_to_the_tag_and_to_the_column(read):
     assert hourly(log, "FI", 2) == hourly(log, "Value", 2) == [10, 11]
 
 
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [("Name", "Al Al Bo Bo Al Al"), ("Signal", "0 0 1 1 0 0"), ("Id", "1 1 2 2 3 3")],
+)
+@pytest.mark.parametrize("times", [range(6), [0, 1, 1, 2, 2, 3]])
+def test_a_column_beside_one_reading_need_not_hold_tags(read, heading, cells, times):
+    rows = (f"{t},{cell},{n}" for n, (t, cell) in enumerate(zip(times, cells.split(), strict=True)))
+    assert series(read("\n".join([f"t,{heading},u", *rows])), "u") == (list(times), list(range(6)))
+
+
 def test_a_samples_own_time_serves_no_other_column(read):
     log = read(stamped("Time,Lab,Lab time,Temp\n@1,5,@0,81\n@2,,,82\n@3,6,@2,83\n"))
     assert (hourly(log, "Lab"), hourly(log, "Temp")) == ([5, 5, 6, 6], [81, 81, 82, 83])
@@ -113,6 +123,7 @@ def test_a_tag_may_have_several_values(read):
 
 def test_keys_say_what_the_headings_do_not(read):
     text = stamped("t,n,x\n@0,7,1\n@0,8,5\n@1,7,2\n@1,8,6\n")
+    assert hourly(read(text.replace(",n,", ",Id,")), "8", 2) == [5, 6]
     assert "another value" in read(text).doubts("x")[0]
     assert hourly(read(text, tag="n"), "7", 2) == [1, 2]
     text = stamped("Time,Tag,Value\n@0,A,1\n@1,B,2\n")
@@ -132,7 +143,8 @@ def test_keys_say_what_the_headings_do_not(read):
         ("Flow status", "", "BadSensorFailure"),
         ("Quality", "OK", "Invalid"),
         ("OPC Quality", "192", "24"),
-        ("Flow QC", "192", "64"),
+        ("Flow QC", "192.0", "64.0"),
+        ("Flow quality", "No error", "Error 7"),
         ("StatusCode", "0", "2150694912"),
         ("StatusCode", "0x00000000", "0x40000000"),
         ("Flow valid", "1", "0"),
@@ -147,16 +159,18 @@ def test_a_reading_marked_bad_is_passed_over(read, heading, good, bad):
 
 @pytest.mark.parametrize(
     ("heading", "cells"),
-    [
-        ("Quality", (0.9, 0.8)),
-        ("Status", ("OK", "Fault")),
-        ("Flow status", (1, 0)),
-        ("Q", (192, 0)),
-    ],
+    [("Quality", (0.9, 0.8)), ("Status", ("Running", "Stopped")), ("Q", (192, 0))],
 )
 def test_a_process_variable_is_no_mark_of_quality(read, heading, cells):
     log = read(f"t,Flow,{heading}\n0,10,{cells[0]}\n1,11,{cells[1]}\n")
     assert (series(log, "Flow")[1], log.doubts("Flow")) == ([10, 11], [])
+
+
+@pytest.mark.parametrize("cells", [("OK", "Fault"), (0, 1)])
+def test_a_status_that_may_be_a_quality_draws_a_warning(read, cells):
+    log = read(f"t,Flow,Flow status\n0,10,{cells[0]}\n1,11,{cells[1]}\n")
+    assert series(log, "Flow")[1] == [10, 11]
+    assert "not known whether" in log.doubts("Flow")[0]
 
 
 def test_unknown_marks_are_asked_about(read):
