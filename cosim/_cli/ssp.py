@@ -29,7 +29,7 @@ def export_study(
 
 @app.command("import")
 def import_file(
-    file: Annotated[Path, typer.Argument(help="An SSP file.")],
+    file: Annotated[Path, typer.Argument(help="An .ssp archive, or a bare .ssd file.")],
     out: Annotated[
         Path | None, typer.Option(help="A new folder. Default: the file's stem.")
     ] = None,

@@ -27,7 +27,7 @@ class Component:
     step: float | None = None  # a whole multiple or fraction of the master's step
     importer: Literal["fmpy", "pyfmi"] = "fmpy"
     record: Sequence[str] = ()  # variables to record besides the inputs and outputs
-    interface: InterfaceName | None = None  # None: as `_choose_interface` finds best
+    interface: InterfaceName | None = None  # None: Co-Simulation if the FMU has it
     isolate: bool | None = None  # in a process of its own; None: if another tool made the FMU
 
 
@@ -103,7 +103,7 @@ def check_component(name: str, component: Component, step: float) -> Member:
     key = f"components.{name}"
     try:
         info = describe(component.fmu)
-        interface = _choose_interface(info, component)
+        interface = _choose_interface(info, component.interface)
         library = find_library(info, info.interfaces[interface])
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
@@ -125,17 +125,13 @@ def check_component(name: str, component: Component, step: float) -> Member:
     )
 
 
-def _choose_interface(info: FmuInfo, component: Component) -> InterfaceName:
+def _choose_interface(info: FmuInfo, wanted: InterfaceName | None) -> InterfaceName:
     if not info.interfaces or info.has_input_clocks:
         raise InputError(
             f"{info.path} needs Scheduled Execution or input clocks, which plantloop does not "
             "drive. Export it for Co-Simulation or Model Exchange, without clocks."
         )
-    offered, wanted = next(iter(info.interfaces)), component.interface
-    # OpenModelica's Co-Simulation FMUs look for events only at the end of a step.
-    is_openmodelica = info.generation_tool.startswith("OpenModelica")
-    if is_openmodelica and component.importer == "fmpy" and "model-exchange" in info.interfaces:
-        offered = "model-exchange"
+    offered = next(iter(info.interfaces))
     if wanted is not None and wanted not in info.interfaces:
         raise InputError(f'{info.path} has no {wanted} interface. Set interface = "{offered}".')
     return wanted or offered

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from cosim._master import Component, Source, Wiring, describe
+from cosim._master import Component, FmuInfo, Source, Wiring, describe
+from cosim._master.description import InterfaceName
 from cosim._modelica import translate_model
 from cosim._setup.start_time import adopt_start_time
 from cosim._study import Study
@@ -75,7 +76,7 @@ class Plant:
             start=section.start,
             step=section.step,
             importer=section.importer,
-            interface=section.interface,
+            interface=section.interface or _better_interface(section, describe(fmu)),
             isolate=section.isolate,
             record=tuple(dict.fromkeys(record)),
         )
@@ -108,6 +109,15 @@ class Plant:
             return []
         read = set(controller.plant_signals)
         return [name for name in variables if f"{component}.{name}" in read]
+
+
+def _better_interface(section: ComponentSection, info: FmuInfo) -> InterfaceName | None:
+    """OpenModelica's Co-Simulation FMUs look for events only at the end of a step."""
+    is_theirs = section.compiler == "openmodelica" or info.generation_tool.startswith(
+        "OpenModelica"
+    )
+    can_exchange = section.importer == "fmpy" and "model-exchange" in info.interfaces
+    return "model-exchange" if is_theirs and can_exchange else None
 
 
 def hardware_names(components: Mapping[str, Component]) -> list[str]:

@@ -1,6 +1,5 @@
-"""Write a study's components and connections as an SSP 1.0 file."""
+"""Write a study's components and connections as an SSP file."""
 
-import tempfile
 import zipfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -12,6 +11,7 @@ from cosim._ssp.package import STRUCTURE_FILE, Converted
 from cosim._ssp.writing import resource_name, write_structure
 from cosim._study import Study, load_study
 from cosim._study.loading import blame
+from fmus._common.drafts import draft_folder, move_into_place
 from fmus._common.errors import InputError
 
 
@@ -34,13 +34,13 @@ def export_ssp(
         wiring = Plant(loaded).wiring
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-            draft = Path(scratch) / path.name
+        with draft_folder(path.parent) as scratch:
+            draft = scratch / path.name
             with zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as ssp:
                 ssp.writestr(STRUCTURE_FILE, write_structure(loaded.name, loaded.duration, wiring))
                 for name, member in wiring.members.items():
                     ssp.write(member.info.path, resource_name(name))
-            draft.replace(path)
+            move_into_place(draft, path)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another --out.") from None
     return Converted(path, list(_left_out(loaded, wiring)))
@@ -53,6 +53,11 @@ def _left_out(study: Study, wiring: Wiring) -> Iterator[str]:
         yield "The tables are left out; the inputs that they feed are inputs of the system."
     if study.schedule:
         yield "The schedule is left out."
+    if study.start_date:
+        yield "The date of the start is left out; the system starts at 0 s."
+    for link in wiring.links:
+        if link.source.variable.causality in ("input", "parameter"):
+            yield f"SSP does not let '{link.source}' feed a connection; other tools may refuse it."
     for name, section in study.components.items():
         if section.virtual:
             yield f"'{name}' is exported as a simulated plant, not as a virtual rig."

@@ -7,7 +7,7 @@ from typing import Any
 
 from cosim._master import VariableInfo, conversion, describe
 from cosim._master.component import table_of
-from cosim._master.variables import Value, find
+from cosim._master.variables import Value, find, item_number
 from cosim._ssp.package import INTERFACES, unused_name
 from cosim._ssp.reading import Binding, Line, Structure
 from cosim._study.loading import blame
@@ -30,9 +30,9 @@ class FlatSystem:
 
     def __init__(self, structure: Structure) -> None:
         self._structure = structure
-        self._infos = {path: describe(part.fmu) for path, part in structure.parts.items()}
+        self.infos = {path: describe(part.fmu) for path, part in structure.parts.items()}
         self._fmu_units = {
-            name: unit for info in self._infos.values() for name, unit in info.units.items()
+            name: unit for info in self.infos.values() for name, unit in info.units.items()
         }
         self._units = structure.unit_definitions | self._fmu_units
         self._names: dict[str, str] = {}
@@ -56,8 +56,9 @@ class FlatSystem:
         section: dict[str, Any] = {"fmu": part.fmu}
         if part.step is not None:
             section["step"] = part.step
-        if part.implementation == INTERFACES["model-exchange"]:
-            section["interface"] = "model-exchange"
+        for interface, implementation in INTERFACES.items():
+            if part.implementation == implementation and len(self.infos[path].interfaces) > 1:
+                section["interface"] = interface
         self._names[path] = self._add(path, section)
 
     def _add(self, path: str, section: dict[str, Any]) -> str:
@@ -68,7 +69,7 @@ class FlatSystem:
 
     def _locate(self, name: str) -> tuple[str, list[VariableInfo]] | None:
         """Return the component's path and the scalars that a dotted name means, if any."""
-        for path, info in self._infos.items():
+        for path, info in self.infos.items():
             if name.startswith(f"{path}."):
                 try:
                     return path, list(find(info.variables, name[len(path) + 1 :], name).values())
@@ -88,7 +89,7 @@ class FlatSystem:
         if self._locate(chain[-1]):
             self._connect(chain[-1], destination, self._along(chain, self._unit(chain[-1])))
             return
-        if chain[-1].startswith(tuple(f"{path}." for path in self._infos)):
+        if chain[-1].startswith(tuple(f"{path}." for path in self.infos)):
             raise InputError(f"the FMU has no variable '{chain[-1]}'. Export the file again.")
         # The outermost value wins.
         while chain[1:] and chain[-1] not in self._structure.values:
@@ -124,9 +125,16 @@ class FlatSystem:
         if len(sources) != len(destinations):
             raise InputError(f"'{source}' has another size. Connect arrays of equal size.")
         for given, wanted in zip(sources, destinations, strict=True):
+            is_parameter = wanted.causality != "input"
+            if is_parameter and wanted.causality != "parameter":
+                raise InputError(f"it is of the kind {wanted.causality}. Set its value instead.")
             if self._converts_by_itself(given, wanted, line):
                 self.connections[wanted.name] = given.name
                 continue
+            if is_parameter:
+                raise InputError(
+                    "a parameter cannot be fed through a transformation. Set its value."
+                )
             parameters = {"factor": line.factor, "offset": line.offset}
             section = {"source": SCALE_FILE, "model": "Scale", "parameters": parameters}
             scale = self._add(f"scale_{wanted.name}", section)
@@ -152,7 +160,7 @@ class FlatSystem:
         if len(texts) != len(variables):
             raise InputError(f"'{name}' needs {len(variables)} values. Export the file again.")
         for variable, text in zip(variables, texts, strict=True):
-            table = table_of(variable, self._infos[path])
+            table = table_of(variable, self.infos[path])
             if table is None:
                 self.unused_values.append(name)
                 return
@@ -163,6 +171,9 @@ class FlatSystem:
 
     def _value(self, variable: VariableInfo, binding: Binding) -> Value:
         if variable.type == "string":
+            return binding.text
+        if variable.items and not binding.text.lstrip("-").isdecimal():
+            item_number(variable.name, dict(variable.items), binding.text, "it cannot be set")
             return binding.text
         try:
             number = float({"true": 1, "false": 0}.get(binding.text, binding.text))

@@ -2,18 +2,21 @@
 
 import math
 import shutil
-import tempfile
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
+from cosim._master import FmuInfo
 from cosim._master.archive import unpack
 from cosim._ssp.flattening import SCALE_FILE, SCALE_MODEL, FlatSystem
-from cosim._ssp.package import Converted
-from cosim._ssp.reading import Structure, read_structure
+from cosim._ssp.package import STRUCTURE_FILE, Converted, unused_name
+from cosim._ssp.reading import Files, Structure, read_structure
 from cosim._study.loading import blame
 from cosim._study.schema import FORMAT, Study
+from cosim._study.values import divides
+from fmus._common.drafts import draft_folder, move_into_place
 from fmus._common.errors import InputError
 from fmus._common.schema import validate
 
@@ -24,24 +27,30 @@ _NAMES_LISTED = 5
 def import_ssp(file: str | Path, *, out: str | Path | None = None) -> Converted:
     """Write `study.toml` and the FMUs to the new folder `out`, which defaults to the file's stem.
 
+    `file` is an `.ssp` archive, or a bare `.ssd` file whose resources are where it says.
     Subsystems are flattened, and a linear transformation becomes a small Modelica component.
     """
     file = Path(file)
     folder = Path(out or file.stem)
     if folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
         raise InputError(f"{folder} exists. Choose a new folder with --out.")
-    unpacked = unpack(file)
+    is_bare = file.suffix.lower() == ".ssd"
+    if is_bare and not file.is_file():
+        raise InputError(f"{file} does not exist. Check the path.")
+    files = Files(file if is_bare else unpack(file) / STRUCTURE_FILE, is_unpacked=not is_bare)
     with blame(str(file)):
-        structure = read_structure(unpacked)
+        structure = read_structure(files)
         if not structure.parts:
             raise InputError("its system holds no FMU. Export it with its components.")
         system = FlatSystem(structure)
-        experiment, notes = _experiment(structure)
-    copies = {}
+        experiment, notes = _experiment(structure, system.infos.values())
+    notes += files.slips
+    if is_bare:
+        notes.append(f"{file.name} is a bare description, so its FMUs were copied from the disk.")
+    copies: dict[Path, str] = {}
     for section in system.components.values():
         if "fmu" in section:
-            name = section["fmu"].relative_to(unpacked).as_posix()
-            copies[name], section["fmu"] = section["fmu"], name
+            section["fmu"] = _place_of(section["fmu"], files.description.parent, copies)
     study = {
         "format": FORMAT,
         "name": file.stem,
@@ -57,40 +66,63 @@ def import_ssp(file: str | Path, *, out: str | Path | None = None) -> Converted:
     return Converted(folder / "study.toml", notes)
 
 
-def _experiment(structure: Structure) -> tuple[dict[str, Any], list[str]]:
+def _place_of(fmu: Path, origin: Path, copies: dict[Path, str]) -> str:
+    """Choose where in the new folder an FMU is copied to, and note that in `copies`."""
+    fmu, origin = fmu.resolve(), origin.resolve()
+    if fmu not in copies:
+        place = (
+            fmu.relative_to(origin) if fmu.is_relative_to(origin) else Path("resources", fmu.name)
+        )
+        taken = {name.removesuffix(place.suffix) for name in copies.values()}
+        copies[fmu] = unused_name(place.with_suffix("").as_posix(), taken) + place.suffix
+    return copies[fmu]
+
+
+def _experiment(
+    structure: Structure, fmus: Collection[FmuInfo]
+) -> tuple[dict[str, Any], list[str]]:
     notes = []
-    duration = structure.stop_time
-    if duration is None or duration <= 0:
-        duration = 1.0
-        notes.append("The file gives no stop time, so `duration` is 1 s. Set it.")
-    if structure.start_time:
-        notes.append(f"The study starts at 0 s, not at {structure.start_time:g} s.")
-    if structure.step and 0 < duration / structure.step < math.inf:
-        steps = max(1, math.ceil(duration / structure.step - 1e-6))
-    else:
-        steps = _DEFAULT_STEPS
-        notes.append(f"The file gives no step, so `step` is 1/{steps} of the duration. Check it.")
-    experiment: dict[str, Any] = {"duration": duration, "step": duration / steps}
+    start, stop = structure.start_time, structure.stop_time
+    own_starts = {info.start_time for info in fmus}
+    if start is None:
+        start = min(own_starts) if stop is None and len(own_starts) == 1 else 0.0
+    if stop is None or stop <= start:
+        own_stops = [info.stop_time for info in fmus if (info.stop_time or start) > start]
+        stop = min(filter(None, own_stops), default=start + 1)
+        reason = ", as in its FMUs" * bool(own_stops)
+        notes.append(
+            f"The file gives no stop time, so `duration` is {stop - start:g} s{reason}. Check it."
+        )
+    duration, step = stop - start, structure.step
+    if not step or not 0 < duration / step < math.inf:
+        step = duration / _DEFAULT_STEPS
+        notes.append(
+            f"The file gives no step, so `step` is 1/{_DEFAULT_STEPS} of the duration. Check it."
+        )
+    elif not divides(step, duration):
+        duration = math.ceil(duration / step) * step
+        notes.append(f"`duration` is rounded up to a whole number of steps, {duration:.10g} s.")
+    experiment: dict[str, Any] = {"start_time": start} if start or any(own_starts) else {}
+    experiment |= {"duration": duration, "step": step}
     if structure.scheme:
         experiment["scheme"] = structure.scheme
     return experiment, notes
 
 
-def _write_project(folder: Path, study: dict[str, Any], copies: dict[str, Path]) -> None:
+def _write_project(folder: Path, study: dict[str, Any], copies: dict[Path, str]) -> None:
     """Write the files aside first, so that a failure leaves no half of a project."""
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
-            draft = Path(scratch)
-            for name, source in copies.items():
+        with draft_folder(folder.parent) as draft:
+            for source, name in copies.items():
                 (draft / name).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(source, draft / name)
             if any("source" in section for section in study["components"].values()):
                 (draft / SCALE_FILE).write_text(SCALE_MODEL, encoding="utf-8")
             (draft / "study.toml").write_text(tomli_w.dumps(study), encoding="utf-8")
             folder.mkdir(exist_ok=True)
-            for written in draft.iterdir():
-                written.rename(folder / written.name)
+            for written in list(draft.iterdir()):
+                move_into_place(written, folder / written.name)
     except OSError as error:
         raise InputError(
             f"Cannot write {folder}: {error.strerror}. Choose another --out."

@@ -28,12 +28,17 @@ def resource_name(component: str) -> str:
 
 def write_structure(name: str, duration: float, wiring: Wiring) -> bytes:
     """Return SystemStructure.ssd."""
+    links = [link for link in wiring.links if link.source.owner in wiring.members]
+    # FMI 3 came with SSP 2.0, and so did connectors for local variables.
+    needs_second = any(member.info.fmi_version == 3 for member in wiring.members.values()) or any(
+        link.source.variable.causality in ("local", "independent", "structuralParameter")
+        for link in links
+    )
     root = etree.Element(
         _tag("ssd:SystemStructureDescription"),
-        {"version": "1.0", "name": name, "generationTool": "plantloop"},
+        {"version": "2.0" if needs_second else "1.0", "name": name, "generationTool": "plantloop"},
         nsmap=_NAMESPACES,
     )
-    links = [link for link in wiring.links if link.source.owner in wiring.members]
     units = _units(wiring)
     inputs = _system_inputs(wiring, links)
 
@@ -46,7 +51,12 @@ def write_structure(name: str, duration: float, wiring: Wiring) -> bytes:
     _add_connections(system, links, inputs)
     _annotate(system, step=wiring.step, scheme=wiring.scheme)
     _add_units(root, units)
-    _add(root, "ssd:DefaultExperiment", startTime=0, stopTime=duration)
+    _add(
+        root,
+        "ssd:DefaultExperiment",
+        startTime=wiring.start_time,
+        stopTime=wiring.start_time + duration,
+    )
     return bytes(etree.tostring(root, encoding="UTF-8", xml_declaration=True, pretty_print=True))
 
 
@@ -60,13 +70,15 @@ def _system_inputs(wiring: Wiring, links: list[Link]) -> dict[str, str]:
     return inputs
 
 
-def _start_values(wiring: Wiring, inputs: Mapping[str, str]) -> dict[str, tuple[str, Value]]:
-    values: dict[str, tuple[str, Value]] = {}
+def _start_values(
+    wiring: Wiring, inputs: Mapping[str, str]
+) -> dict[str, tuple[VariableInfo, Value]]:
+    values: dict[str, tuple[VariableInfo, Value]] = {}
     for connector, column in inputs.items():
         variable = wiring.variables[column]
         value = wiring.members[column.partition(".")[0]].start.get(variable, variable.start)
         if value is not None:
-            values[connector] = variable.type, value
+            values[connector] = variable, value
     return values
 
 
@@ -96,13 +108,14 @@ def _add_component(parent: Element, name: str, wiring: Wiring, units: Mapping[st
         for each in member.recorded
         if variables[each].causality in ("input", "output")
     } | {
-        link.source.variable.name: link.source.variable
+        end.variable.name: end.variable
         for link in wiring.links
-        if link.source.owner == name
+        for end in (link.source, link.destination)
+        if end.owner == name
     }
     _add_connectors(component, connectors, units)
     values = {**member.parameters, **member.start}
-    _add_values(component, {each.name: (each.type, value) for each, value in values.items()})
+    _add_values(component, {each.name: (each, value) for each, value in values.items()})
     if (step := wiring.components[name].step) is not None:
         _annotate(component, step=step)
 
@@ -114,7 +127,7 @@ def _add_connectors(
         return
     connectors = _add(parent, "ssd:Connectors")
     for name, variable in variables.items():
-        kind = "input" if variable.causality == "input" else "output"
+        kind = "local" if variable.causality == "independent" else variable.causality
         connector = _add(connectors, "ssd:Connector", name=name, kind=kind)
         if variable.description:
             connector.set("description", variable.description)
@@ -123,15 +136,18 @@ def _add_connectors(
             value_type.set("unit", variable.unit)
 
 
-def _add_values(parent: Element, values: Mapping[str, tuple[str, Value]]) -> None:
+def _add_values(parent: Element, values: Mapping[str, tuple[VariableInfo, Value]]) -> None:
     if not values:
         return
     for tag in ("ssd:ParameterBindings", "ssd:ParameterBinding", "ssd:ParameterValues"):
         parent = _add(parent, tag)
     parameter_set = _add(parent, "ssv:ParameterSet", version="1.0", name="values")
     parameters = _add(parameter_set, "ssv:Parameters")
-    for name, (kind, value) in values.items():
-        if kind == "boolean":
+    for name, (variable, value) in values.items():
+        kind: str = variable.type
+        if item := next((item for item, number in variable.items if number == value), None):
+            kind, value = "enumeration", item
+        elif kind == "boolean":
             value = "true" if value else "false"
         elif kind == "integer":
             value = int(value)

@@ -1,6 +1,8 @@
 """The calls that make omc write an FMU, and the cache of what it wrote."""
 
+import contextlib
 import json
+import logging
 import os
 import re
 import shutil
@@ -17,6 +19,8 @@ from fmus._modelica.translation import check_modifiers
 from fmus._openmodelica.session import Session, find_omc, open_session, quote
 
 _NAME = re.compile(rf"{IDENTIFIER}(\.{IDENTIFIER})*")
+_COMMENT_OR_STRING = re.compile(r'//[^\n]*|/\*.*?\*/|"(?:[^"\\]|\\.)*"', re.DOTALL)
+_CLASS_END = re.compile(r"^end\s+(\w+)\s*;|\bend\s+(\w+)\s*;\s*\Z", re.MULTILINE)  # of a top one
 # Without this, a Co-Simulation FMU takes one Euler step for each communication step.
 _USE_CVODE = "--fmiFlags=s:cvode"
 
@@ -47,9 +51,14 @@ def export_with_openmodelica(
             session.ask(f"cd({quote(work.as_posix())})")
             for library in filter(_is_class, given):
                 _load(session, library)
-            for path in _classes(own):
+            for path in [own] if _is_class(own) else _reached(_classes(own), model):
                 _load(session, _as_utf8(path, work / "sources"))
             shutil.copyfile(_build(session, model, modifiers, work), folder / name)
+            for message in dict.fromkeys(session.messages):
+                if message.level in ("error", "warning"):
+                    logging.getLogger("plantloop").warning(
+                        "OpenModelica went on after: %s", message
+                    )
 
     places = dict.fromkeys(each for path in (*given, *search_path) for each in _classes(path))
     resources = (path for path in sorted(own.glob("**/Resources/**/*")) if path.is_file())
@@ -99,6 +108,28 @@ def _classes(path: Path) -> list[Path]:
     if _is_class(path):
         return [path]
     return sorted([*path.glob("*.mo"), *(file.parent for file in path.glob("*/package.mo"))])
+
+
+def _reached(classes: Sequence[Path], model: str) -> list[Path]:
+    """Return those files and packages whose names the model uses, directly or through others."""
+    words: dict[Path, set[str]] = {}
+    homes: dict[str, Path] = {}
+    for path in classes:
+        with contextlib.suppress(InputError):  # reported if it turns out to be needed
+            text = _COMMENT_OR_STRING.sub(" ", "\n".join(map(read_text, _modelica_files(path))))
+            words[path] = {word[0] for word in re.finditer(IDENTIFIER, text)}
+            if path.is_file():  # it need not be named for its classes
+                homes |= {end[1] or end[2]: path for end in _CLASS_END.finditer(text)}
+    homes |= {path.name.split(" ")[0]: path for path in classes if path.is_dir()}  # `Media 1.2`
+    homes |= {path.stem: path for path in classes if path.is_file()}
+    top = re.match(IDENTIFIER, model)
+    if not top or top[0] not in homes:
+        return list(classes)  # omc then says what is wrong
+    reached = [homes[top[0]]]
+    for path in reached:
+        used = (homes[word] for word in sorted(words.get(path, set()) & homes.keys()))
+        reached += [each for each in dict.fromkeys(used) if each not in reached]
+    return reached[::-1]
 
 
 def _top_package(path: Path) -> Path:

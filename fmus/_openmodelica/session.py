@@ -1,6 +1,5 @@
 """A conversation with OpenModelica's compiler, omc, through OMPython."""
 
-import logging
 import os
 import shutil
 import subprocess
@@ -10,9 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from fmus._common.errors import InputError, RunError
+from fmus._openmodelica.messages import OmcMessage, parse_messages
 
 _START_SECONDS = 60
 _POLL_MILLISECONDS = 200
+_ASK_FOR_MESSAGES, _NO_MESSAGES = "getMessagesStringInternal()", "{}\n"
 
 
 def find_omc() -> Path:
@@ -33,26 +34,25 @@ def quote(text: str) -> str:
 
 
 class Session:
-    def __init__(self, connection: Any) -> None:
+    def __init__(self, connection: Any, messages: list[OmcMessage]) -> None:
         self._connection = connection
+        self.messages = messages
+        """All that omc has said so far."""
 
     def ask(self, expression: str) -> Any:
-        """Evaluate a scripting call. Errors that omc reports are the model's, and are shown."""
+        """Evaluate a scripting call. Only its result tells of failure: omc recovers from errors."""
         from OMPython import OMSessionException
 
         try:
             return self._connection.sendExpression(expression)
         except OMSessionException as error:
-            _, _, messages = str(error).partition("):\n")  # after OMPython's echo of the call
-            raise InputError(f"OpenModelica reports:\n{messages or error}") from None
+            raise RunError(f"OpenModelica did not understand {expression}: {error}") from None
 
     def failure(self, what: str) -> InputError:
-        """Explain a call that failed without an error-level message."""
-        reason = self._connection.sendExpression("getErrorString()", parsed=False).strip('"\n')
-        return InputError(
-            f"OpenModelica could not {what}: "
-            + (reason or "it gave no reason. Try the model in OMEdit.")
-        )
+        """Explain a call that failed. The reason may be in a warning, or in an earlier message."""
+        said = "\n".join(map(str, dict.fromkeys(self.messages)))
+        reason = f"\n{said}" if said else " it gave no reason. Try the model in OMEdit."
+        return InputError(f"OpenModelica could not {what}:{reason}")
 
 
 @contextmanager
@@ -64,16 +64,14 @@ def open_session() -> Iterator[Session]:
         raise InputError(
             'OpenModelica is reached through OMPython. Run: pip install "plantloop[openmodelica]"'
         ) from None
-    # OMPython logs each error that it also raises; without a handler it would be printed twice.
-    logging.getLogger("OMPython").addHandler(logging.NullHandler())
     try:
         connection = OMCSessionLocal(timeout=_START_SECONDS)
     except (OMSessionException, OSError) as error:
         raise RunError(f"OpenModelica's omc did not start: {error}") from None
     process, socket = connection._omc_process, connection._omc_zmq
-    connection._omc_zmq = _WatchedSocket(socket, process)
+    connection._omc_zmq = watched = _WatchedSocket(socket, process)
     try:
-        yield Session(connection)
+        yield Session(connection, watched.messages)
     finally:
         socket.close()
         process.kill()
@@ -81,15 +79,28 @@ def open_session() -> Iterator[Session]:
 
 
 class _WatchedSocket:
-    """OMPython waits for a reply for ever, even if omc has crashed. This socket notices."""
+    """Notices if omc has crashed, where OMPython would wait for ever, and keeps omc's messages.
+
+    OMPython asks for those after each call, which empties omc's one queue. It would then raise at
+    any error, and drop the rest.
+    """
 
     def __init__(self, socket: Any, process: "subprocess.Popen[bytes]") -> None:
-        self.send_string = socket.send_string
+        self.messages: list[OmcMessage] = []
+        self._request = ""
         self._socket = socket
         self._process = process
+
+    def send_string(self, request: str, **options: object) -> None:
+        self._socket.send_string(request, **options)
+        self._request = request
 
     def recv_string(self) -> str:
         while not self._socket.poll(_POLL_MILLISECONDS):
             if (status := self._process.poll()) is not None:
                 raise RunError(f"OpenModelica's omc stopped with status {status}.")
-        return str(self._socket.recv_string())
+        reply = self._socket.recv().decode(errors="replace")
+        if self._request != _ASK_FOR_MESSAGES:
+            return str(reply)
+        self.messages += parse_messages(reply)
+        return _NO_MESSAGES

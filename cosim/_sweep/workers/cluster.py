@@ -13,7 +13,7 @@ from cosim._study import Study
 from cosim._sweep.outcome import Outcome, failure
 from cosim._sweep.shipping import Shipment
 from cosim._sweep.workers.local import Workers
-from cosim._sweep.workers.plugin import SweepPlugin, run_case
+from cosim._sweep.workers.plugin import SweepJanitor, SweepPlugin, run_case
 from cosim._terminal import say
 from fmus._common.errors import InputError, RunError
 
@@ -31,6 +31,7 @@ def cluster_workers(
         threads = sum(client.nthreads().values())
         if not threads:
             say(f"Waiting for a worker to join {address}.", stderr=True)
+        client.register_plugin(SweepJanitor(name, client.id), name=name)
         client.register_plugin(SweepPlugin(shipment.pack(), timeout), name=name)
 
         def submit(study: Study) -> _Task:

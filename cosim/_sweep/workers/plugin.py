@@ -1,5 +1,6 @@
 """What a Dask worker does for a sweep. A worker stalls while it imports this, so it stays light."""
 
+import asyncio
 import os
 import shutil
 import tempfile
@@ -37,6 +38,23 @@ class SweepPlugin(distributed.WorkerPlugin):  # type: ignore[misc]
             raise distributed.Reschedule
         outcome["message"] = outcome["message"].replace(f"{self._folder}{os.sep}", "")
         return outcome
+
+
+class SweepJanitor(distributed.SchedulerPlugin):  # type: ignore[misc]
+    """Takes a sweep's plugin off the cluster when its client is gone, as after a kill."""
+
+    def __init__(self, name: str, client: str) -> None:
+        self.name, self._client = name, client
+
+    def remove_client(self, scheduler: Any, client: str) -> None:
+        if client == self._client:
+            self._task = asyncio.ensure_future(self._tidy(scheduler))
+
+    async def _tidy(self, scheduler: Any) -> None:
+        if scheduler.plugins.get(self.name) is self:  # else the sweep has been resumed
+            scheduler.remove_plugin(self.name)
+            if self.name in scheduler.worker_plugins:
+                await scheduler.unregister_worker_plugin(None, self.name)
 
 
 def run_case(plugin_name: str, study: dict[str, Any]) -> Outcome:

@@ -7,6 +7,8 @@ import pytest
 
 import cosim
 from cosim._master import describe
+from cosim._setup.plant import Plant
+from cosim._study import load_study
 from fmus._c.platforms import host_platform
 from fmus._common.errors import InputError
 from tests.cosim.master.examples import alone, altered, own, simulate, strict
@@ -88,5 +90,8 @@ def test_a_binary_for_another_processor_is_passed_over(header, tmp_path):
 def test_openmodelicas_fmus_run_as_model_exchange_unless_told_otherwise(tmp_path):
     tool = {'generationTool="plantloop': 'generationTool="OpenModelica Compiler'}
     fmu = altered(own("Lag"), tmp_path / "om.fmu", xml=tool)
-    assert alone(fmu).members["plant"].interface == "model-exchange"
-    assert alone(fmu, interface="co-simulation").members["plant"].interface == "co-simulation"
+    study = tmp_path / "study.toml"
+    study.write_text(f"format = 1\nduration = 1\nstep = 1\n[components.c]\nfmu = '{fmu}'")
+    for told, interface in ((None, "model-exchange"), ("co-simulation", "co-simulation")):
+        loaded = load_study(study, {"components.c.interface": told} if told else {})
+        assert Plant(loaded).wiring.members["c"].interface == interface

@@ -8,6 +8,7 @@ from fmpy.ssp.simulation import simulate_ssp
 from fmpy.ssp.ssd import find_components, read_ssd
 from hypothesis import given
 from hypothesis import strategies as st
+from lxml import etree
 from typer.testing import CliRunner
 
 from cosim._cli.ssp import app
@@ -15,7 +16,7 @@ from cosim._setup.plant import Plant
 from cosim._ssp import export_ssp, import_ssp
 from cosim._study import load_study
 from fmus._common.errors import InputError
-from tests.cosim.master.examples import HERE, own, simulate
+from tests.cosim.master.examples import HERE, own, simulate, strict
 
 STUDY = """format = 1
 name = "<tanks> & pumps"
@@ -100,7 +101,8 @@ NESTED = """<SystemStructureDescription xmlns="http://ssp-standard.org/SSP1/Syst
   <ParameterBindings><ParameterBinding source="resources/values.ssv">
     <ParameterMapping><ParameterMapping><MappingEntry source="tuning" target="unit 1.gain.gain">
       <LinearTransformation factor="10"/>
-    </MappingEntry></ParameterMapping></ParameterMapping>
+    </MappingEntry><MappingEntry source="heat" target="heat"/>
+    <MappingEntry source="stray" target="stray"/></ParameterMapping></ParameterMapping>
   </ParameterBinding></ParameterBindings>
   <Elements>
     <Component name="meter" source="resources/the%20meter.fmu"/>
@@ -132,6 +134,8 @@ NESTED = """<SystemStructureDescription xmlns="http://ssp-standard.org/SSP1/Syst
 VALUES = """<ParameterSet><Parameters>
   <Parameter name="tuning"><Real value="0.2"/></Parameter>
   <Parameter name="heat"><Real value="212" unit="degF"/></Parameter>
+  <Parameter name="unit 1.gain.gain"><Real value="99"/></Parameter>
+  <Parameter name="unit 1.gain.bias"><Real value="99"/></Parameter>
   <Parameter name="stray"><Real value="1"/></Parameter>
 </Parameters></ParameterSet>"""
 
@@ -162,7 +166,7 @@ def test_subsystems_mappings_units_and_transformations_are_imported(tmp_path):
         (
             '<Component name="meter"',
             '<SignalDictionaryReference name="bus"',
-            "10: 'bus' is neither",
+            "11: 'bus' is neither",
         ),
         ('LinearTransformation factor="10"', "IntegerMappingTransformation", "not supported"),
         ('endConnector="temperature"', 'endConnector="temp"', "Did you mean 'temperature'"),
@@ -190,3 +194,80 @@ def test_any_attribute_may_be_wrong_without_a_traceback(tmp_path_factory, span, 
         assert str(refusal).startswith(str(file))
     else:
         assert load_study(imported.path).components
+
+
+BARE = """<SystemStructureDescription>
+<System name="top">
+  <Elements>
+    <Component name="a" source="../the%20fmus/Strict.fmu" implementation="CoSimulation">
+      <Connectors><Connector name="{0}" kind="{1}"/></Connectors>
+      <ParameterBindings><ParameterBinding><ParameterValues><ParameterSet><Parameters>
+        <Parameter name="k"><Real value="3"/></Parameter>
+      </Parameters></ParameterSet></ParameterValues></ParameterBinding></ParameterBindings>
+    </Component>
+    <Component name="b" source="../the%20fmus/Strict.fmu">
+      <Connectors><Connector name="{2}" kind="{3}"/></Connectors>
+      <ParameterBindings><ParameterBinding><ParameterValues><ParameterSet><Parameters>
+        <Parameter name="speed"><Enumeration value="fast"/></Parameter>
+        <Parameter name="u"><Real value="1"/></Parameter>
+      </Parameters></ParameterSet></ParameterValues></ParameterBinding></ParameterBindings>
+    </Component>
+  </Elements>
+  <Connections>
+    <Connection startElement="b" startConnector="{2}" endElement="a" endConnector="{0}"/>
+  </Connections>
+</System>
+<DefaultExperiment startTime="17280000" stopTime="17280001"><Annotations><Annotation type="osp">
+  <osp:Algorithm><osp:FixedStepAlgorithm baseStepSize="0.5"/></osp:Algorithm>
+</Annotation></Annotations></DefaultExperiment>
+</SystemStructureDescription>"""
+
+
+def import_bare(folder, *connectors):
+    for name in ("the fmus", "config"):
+        (folder / name).mkdir()
+    (folder / "the fmus/Strict.fmu").write_bytes(strict().read_bytes())
+    (folder / "config/plant.ssd").write_text(BARE.format(*connectors))
+    return import_ssp(folder / "config/plant.ssd", out=folder / "plant")
+
+
+def test_a_bare_description_keeps_its_start_its_step_and_a_parameter_connection(tmp_path):
+    imported = import_bare(tmp_path, "twice_k", "calculatedParameter", "k", "parameter")
+    study = load_study(imported.path)
+    assert (study.start_time, study.duration, study.step) == (17280000, 1, 0.5)
+    assert "prefix osp" in imported.notes[0]
+    assert signals_of(imported.path)["b.x"][-1] == pytest.approx(6 * (1 - np.exp(-5)))
+    again = import_ssp(export_ssp(imported.path, out=tmp_path / "a.ssp").path, out=tmp_path / "b")
+    assert load_study(again.path).start_time == 17280000
+    assert signals_of(again.path) == signals_of(imported.path)
+
+
+@pytest.mark.parametrize("kind", ["output", "local", "constant", "inout", "unspecified"])
+def test_a_connection_written_from_its_input_is_turned_round(kind, tmp_path):
+    imported = import_bare(tmp_path, "clock", kind, "u", "input")
+    assert load_study(imported.path).connections == {"b.u": "a.clock"}
+
+
+@pytest.mark.parametrize(
+    ("fmi", "source", "version", "kind"),
+    [
+        (2, "x", "1.0", "output"),
+        (3, "x", "2.0", "output"),
+        (2, "der(x)", "2.0", "local"),
+        (2, "a", "1.0", "parameter"),
+    ],
+)
+def test_an_export_has_the_version_and_the_kinds_that_its_fmus_need(
+    fmi, source, version, kind, tmp_path
+):
+    fmu = f"{{ fmu = '{own('Lag', fmi)}' }}"
+    (tmp_path / "study.toml").write_text(
+        f"format = 1\nduration = 1\nstep = 1\ncomponents = {{ a = {fmu}, b = {fmu} }}\n"
+        f"connections = {{ 'b.u' = 'a.{source}' }}"
+    )
+    exported = export_ssp(tmp_path / "study.toml", out=tmp_path / "a.ssp")
+    with zipfile.ZipFile(exported.path) as ssp:
+        root = etree.fromstring(ssp.read("SystemStructure.ssd"))
+    assert root.get("version") == version
+    assert root.find(f".//{{*}}Connector[@name='{source}']").get("kind") == kind
+    assert len(exported.notes) == (kind == "parameter")

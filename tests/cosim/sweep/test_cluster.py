@@ -4,7 +4,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import pytest
 
@@ -78,6 +78,23 @@ def test_a_cluster_gives_the_local_result_although_a_worker_is_killed(project, c
     here = cosim.run(project / "loop.toml", set={"seed": 1}, out=project / "b", report=False)
     assert (row[f"{OPTIONS}.mood"], row["seed"]) == ("hang", 1)
     assert row["gap"] == pytest.approx(here.summary["gap"], rel=1e-12)
+
+
+def test_a_sweep_that_dies_leaves_nothing_on_the_cluster(project, tmp_path):
+    from cosim._sweep.workers import cluster as our_cluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    with distributed.LocalCluster(n_workers=1, processes=False, protocol="tcp", **options) as here:
+        shipment = Shipment([load_study(project / "loop.toml")])
+        sweeping = our_cluster.cluster_workers(here.scheduler_address, shipment, "ours", 60)
+        sweeping.__enter__()
+        assert list(tmp_path.glob("*/worker-*/plantloop-*"))
+        (client,) = (name for name in here.scheduler.client_comms)
+        here.loop.add_callback(here.scheduler.remove_client, client)  # as when its socket closes
+        wait_for(lambda: not list(tmp_path.glob("*/worker-*/plantloop-*")))
+        assert "ours" not in {*here.scheduler.worker_plugins, *here.scheduler.plugins}
+        with suppress(ValueError):  # there is no plugin left to remove
+            sweeping.__exit__(None, None, None)
 
 
 def test_only_the_files_that_the_study_needs_are_shipped(project):

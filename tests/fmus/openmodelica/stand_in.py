@@ -1,12 +1,14 @@
 """A stand-in for omc: its ZeroMQ protocol, and the signatures in its scripting reference.
 
 It records each call, and what it loads, in $STAND_IN_LOG. A word in the Modelica text chooses how
-the export goes wrong.
+the export goes wrong. As in omc's source, there is one queue of messages, which either way of
+asking empties, and an error in it does not mean that a call has failed.
 """
 
 import json
 import os
 import re
+import shutil
 import sys
 from pathlib import Path
 
@@ -27,54 +29,72 @@ SIGNATURES = {
     "getErrorString": "",
     "getMessagesStringInternal": "",
 }
-ERROR = """{record OpenModelica.Scripting.ErrorMessage
+MESSAGE = """record OpenModelica.Scripting.ErrorMessage
     info = record OpenModelica.Scripting.SourceInfo
-    filename = "Pendulum.mo",
+    filename = "{file}",
     readonly = false,
-    lineStart = 7,
-    columnStart = 3,
-    lineEnd = 7,
-    columnEnd = 20
+    lineStart = {line},
+    columnStart = 0,
+    lineEnd = {line},
+    columnEnd = 0
 end OpenModelica.Scripting.SourceInfo;,
-    message = "Variable unknown not found in scope Pendulum.",
+    message = {text},
     kind = .OpenModelica.Scripting.ErrorKind.translation,
-    level = .OpenModelica.Scripting.ErrorLevel.error,
+    level = .OpenModelica.Scripting.ErrorLevel.{level},
     id = 3
-end OpenModelica.Scripting.ErrorMessage;}
-"""
+end OpenModelica.Scripting.ErrorMessage;"""
 
 
 class Compiler:
     def __init__(self):
         self.loaded = ""
-        self.messages = "{}\n"
+        self.queue = []
+
+    def say(self, level, text, file="", line=0):
+        quoted = json.dumps(text, ensure_ascii=False)
+        self.queue.append({"level": level, "text": quoted, "file": file, "line": line})
 
     def answer(self, expression):
         name, _, arguments = expression.removesuffix(")").partition("(")
         if name not in SIGNATURES or not re.fullmatch(SIGNATURES[name], arguments):
             return f"Error occurred building AST\n{expression}"
-        if name == "getMessagesStringInternal":
-            messages, self.messages = self.messages, "{}\n"
-            return messages
+        if name in ("getMessagesStringInternal", "getErrorString"):
+            said, self.queue = self.queue, []
+            if name == "getErrorString":
+                return json.dumps("".join(json.loads(each["text"]) + "\n" for each in said)) + "\n"
+            return "{" + ",".join(MESSAGE.format(**each) for each in reversed(said)) + "}\n"
         record(expression)
         if name == "loadFile":
-            self.loaded += Path(json.loads(arguments)).read_text(encoding="utf-8")
-            record(self.loaded)
+            return self.load(Path(json.loads(arguments)))
         if name == "cd":
             os.chdir(json.loads(arguments))
             return json.dumps(str(Path.cwd()))
-        if name == "getErrorString":
-            return '"Error: cmake was not found"\n'
         return self.export() if name == "buildModelFMU" else "true\n"
+
+    def load(self, file):
+        text = file.read_text(encoding="utf-8")
+        if "broken" in text:
+            self.say("error", "Missing token: SEMICOLON", file.name, 1)
+            return "false\n"
+        if "offline" in text:
+            self.say("error", "Failed to download package index")
+        self.loaded += text
+        record(self.loaded)
+        return "true\n"
 
     def export(self):
         if "crash" in self.loaded:
             sys.exit(11)
         if "unknown" in self.loaded:
-            self.messages = ERROR
-        if "unknown" in self.loaded or "silent" in self.loaded:
+            self.say("error", "Variable unknown not found in scope Pendulum.", "Pendulum.mo", 7)
+        if "warned" in self.loaded:
+            self.say("notification", "Looking in C:\\Müller")
+            self.say("warning", '"cmake" was not found')
+        if any(word in self.loaded for word in ("unknown", "warned", "silent")):
             return '""\n'
         Path("made.fmu").write_text(self.loaded, encoding="utf-8")
+        if ready := os.environ.get("STAND_IN_FMU"):
+            shutil.copyfile(ready, "made.fmu")
         return json.dumps(str(Path("made.fmu").absolute())) + "\n"
 
 

@@ -7,6 +7,7 @@ import shutil
 import fmpy
 import pytest
 
+import cosim
 from fmus._build import build
 from fmus._common.errors import InputError
 
@@ -33,6 +34,19 @@ def test_a_high_index_model_is_integrated_within_one_long_step(tmp_path):
     fmu = build(tmp_path / "Joined.mo", "Joined", compiler="openmodelica", modifiers={"loss": 2})
     result = fmpy.simulate_fmu(str(fmu), fmi_type="CoSimulation", stop_time=1, output_interval=1)
     assert result["first"][-1] == pytest.approx(1 / math.e, rel=1e-3)
+
+
+def test_a_study_locates_an_event_inside_a_step(tmp_path):
+    (tmp_path / "Fill.mo").write_text(
+        "model Fill output Real level(start=0, fixed=true);"
+        "equation der(level) = 1; when level > 0.3 then reinit(level, 0); end when; end Fill;"
+    )
+    (tmp_path / "study.toml").write_text(
+        'format = 1\nduration = 1\nstep = 1\n[components.c]\nsource = "Fill.mo"\nmodel = "Fill"\n'
+        'compiler = "openmodelica"'
+    )
+    result = cosim.run(tmp_path / "study.toml", out=tmp_path / "out", report=False)
+    assert result.signals["c.level"][1] == pytest.approx(0.1, abs=1e-4)
 
 
 def test_omcs_own_error_is_shown(tmp_path):

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import pytest
 
+import cosim
 from fmus._build import build
 from fmus._common.errors import InputError, RunError
+from tests.cosim.master.examples import strict
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a shell script")
 
@@ -75,8 +77,10 @@ def test_omc_gets_utf8_however_the_file_was_saved(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("fault", "error", "message"),
     [
-        ("unknown", InputError, r"Pendulum\.mo.*:7:.*Variable unknown not found"),
-        ("silent", InputError, "could not export Pendulum: Error: cmake was not found"),
+        ("unknown", InputError, r"Pendulum\.mo:7: Error: Variable unknown not found"),
+        ("warned", InputError, r'Looking in C:\\Müller\nWarning: "cmake" was not found'),
+        ("silent", InputError, "could not export Pendulum: it gave no reason"),
+        ("broken", InputError, r"could not load .*\nPendulum.mo:1: Error: Missing token"),
         ("crash", RunError, "omc stopped with status 11"),
     ],
 )
@@ -84,6 +88,41 @@ def test_a_failed_export_shows_why_and_is_not_cached(tmp_path, fault, error, mes
     with pytest.raises(error, match=message):
         export(tmp_path, fault)
     assert not list((tmp_path / "cache").rglob("*.fmu"))
+
+
+@pytest.mark.usefixtures("log")
+def test_an_error_that_omc_recovers_from_is_shown_and_the_export_goes_on(tmp_path, caplog):
+    assert "offline" in export(tmp_path, "offline").read_text()
+    assert "went on after: Error: Failed to download package index" in caplog.text
+
+
+@pytest.mark.usefixtures("log")
+def test_of_a_plain_folder_only_what_the_model_reaches_is_loaded(tmp_path):
+    files = {
+        "Rig.mo": 'model Rig "as Draft" Pump pump; end Rig; // see Draft',
+        "parts.mo": "model Pump\n  Motor motor;\nend Pump;\nmodel Valve\nend Valve;",
+        "Motor.mo": "model Motor end Motor;",
+        "Draft.mo": "model Draft broken end Draft;",
+        "Rig - Copy.mo": "model Rig broken end Rig;",
+        "Binary.mo": "\0",
+    }
+    (tmp_path / "models").mkdir()
+    for name, text in files.items():
+        (tmp_path / "models" / name).write_text(text)
+    loaded = build(tmp_path / "models", "Rig", compiler="openmodelica").read_text()
+    assert loaded == files["Motor.mo"] + files["parts.mo"] + files["Rig.mo"]
+
+
+@pytest.mark.usefixtures("log")
+def test_a_study_runs_the_export_as_model_exchange(tmp_path, monkeypatch):
+    monkeypatch.setenv("STAND_IN_FMU", str(strict()))
+    (tmp_path / "M.mo").write_text("model M end M;")
+    (tmp_path / "study.toml").write_text(
+        'format = 1\nduration = 1\nstep = 1\n[components.c]\nsource = "M.mo"\nmodel = "M"\n'
+        'compiler = "openmodelica"\nrecord = ["steps", "notices"]'
+    )
+    last = cosim.run(tmp_path / "study.toml", out=tmp_path / "out", report=False).signals.iloc[-1]
+    assert last["c.steps"] == 0 < last["c.notices"]
 
 
 def test_only_names_go_into_the_script(log, tmp_path):
