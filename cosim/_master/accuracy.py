@@ -74,7 +74,7 @@ def _halved(wiring: Wiring) -> Wiring:
         can_halve = member.fits_internal_step(member.step / 2)
         step = (each.step and each.step / 2) if can_halve else member.step
         components[name] = dataclasses.replace(each, step=step)
-    timing = (wiring.step / 2, wiring.scheme, wiring.start_time)
+    timing = (wiring.step / 2, wiring.scheme, wiring.start_time, wiring.repeat_steps)
     return Wiring(components, wiring.connections, wiring.sources, *timing)
 
 

@@ -29,9 +29,11 @@ class Wiring:
         step: float,
         scheme: Scheme = "gauss-seidel",
         start_time: float = 0.0,
+        repeat_steps: bool = True,
     ) -> None:
         self.components, self.connections, self.sources = components, connections, sources
         self.step, self.scheme, self.start_time = step, scheme, start_time
+        self.repeat_steps = repeat_steps
         self.ticks_per_step, self.ticks = _count_ticks(components, step)
         self.members = {
             name: check_component(name, each, step) for name, each in components.items()
@@ -69,6 +71,7 @@ class Wiring:
                 stage
                 for stage in self.stages
                 if stage.is_loop
+                and repeat_steps
                 and not all(self.members[name].responds_at_once for name in stage.destinations)
             ]
         )

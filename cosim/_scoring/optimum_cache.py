@@ -69,6 +69,7 @@ class Reference:
             plant.study.step,
             plant.study.first_time,
             plant.study.scheme,
+            plant.study.repeat_steps,
             self.plant.horizon,
             ports.signals,
             phase.plant,

@@ -42,7 +42,7 @@ class Plant:
 
     def wire(self, components: Mapping[str, Component], sources: Mapping[str, Source]) -> Wiring:
         study = self.study
-        timing = (study.step, study.scheme, study.first_time)
+        timing = (study.step, study.scheme, study.first_time, study.repeat_steps)
         return Wiring(components, study.connections, sources, *timing)
 
     def _shared_speed(self) -> float | None:

@@ -106,6 +106,8 @@ def _experiment(
     experiment |= {"duration": duration, "step": step}
     if structure.scheme:
         experiment["scheme"] = structure.scheme
+    if not structure.repeats_steps:
+        experiment["repeat_steps"] = False
     return experiment, notes
 
 

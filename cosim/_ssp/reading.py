@@ -76,6 +76,7 @@ class Structure:
     stop_time: float | None
     step: float | None
     scheme: str | None
+    repeats_steps: bool
     parts: dict[str, Part] = field(default_factory=dict)
     feeds: dict[str, Feed] = field(default_factory=dict)  # by destination
     values: dict[str, Binding] = field(default_factory=dict)
@@ -127,10 +128,12 @@ def read_structure(files: Files) -> Structure:
         stop_time=times.get("stopTime"),
         step=_step(system),
         scheme=next((each.get("scheme") for each in system.iterfind(_SETTINGS)), None),
+        repeats_steps=system.find(f"{_SETTINGS}[@repeatSteps='false']") is None,
     )
     for settings in root.iterfind(f"{_OSP_SETTINGS}[@baseStepSize]"):
-        # The Open Simulation Platform steps all its FMUs at once.
+        # The Open Simulation Platform steps all its FMUs at once, and never again.
         structure.step, structure.scheme = _number(settings, "baseStepSize", 0.0), "jacobi"
+        structure.repeats_steps = False
     _read_element(system, "", files, structure)
     structure.unit_definitions |= _unit_definitions(root)
     return structure

@@ -49,7 +49,9 @@ def write_structure(name: str, duration: float, wiring: Wiring) -> bytes:
     for component in wiring.members:
         _add_component(elements, component, wiring, units)
     _add_connections(system, links, inputs)
-    _annotate(system, step=wiring.step, scheme=wiring.scheme)
+    _annotate(
+        system, step=wiring.step, scheme=wiring.scheme, repeatSteps=str(wiring.repeat_steps).lower()
+    )
     _add_units(root, units)
     _add(
         root,

@@ -109,6 +109,8 @@ class Study(Table):
     """Of the measurement noise."""
     scheme: Literal["gauss-seidel", "jacobi"] = "gauss-seidel"
     """How coupled components take turns."""
+    repeat_steps: bool = True
+    """Whether steps are repeated to solve a loop through other tools' FMUs. If not, it lags."""
     libraries: list[str] = []
     """Folders of Modelica libraries, searched before MODELICAPATH."""
     components: Annotated[dict[str, ComponentSection], Field(min_length=1)]

@@ -45,16 +45,22 @@ def test_feedback_through_a_state_is_no_algebraic_loop():
     assert wiring.order == ["b", "a"]
 
 
-def late_loop(saves_state):
+def late_loop(saves_state, **options):
     late = python_fmu("late_gain", saves_state=saves_state)
     components = {"a": Component(late, parameters={"gain": -3, "bias": 8}), "b": static()}
-    return Wiring(components, RING, {}, 1.0)
+    return Wiring(components, RING, {}, 1.0, **options)
 
 
 def test_a_loop_is_solved_by_repeating_the_step_where_outputs_change_only_then():
     wiring = late_loop(saves_state=True)
     assert wiring.warnings == []
     assert simulate(wiring, 2)["a.y"][1:] == pytest.approx([2, 2], rel=1e-9)
+
+
+def test_a_loop_lags_where_the_study_repeats_no_steps():
+    wiring = late_loop(saves_state=True, repeat_steps=False)
+    assert wiring.warnings == []
+    assert simulate(wiring, 2)["a.y"] == [0, 8, -16]
 
 
 def test_a_loop_that_cannot_be_iterated_lags_with_a_warning():

@@ -238,7 +238,8 @@ def test_a_bare_description_keeps_its_start_its_step_and_a_parameter_connection(
     assert "prefix osp" in imported.notes[0]
     assert signals_of(imported.path)["b.x"][-1] == pytest.approx(6 * (1 - np.exp(-5)))
     again = import_ssp(export_ssp(imported.path, out=tmp_path / "a.ssp").path, out=tmp_path / "b")
-    assert load_study(again.path).start_time == 17280000
+    second = load_study(again.path)
+    assert (second.start_time, second.scheme, second.repeat_steps) == (17280000, "jacobi", False)
     assert signals_of(again.path) == signals_of(imported.path)
 
 
