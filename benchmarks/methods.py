@@ -19,14 +19,11 @@ import cosim
 from controllers._methods import DEFAULT_METHOD, METHODS
 from cosim._scoring import measures
 
-PUBLISHED_GAINS = {"van-de-vusse": "+19 %", "van-de-vusse-constrained": "+130 %"}
-
 
 @dataclass(frozen=True)
 class Outcome:
     """One run's measures, with shares in per cent and times in minutes."""
 
-    profit: float
     gap: float
     settling: float  # infinite if the run does not settle
     violation: float
@@ -44,7 +41,6 @@ def measure(case: Case, overrides: Overrides) -> Outcome | None:
             return None
     settling = summary["phases"][-1]["settling_time"]
     return Outcome(
-        profit=summary["final_profit"],
         gap=100 * summary["gap"],
         settling=math.inf if settling is None else settling / 60,
         violation=100 * summary["violation"],
@@ -105,21 +101,12 @@ def describe(outcome: Outcome | None) -> str:
 
 
 def print_methods(chosen: list[Case], pool: Executor) -> None:
-    """Each method from the study's own start, then what the published one gains on the rig."""
+    """Each method from the study's own start."""
     print_header("Gap in % (settling in min), and violation in bold", "Case", *METHODS)
-    profits = {}
     for case in chosen:
         runs = [case.runs[0] | {"controller.method": method} for method in METHODS]
         outcomes = dict(zip(METHODS, pool.map(partial(measure, case), runs), strict=True))
         print_row(case.title, *map(describe, outcomes.values()))
-        profits[case.study] = {name: run.profit for name, run in outcomes.items() if run}
-
-    print_header("Profit on the rig", "Study", "none", "tma", "Gain", "Published gain", "residual")
-    for study in sorted(PUBLISHED_GAINS.keys() & profits.keys()):
-        none, tma, residual = (profits[study][name] for name in ("none", "tma", "residual"))
-        gain = f"{100 * (tma - none) / abs(none):+z.0f} %"
-        cells = f"{none:.2f}", f"{tma:.2f}", gain, PUBLISHED_GAINS[study], f"{residual:.2f}"
-        print_row(f"`{study}`", *cells)
 
 
 def single_run(case: Case) -> Case:

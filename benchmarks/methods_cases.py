@@ -101,7 +101,7 @@ def cases() -> list[Case]:
         bundled("williams-otto", reactor, "gap ≤ 0.2 %; median settling ≤ 45 min"),
         bundled("williams-otto-constrained", reactor, "gap ≤ 0.5 %; violation ≤ 0.2 %"),
         bundled("williams-otto-noisy", noisy, "median gap ≤ 1 %; worst ≤ 3 %"),
-        Case("Noise of 5 % of span", "williams-otto", combine(noisy, [span_noise()])),
+        Case("Noise of 5 % of span", "williams-otto-noisy", combine(noisy, [span_noise()])),
         Case(
             "Rate constants ±30 %", "williams-otto", combine(reactor, rate_changes()), "gap ≤ 1 %"
         ),
