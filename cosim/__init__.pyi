@@ -1,5 +1,6 @@
 # The public API. Python reads this list too, and imports each name on first use.
 from ._api.check import check as check
+from ._api.control import control as control
 from ._api.errors import InputError as InputError
 from ._api.errors import RunError as RunError
 from ._api.inspect import inspect as inspect

@@ -12,6 +12,7 @@ from cosim._setup import Control, Setup, set_up
 from cosim._setup.controller import Start, read_start, try_controller
 from cosim._study import load_study
 from cosim._study.loading import blame
+from fmus._common.errors import InputError
 
 _TEST_MOVE = 0.1  # of an input's range
 
@@ -43,6 +44,8 @@ def check(
 
         with blame(str(setup.study.path)):
             warnings += [text for text in read_task(setup.study).warnings if text not in warnings]
+    if accuracy and setup.study.is_endless:
+        raise InputError("--accuracy simulates the whole run. Give it a time: --set duration=1h.")
     if accuracy:
         warnings += check_accuracy(setup.plant.wiring, setup.study.duration, moves=moves)
     return warnings

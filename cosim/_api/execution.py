@@ -9,22 +9,33 @@ from cosim._loop.mode import Mode
 from cosim._loop.resume import Past
 from cosim._loop.run import Run
 from cosim._loop.simulated import Simulated
+from cosim._results.signals import recorded_bytes
 from cosim._scoring.scorer import Scorer
 from cosim._scoring.steady_plant import SteadyPlant
 from cosim._setup import Setup, set_up
 from cosim._study import Study
 from fmus._common.errors import InputError
 
+_QUICK_BYTES = 20e6
+
 
 class Execution:
     """Building it finds the faults of the input. `into` then runs the study, once."""
 
-    def __init__(self, study: Study, *, armed: bool = False, past: Past | None = None) -> None:
+    def __init__(
+        self,
+        study: Study,
+        *,
+        armed: bool = False,
+        past: Past | None = None,
+        learn_from: str | Path | None = None,
+    ) -> None:
         started = time.perf_counter()
         self.armed, self.setup = armed, set_up(study)
         if past:
-            past.require_models(self.setup.digests)
-        self._run = Run(self.setup, _mode(self.setup, armed, past), past)
+            past.require_models(self.setup)
+        self._run = Run(self.setup, _mode(self.setup, armed, past, learn_from), past)
+        self.events = self._run.events
         self._prepare_time = time.perf_counter() - started
 
     def into(
@@ -43,16 +54,26 @@ class Execution:
             scorer = Scorer(setup, control, steady if score else None)
             scorer.before(run.summary, run.events)
             try:
-                run.step_through(on_progress, steady.gradients if steady else None)
+                gradients = steady.gradients if steady else None
+                run.step_through(
+                    on_progress, gradients, lambda: scorer.before(run.summary, run.events)
+                )
             finally:
-                scorer.after(run.summary, folder, contours=contours)
+                if self.is_quick_to_read(folder):
+                    scorer.after(run.summary, folder, contours=contours)
+
+    def is_quick_to_read(self, folder: Path) -> bool:
+        """An endless run must stop at once, to be started again, however many rows it has."""
+        return not self.setup.study.is_endless or recorded_bytes(folder) < _QUICK_BYTES
 
 
-def _mode(setup: Setup, armed: bool, past: Past | None) -> Mode:
+def _mode(setup: Setup, armed: bool, past: Past | None, learn_from: str | Path | None) -> Mode:
     if setup.plant.speed is not None:
         from cosim._loop.live import Live  # a simulation need not wait for its imports
 
-        return Live(setup, setup.plant.speed, armed=armed, past=past)
+        return Live(setup, setup.plant.speed, armed=armed, past=past, learn_from=learn_from)
     if armed:
         raise InputError(f"--arm: {setup.study.path} has no live rig to arm. Leave --arm out.")
+    if learn_from is not None:
+        raise InputError(f"--learn-from: {setup.study.path} has no live rig. Leave it out.")
     return Simulated(setup)

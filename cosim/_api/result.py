@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cosim._report import measures_table, profit_figure_html
+from cosim._results.events import read_events
 from cosim._results.signals import SignalReader
-from cosim._results.summary import read_summary
+from cosim._results.summary import Event, read_summary
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,12 +33,17 @@ class Result:
 
     @functools.cached_property
     def signals(self) -> "pd.DataFrame":
-        """signals.csv as a frame, with the column `time` in seconds."""
+        """All rows, those of rotated files too, with the column `time` in seconds."""
         import pandas as pd
 
         reader = SignalReader(self.folder)
         blocks = list(reader.blocks())
         return pd.DataFrame(np.vstack(blocks) if blocks else None, columns=reader.columns)
+
+    @functools.cached_property
+    def events(self) -> list[Event]:
+        """Every event. The summary holds at most 1000 of them."""
+        return read_events(self.folder)
 
     @property
     def report(self) -> Path:

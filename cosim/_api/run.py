@@ -1,7 +1,7 @@
 """Running a study, comparing methods on it, and rebuilding a report."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +10,17 @@ from cosim._api.result import Comparison, Result
 from cosim._loop.resume import Past
 from cosim._report import write_comparison, write_report
 from cosim._results.folder import claim_folder, exclusive, interrupted_folder, refuse_occupied
+from cosim._results.summary import Event
 from cosim._setup import set_up
 from cosim._study import load_study
 from cosim._terminal import progress_bar, say
 from fmus._common.errors import InputError, RunError
 
 DEFAULT_METHODS = ("none", "tma", "residual")
-_ARMED = "ARMED: this run writes to the rig. Ctrl-C ends it at the safe values."
+_ARMED = (
+    "ARMED: this run writes to the rig. Ctrl-C ends it at the safe values, unless its tag map "
+    "says to hold."
+)
 _SHADOW = "Shadow run: it reads and computes, and writes nothing to the rig. --arm enables writes."
 
 
@@ -32,6 +36,8 @@ def run(
     report: bool = True,
     score: bool = True,
     progress: bool = False,
+    learn_from: str | Path | None = None,
+    metrics: int | str | None = None,
 ) -> Result:
     """Run a study and write its result folder.
 
@@ -48,7 +54,8 @@ def run(
     arm
         Allow writes to a live rig. Without it a live run only reads and computes.
     resume
-        Go on with the interrupted run in `out`, or in `study` if that is a result folder.
+        Go on with the interrupted run in `out`, or in `study` if that is a result folder. A study
+        that lasts forever is started in `out` if there is no run yet.
     watch
         Serve a live page on loopback while the run lasts.
     report
@@ -57,7 +64,13 @@ def run(
         Search for the simulated plant's optimum. Without it the run is the same, and its summary
         has no optimum, gap or settling time.
     progress
-        Show a progress bar.
+        Show a progress bar, and a live run's events.
+    learn_from
+        For a new live run: a result folder, a historian's log, or the name of one of the study's
+        tables. The controller learns from it before its first sample.
+    metrics
+        For a live run: serve ``/metrics`` and ``/health`` at this port of loopback, or at
+        ``"HOST:PORT"``.
 
     Raises
     ------
@@ -67,21 +80,34 @@ def run(
         If the run fails. The folder keeps the rows so far.
     """
     loaded, past = load_study(study, set), None
-    if resume:
+    is_first_start = loaded.is_endless and out is not None and not any(Path(out).glob("*"))
+    if resume and not is_first_start:
         past = Past(interrupted_folder(out, loaded.path))
         loaded = past.study(loaded)
     elif out is not None:
         refuse_occupied(Path(out), overwrite=overwrite)
-    execution = Execution(loaded, armed=arm, past=past)
-    folder = past.folder if past else claim_folder(out, loaded.name, overwrite=overwrite)
+    if past and learn_from is not None and not loaded.is_endless:
+        raise InputError("--learn-from: a resumed run keeps what it has learned. Leave it out.")
+    execution = Execution(loaded, armed=arm, past=past, learn_from=learn_from)
     is_live = execution.setup.plant.is_live
+    if metrics is not None and not is_live:
+        raise InputError(f"--metrics: {loaded.path} has no live rig. Leave it out.")
     with ExitStack() as stack:
+        folder = past.folder if past else None if out is None else Path(out)
+        folder = folder or claim_folder(None, loaded.name, overwrite=overwrite)
         if is_live or resume:
             stack.enter_context(exclusive(folder))
+        if metrics is not None:
+            from cosim._report.live import serve_metrics
+
+            say(f"Metrics at {stack.enter_context(serve_metrics(folder, metrics))}", stderr=True)
+        if out is not None and not past:  # only now: it empties the folder, if told to overwrite
+            claim_folder(out, loaded.name, overwrite=overwrite)
         for warning in execution.setup.warnings if progress else ():
             say(f"Warning: {warning}", style="yellow", stderr=True)
         if is_live and progress:
             say(_ARMED if arm else _SHADOW, style="bold", stderr=True)
+            execution.events.listener = _show_event
         if watch:
             from cosim._report.live import watch as serve
 
@@ -158,15 +184,25 @@ def report(folder: str | Path) -> Path:
 def _execute(
     execution: Execution, folder: Path, label: str, *, report: bool, score: bool, progress: bool
 ) -> None:
-    kept = f"The rows so far are in {folder}."
+    kept, is_endless = f"The rows so far are in {folder}.", execution.setup.study.is_endless
+    has_failed = False
     try:
-        with progress_bar(label, shown=progress) as on_progress:
+        with progress_bar(label, shown=progress and not is_endless) as on_progress:
             execution.into(folder, on_progress, score=score, contours=report)
     except RunError as error:
+        has_failed = True
         raise RunError(f"{error}\n{kept}") from error
     except KeyboardInterrupt:
         command = f"plantloop run {folder} --resume{' --arm' if execution.armed else ''}"
         raise KeyboardInterrupt(f"{kept} Go on with `{command}`.") from None
     finally:
-        if report and (folder / "summary.json").exists():
-            write_report(folder)
+        if report and (folder / "summary.json").exists() and execution.is_quick_to_read(folder):
+            # A full disk ends the run and the report alike, and the first is the news.
+            with suppress(InputError, OSError) if has_failed else nullcontext():
+                write_report(folder)
+
+
+def _show_event(event: Event) -> None:
+    with suppress(OSError):  # a terminal that has gone must not end the run
+        when = event.get("time_of_day", "")[:19].replace("T", " ")
+        say(f"{when}  {event['message']}", style="yellow", stderr=True)

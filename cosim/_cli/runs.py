@@ -33,6 +33,13 @@ def run(
     ] = False,
     watch: Annotated[bool, typer.Option("--watch", help="Serve a live page on loopback.")] = False,
     score: _ScoreOption = True,
+    learn_from: Annotated[
+        str | None,
+        typer.Option(metavar="SOURCE", help="A result folder, a log, or a table's name."),
+    ] = None,
+    metrics: Annotated[
+        str | None, typer.Option(metavar="[HOST:]PORT", help="Serve /metrics and /health.")
+    ] = None,
 ) -> None:
     """Run a study and write its report."""
     with explained_interrupt():
@@ -46,6 +53,8 @@ def run(
             watch=watch,
             score=score,
             progress=True,
+            learn_from=learn_from,
+            metrics=metrics,
         )
     _show([result], result.report)
 
@@ -72,6 +81,21 @@ def compare(
     _show(results.values(), results.report)
 
 
+def control(
+    folder: Annotated[Path, typer.Argument(help="Of a live run that is going.")],
+    action: Annotated[str, typer.Argument(help="pause, resume or set.")],
+    details: Annotated[
+        list[str] | None,
+        typer.Argument(help="For set: KEY=VALUE. For resume: the loops to take back; default all."),
+    ] = None,
+) -> None:
+    """Pause or resume a live run, or change a price or a limit in it."""
+    if action == "set":
+        print(cosim.control(folder, action, values=overrides(details)))
+    else:
+        print(cosim.control(folder, action, loops=details or ()))
+
+
 def report(folder: Annotated[Path, typer.Argument(help="Of a run or a comparison.")]) -> None:
     """Rebuild the report of a result folder."""
     print(f"Report: {cosim.report(folder).absolute()}")
@@ -82,7 +106,8 @@ def _show(results: Iterable["cosim.Result"], page: Path) -> None:
     from cosim._terminal import say, show_table
 
     summaries = [result.summary for result in results]
-    messages = {event["message"]: event["time"] for s in summaries for event in s["events"][::-1]}
+    simulated = [each for each in summaries if not each["live"]]  # a live run has shown its events
+    messages = {event["message"]: event["time"] for s in simulated for event in s["events"][::-1]}
     for message in sorted(messages, key=messages.__getitem__)[:_EVENTS_SHOWN]:
         say(f"At {messages[message]:.10g} s: {message}", style="yellow", stderr=True)
     show_table(*measures_table(summaries))

@@ -1,10 +1,7 @@
-"""What --resume reads from the folder of an interrupted run.
+"""What --resume reads from the folder of an interrupted run, and a run's recorded samples."""
 
-Nothing but the result files is kept. A controller's state follows from the samples that it has
-seen, so replaying them restores it, a user's own classes included.
-"""
-
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +9,11 @@ import numpy as np
 
 from controllers import Sample
 from cosim._master import describe
-from cosim._results.signals import SignalReader
+from cosim._results.signals import UNIX_TIME, SignalReader, last_row
 from cosim._results.summary import read_summary
 from cosim._setup import Control, Setup
-from cosim._setup.schedule import phase_at
+from cosim._setup.plant import hardware_names
+from cosim._setup.schedule import Phase, phase_at
 from cosim._study import Study, load_study
 from fmus._common.errors import InputError
 
@@ -28,10 +26,13 @@ class Past:
         self.summary = read_summary(folder)
         if self.summary["status"] == "completed":
             raise InputError(f"{folder} holds a completed run, so there is nothing to resume.")
-        self.last_row: dict[str, float] = {}
-        reader = SignalReader(folder)
-        for block in reader.blocks():
-            self.last_row = dict(zip(reader.columns, block[-1].tolist(), strict=True))
+        self.last_row = last_row(folder)
+
+    @property
+    def unix_time(self) -> float:
+        """Of the last row. Where the rows have no time of day, the file's own tells it."""
+        recorded = self.last_row.get(UNIX_TIME, math.nan)
+        return (self.folder / "signals.csv").stat().st_mtime if math.isnan(recorded) else recorded
 
     def study(self, given: Study) -> Study:
         """Return the folder's study, after checking that `given` does not contradict it."""
@@ -44,37 +45,14 @@ class Past:
         # The run has settled whether to follow its FMUs' own start time.
         return stored.model_copy(update={"start_time": stored.start_time or 0.0})
 
-    def require_models(self, models: Mapping[str, str]) -> None:
-        for name, digest in models.items():
-            if self.summary["models"].get(name) != digest:
+    def require_models(self, setup: Setup) -> None:
+        """A hardware FMU is no model, and may have been built again from a mended tag map."""
+        rigs = hardware_names(setup.plant.components)
+        for name, digest in setup.digests.items():
+            if name not in rigs and self.summary["models"].get(name) != digest:
                 raise InputError(
                     f"The model of '{name}' has changed since the run in {self.folder}. "
                     "Restore it, or start a new run."
-                )
-
-    def samples(self, setup: Setup, control: Control) -> Iterator[Sample]:
-        """Yield the samples that the controller saw before the last row."""
-        design, study = control.design, setup.study
-        stride = round(design.section.sample_time / study.step)
-        reader = SignalReader(self.folder)
-        for block in reader.blocks():
-            is_sample = np.round((block[:, 0] - study.first_time) / study.step) % stride == 0
-            for values in block[is_sample & (block[:, 0] < self.last_row["time"])]:
-                row = dict(zip(reader.columns, values.tolist(), strict=True))
-                outputs, inputs, disturbances, readback = (
-                    np.array([row.get(f"controller.{kind}.{item.name}", np.nan) for item in group])
-                    for kind, group in (
-                        ("measured", design.outputs),
-                        ("applied", design.inputs),
-                        ("measured", design.disturbances),
-                        ("readback", design.inputs),
-                    )
-                )
-                time = study.time_at(study.step_at(row["time"]))
-                phase = phase_at(setup.phases, time)
-                told = readback if control.ports.readbacks.signals else None
-                yield Sample(
-                    time, outputs, inputs, disturbances, phase.parameters, phase.limits, told
                 )
 
     def start_values(self, setup: Setup) -> dict[str, dict[str, float]]:
@@ -93,9 +71,49 @@ class Past:
                         "has discrete variables or comes from another tool. Start a new run."
                     )
                 is_free = is_input and signal not in setup.study.connections
-                if (variable.is_state or is_free) and signal in self.last_row:
+                if (variable.is_state or is_free) and math.isfinite(
+                    self.last_row.get(signal, math.nan)
+                ):
                     starts[name][key] = self.last_row[signal]
         return starts
+
+
+def recorded_samples(
+    folder: Path,
+    control: Control,
+    phases: list[Phase],
+    first_time: float,
+    after: float = -math.inf,
+    latest: int | None = None,
+) -> Iterator[Sample]:
+    """Yield the samples that a run's controller was given after a time; at most the `latest`.
+
+    Its state follows from them, so replaying them restores it, a user's own classes included.
+    """
+    design, period = control.design, control.design.section.sample_time
+    if latest and (last := last_row(folder)):
+        after = max(after, last["time"] - latest * period)
+    reader = SignalReader(folder, after)
+    for block in reader.blocks():
+        counts = (block[:, 0] - first_time) / period
+        is_sample = np.abs(counts - np.round(counts)) < 1e-4
+        for values in block[is_sample & (block[:, 0] > after + 1e-4 * period)]:
+            row = dict(zip(reader.columns, values.tolist(), strict=True))
+            outputs, inputs, disturbances, readback = (
+                np.array([row.get(f"controller.{kind}.{item.name}", np.nan) for item in group])
+                for kind, group in (
+                    ("measured", design.outputs),
+                    ("applied", design.inputs),
+                    ("measured", design.disturbances),
+                    ("readback", design.inputs),
+                )
+            )
+            if np.isnan(inputs).any():  # the run was behind the clock, and took no sample
+                continue
+            phase = phase_at(phases, row["time"] + 1e-4 * period)
+            told = readback if control.ports.readbacks.signals else None
+            conditions = (inputs, disturbances, phase.parameters)
+            yield Sample(row["time"], outputs, *conditions, phase.limits, told)
 
 
 def _first_difference(given: Any, stored: Any, key: str) -> str | None:

@@ -1,23 +1,24 @@
 """One run of a study, simulated or live, from its empty result folder to its summary."""
 
 import dataclasses
+import itertools
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import cast, get_args
 
 from controllers import Status
 from controllers._internal import Array
-from cosim._loop.mode import Gradients, Mode, Wait
+from cosim._loop.mode import Gradients, Mode, Pace
 from cosim._loop.resume import Past
 from cosim._loop.sampling import Feedback, Instruments, Solver
 from cosim._loop.stop import stop_requests
 from cosim._master import System
+from cosim._results.events import EventLog
 from cosim._results.signals import Recorder, format_cells
 from cosim._results.summary import (
     FORMAT,
-    EventLog,
     FindingSummary,
     Summary,
     Timing,
@@ -30,6 +31,7 @@ from cosim._setup.schedule import Phase, phase_at
 from cosim._setup.signal_map import LoopPorts
 from cosim._study.controller import ControllerSection
 from cosim._study.writing import write_study
+from fmus._common.errors import RunError
 
 PlantGradients = Callable[[Array, Phase, float], tuple[Array, Array]]
 """(inputs, phase, time) -> the plant's true steady outputs and their gain."""
@@ -47,7 +49,7 @@ class Run:
             self.trial = try_controller(setup, control, mode.start(control))
         self.summary = _opening_summary(setup)
         mode.begin(self.summary)
-        self.events = EventLog(self.summary["events"])
+        self.events = EventLog(self.summary["events"], is_live=setup.plant.is_live)
         self._recorder: Recorder | None = None
         self._feedback: Feedback | None = None
 
@@ -69,70 +71,97 @@ class Run:
             raise
         finally:
             summary["timings"]["total"] = prepare_time + time.perf_counter() - started
-            write_summary(folder, summary)
+            self.events.flush()
+            try:
+                write_summary(folder, summary)
+            except OSError as error:
+                cause = f"{summary['message']}\n" if summary["message"] else ""
+                raise RunError(f"{cause}Cannot write summary.json: {error.strerror}.") from None
 
     def step_through(
-        self, on_progress: Callable[[float], None], plant_gradients: PlantGradients | None = None
+        self,
+        on_progress: Callable[[float], None],
+        plant_gradients: PlantGradients | None = None,
+        on_replan: Callable[[], None] = lambda: None,
     ) -> None:
         """Step to the study's end. Ctrl-C raises KeyboardInterrupt.
 
-        Only the yardstick `exact` is given `plant_gradients`.
+        Only the yardstick `exact` is given `plant_gradients`. `on_replan` is called when a command
+        has changed the phases.
         """
         setup, summary, mode, trial = self.setup, self.summary, self.mode, self.trial
         with ExitStack() as stack:
             stack.callback(self._publish)
             # The rig comes last, so that it is made safe first and waits for nothing at the start.
-            solver = trial and stack.enter_context(mode.solver(trial, self._now(plant_gradients)))
+            gradients, folder = self._now(plant_gradients), self._folder
+            solver = trial and stack.enter_context(mode.solver(trial, gradients, folder))
             if setup.control and solver:
                 stack.callback(self._note_findings, solver, setup.control.ports.units)
             self._system = system = stack.enter_context(mode.system())
             units = {name: system.wiring.variables[name].unit for name in self._plant_columns()}
+            units |= mode.columns
             if setup.control and trial and solver:
                 instruments = Instruments(setup.control, system, setup.study.seed, armed=mode.armed)
                 design = setup.control.design
                 self._feedback = Feedback(design, instruments, solver, trial.columns, self.events)
                 units |= trial.columns.units
             summary["units"] = units
-            recorder = Recorder(self._folder, list(units), summary["end_time"])
+            recorder = Recorder(folder, list(units), summary["end_time"], setup.study.most_bytes)
             self._recorder = stack.enter_context(recorder)
-            write_summary(self._folder, summary)
-            wait = stack.enter_context(mode.stepping(system, summary, self.events, self._publish))
+            self._publish()
+
+            def replan() -> None:
+                self._plan(setup.study.step_at(system.time) + 1)
+                on_replan()
+
+            pace = stack.enter_context(
+                mode.stepping(system, folder, self.events, self._publish, replan)
+            )
             started = time.perf_counter()
             try:
-                self._loop(system, recorder, wait, on_progress)
+                self._loop(system, recorder, pace, on_progress)
             finally:
                 summary["timings"]["loop"] = time.perf_counter() - started
 
     def _loop(
-        self, system: System, recorder: Recorder, wait: Wait, on_progress: Callable[[float], None]
+        self, system: System, recorder: Recorder, pace: Pace, on_progress: Callable[[float], None]
     ) -> None:
-        setup, study, feedback = self.setup, self.setup.study, self._feedback
-        first, last = study.step_at(system.time), study.steps
-        changes = {study.step_at(phase.start): phase for phase in setup.phases}
-        changes[first] = phase = phase_at(setup.phases, study.time_at(first))
+        study, feedback = self.setup.study, self._feedback
+        last = study.steps + pace.skipped_steps
         stride = round(study.controller.sample_time / study.step) if study.controller else 1
-        progress_stride = self.mode.progress_stride
-        read_row = system.reader(self._plant_columns())
+        progress_stride, names = self.mode.progress_stride, self._plant_columns()
+        read_row, first = system.reader(names), study.step_at(system.time)
+        self._plan(first)
 
         with stop_requests() as stop:
-            for index in range(first, last + 1):
-                if index in changes:
-                    phase = changes[index]
+            for index in itertools.count(first):
+                if index in self._changes:
+                    phase = self._changes[index]
                     for signal, value in phase.plant.items():
                         system.set(signal, value)
-                if feedback is None:
-                    recorder.append(system.time, format_cells(read_row()), may_wait=system.is_ahead)
-                else:
-                    cells = feedback.update(phase, is_sample=index % stride == 0)
-                    recorder.append(system.time, f"{format_cells(read_row())},{cells}")
+                is_late, cells = pace.is_late(), ""
+                if feedback and is_late:
+                    cells = f",{feedback.skip()}"
+                elif feedback:
+                    is_sample, is_paused = index % stride == 0, pace.is_paused
+                    cells = f",{feedback.update(phase, is_sample=is_sample, is_paused=is_paused)}"
+                cells = format_cells(pace.row(names, read_row())) + cells
+                recorder.append(system.time, cells, may_wait=not feedback and system.is_ahead)
                 if index % progress_stride == 0:
                     on_progress(index / last)
-                if index == last:
+                pace.review()
+                if index >= last:
                     return
-                wait(stop)
+                pace.wait(stop)
                 if stop.is_set:
                     raise KeyboardInterrupt
                 system.step()
+
+    def _plan(self, first: int) -> None:
+        """Find the steps at which a phase begins, from `first` on."""
+        study, phases = self.setup.study, self.setup.phases
+        self._changes = {study.step_at(phase.start): phase for phase in phases}
+        self._changes[first] = phase_at(phases, study.time_at(first))
 
     def _plant_columns(self) -> list[str]:
         """The components' columns, and any column of a table that the controller reads."""
@@ -149,6 +178,7 @@ class Run:
 
     def _open(self) -> None:
         first_time = self.setup.study.first_time
+        self.events.file_into(self._folder)
         if self._past is None:
             controller = self.trial.section if self.trial else None
             study = self.setup.study.model_copy(update={"controller": controller})
@@ -156,9 +186,7 @@ class Run:
         else:
             self.summary["end_time"] = resumed_at = self._past.last_row.get("time")
             self.events.add(
-                first_time if resumed_at is None else resumed_at,
-                "The run was resumed.",
-                always=True,
+                first_time if resumed_at is None else resumed_at, "The run was resumed."
             )
         for warning in self.setup.warnings:
             self.events.add(first_time, warning)
@@ -170,8 +198,8 @@ class Run:
             for each in solver.findings()
         ]
 
-    def _publish(self) -> None:
-        """Bring summary.json up to date."""
+    def _publish(self) -> bool:
+        """Bring summary.json up to date, if it can be done at once. A reader may have it open."""
         summary = self.summary
         if self._recorder:
             summary["end_time"] = self._recorder.end_time
@@ -183,7 +211,10 @@ class Run:
                 summary["verdict"], summary["verdict_reason"] = belief.verdict, belief.reason
             summary["timings"]["controller_median"] = feedback.solve_times.quantile(0.5)
             summary["timings"]["controller_p99"] = feedback.solve_times.quantile(0.99)
-        write_summary(self._folder, summary)
+        with suppress(OSError):
+            write_summary(self._folder, summary, patience=0)
+            return True
+        return False
 
 
 def _opening_summary(setup: Setup) -> Summary:

@@ -1,22 +1,26 @@
 """The controller's share of each step: reading the plant, asking for a move, applying it."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
-from controllers import Decision, Finding, Modifiers, Sample, Status
+from controllers import Decision, Finding, Limits, Modifiers, Sample, Status
 from controllers._internal import Array
 from cosim._master import System
 from cosim._results.columns import ControllerColumns
+from cosim._results.events import EventLog
 from cosim._results.signals import format_cells
-from cosim._results.summary import Durations, EventLog
+from cosim._results.summary import Durations
 from cosim._setup import Control
 from cosim._setup.control_problem import ControlDesign
 from cosim._setup.controller import Answer
 from cosim._setup.plant import hardware_names
 from cosim._setup.schedule import Phase
 from fmus._common import rig_signals
+
+_ENDS = (rig_signals.LOWEST, rig_signals.HIGHEST)
 
 
 class Solver(Protocol):
@@ -38,10 +42,12 @@ class Instruments:
         section, outputs = control.design.section, control.design.outputs
         self._rigs = hardware_names(system.wiring.components)
         self._read = system.reader([self._as_applied(signal) for signal in self._ports.signals])
+        self._held = self._was_held = np.zeros(len(section.inputs), bool)
         self._unmeasured = np.array([not output.measured for output in outputs])
         self._no_sensor = np.array([output.name not in section.measurements for output in outputs])
 
         readings = [section.measurements.get(output.name) for output in outputs]
+        self._sources = [reading.source if reading else "" for reading in readings]
         readings += section.disturbances.values()
         self._noise = np.array(
             [0.0 if not r or self._on_rig(r.source) else r.noise or 0.0 for r in readings]
@@ -63,7 +69,7 @@ class Instruments:
         """Return y, u and d as they are scored now."""
         return self._ports.truth(self._read(), phase.parameters)
 
-    def sample(self, phase: Phase) -> Sample:
+    def sample(self, phase: Phase, *, is_paused: bool = False) -> Sample:
         values = self._read()
         outputs, inputs, disturbances = self._ports.split(values)
         noise = self._noise * self._random.standard_normal(len(self._noise))
@@ -74,16 +80,43 @@ class Instruments:
         outputs[self._unmeasured] = np.nan
         if (readback := self._ports.readback(values)) is not None:
             readback[[not all(map(self._system.get, f)) for f in self._readback_flags]] = np.nan
-        return Sample(self._system.time, outputs, *conditions, phase.limits, readback)
+        limits = self._narrowed(phase.limits, inputs, is_paused) if self._rigs else phase.limits
+        return Sample(self._system.time, outputs, *conditions, limits, readback)
 
     def apply(self, inputs: Array) -> None:
         """Set the inputs. A rig that is not armed keeps its own, so those are what is recorded."""
         ports = self._ports.inputs
-        for signal, value in zip(ports.signals.values(), ports.to_plant(inputs), strict=True):
+        for row, (signal, value) in enumerate(
+            zip(ports.signals.values(), ports.to_plant(inputs), strict=True)
+        ):
+            # An answer may be to the sample before, when the input was someone else's.
+            if self._rigs and (self._held[row] or self._was_held[row]):
+                continue
             is_shadowed = self._on_rig(signal) and not self._armed
             self._system.set(
                 signal, self._system.get(self._as_applied(signal)) if is_shadowed else value
             )
+
+    def disbelieve(self, row: int) -> None:
+        """Tell the rig that the sensor of this output does not answer the moves."""
+        command = rig_signals.prefixed(self._sources[row], rig_signals.DISBELIEVE)
+        if command in self._system.wiring.variables:
+            self._system.set(command, True)
+
+    def _narrowed(self, limits: Limits, inputs: Array, is_paused: bool) -> Limits:
+        """Keep to what the rigs allow now. An input that is not ours has equal limits."""
+        ports = self._ports.inputs
+        ends = np.tile([-np.inf, np.inf], (len(inputs), 1))
+        for row, signal in enumerate(ports.signals.values()):
+            names = [rig_signals.prefixed(signal, end) for end in _ENDS]
+            if is_paused:
+                ends[row] = inputs[row]
+            elif self._on_rig(signal) and names[0] in self._system.wiring.variables:
+                allowed = np.array([self._system.get(name) for name in names])
+                ends[row] = np.sort(ports.factor[row] * allowed + ports.offset[row])
+        low, high = np.clip(limits.input_min, *ends.T), np.clip(limits.input_max, *ends.T)
+        self._was_held, self._held = self._held, ends[:, 0] == ends[:, 1]
+        return replace(limits, input_min=low, input_max=high)
 
     def _missing(self) -> list[bool]:
         get = self._system.get
@@ -97,8 +130,11 @@ class Instruments:
         return signal.partition(".")[0] in self._rigs
 
     def _as_applied(self, signal: str) -> str:
-        is_input = self._system.wiring.variables[signal].causality == "input"
-        return rig_signals.applied_value(signal) if is_input and self._on_rig(signal) else signal
+        """A setpoint is read back. An input that the rig only measures is a sensor."""
+        applied = rig_signals.applied_value(signal)
+        return (
+            applied if self._on_rig(signal) and applied in self._system.wiring.variables else signal
+        )
 
     def _flags(self, signals: list[str]) -> list[str]:
         flags = (rig_signals.valid_flag(signal) for signal in signals if self._on_rig(signal))
@@ -122,13 +158,14 @@ class Feedback:
         self.statuses: Counter[Status] = Counter()
         self.belief: Modifiers | None = None
         """The latest modifiers that held a verdict."""
+        self._status = Status.WAITING
         self._warned: set[str] = set()
         self._sample_cells = self._decision_cells = ""
 
-    def update(self, phase: Phase, *, is_sample: bool) -> str:
+    def update(self, phase: Phase, *, is_sample: bool, is_paused: bool = False) -> str:
         """Do what is due now, and return the controller's cells of this row."""
         if is_sample or not self._sample_cells:
-            self._sample = self._instruments.sample(phase)
+            self._sample = self._instruments.sample(phase, is_paused=is_paused)
             self._sample_cells = format_cells(self._columns.of_sample(self._sample))
         if is_sample:
             self._solver.submit(self._sample)
@@ -139,17 +176,28 @@ class Feedback:
         profit = self._design.objective_at(*self._instruments.true_values(phase), phase.parameters)
         return f"{self._sample_cells},{self._decision_cells},{format_cells([profit])}"
 
+    def skip(self) -> str:
+        """Return the cells of a row whose readings came too late to be used."""
+        blank = "," * (len(self._columns.units) - 1)
+        if not self._decision_cells:
+            return blank
+        return f"{',' * self._sample_cells.count(',')},{self._decision_cells},"
+
     def _accept(self, answer: Answer, sample: Sample) -> None:
         decision = answer.decision
+        is_still_late = decision.status == self._status == Status.DEADLINE_MISSED
+        self._status = decision.status
         self.statuses[decision.status] += 1
-        self._decision_cells = format_cells(self._columns.of_decision(*answer))
+        self._decision_cells = format_cells(self._columns.of_decision(decision, answer.solve_time))
+        for row in answer.frozen:
+            self._instruments.disbelieve(row)
         for event in decision.events:
             self._events.add(sample.time, event.message, kind=event.kind)
         if decision.modifiers and decision.modifiers.verdict:
             self.belief = decision.modifiers
         if decision.status == Status.OK:
             self._instruments.apply(decision.inputs)
-        elif decision.status != Status.WAITING:
+        elif decision.status != Status.WAITING and not is_still_late:
             what = decision.status.name.replace("_", " ").capitalize()
             self._events.add(sample.time, f"{what}, so the inputs were held: {decision.failure}")
         if answer.solve_time > 0:

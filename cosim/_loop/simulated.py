@@ -1,17 +1,42 @@
 """A simulated run: plant time stands still while the controller decides."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
-from cosim._loop.mode import Gradients, Wait
+from cosim._loop.mode import Gradients, Pace
 from cosim._loop.sampling import Solver
 from cosim._loop.stop import StopRequest
 from cosim._master import System
-from cosim._results.summary import EventLog, Summary
+from cosim._results.events import EventLog
+from cosim._results.summary import Summary
 from cosim._setup import Control, Setup
 from cosim._setup.controller import ImmediateSolver, Start, Trial, build_controller, read_start
 
 _PROGRESS_UPDATES = 1000
+
+
+class _Unpaced:
+    """A simulation's `Pace`: it waits for nothing, and lets its FMUs run ahead."""
+
+    skipped_steps = 0
+    is_paused = False
+
+    def __init__(self, system: System, quiet_steps: Callable[[float], int]) -> None:
+        self._system, self._quiet_steps = system, quiet_steps
+
+    def is_late(self) -> bool:
+        return False
+
+    def row(self, names: Sequence[str], values: Sequence[float]) -> Sequence[float]:
+        return values
+
+    def review(self) -> None:
+        pass
+
+    def wait(self, stop: StopRequest) -> None:
+        if not self._system.is_held:
+            self._system.hold(self._quiet_steps(self._system.time))
 
 
 class Simulated:
@@ -21,6 +46,7 @@ class Simulated:
 
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
+        self.columns: dict[str, str] = {}
         self.progress_stride = 1 + setup.study.steps // _PROGRESS_UPDATES
 
     def start(self, control: Control) -> Start:
@@ -30,7 +56,7 @@ class Simulated:
         summary["live"] = None
 
     @contextmanager
-    def solver(self, trial: Trial, gradients: Gradients | None) -> Iterator[Solver]:
+    def solver(self, trial: Trial, gradients: Gradients | None, folder: Path) -> Iterator[Solver]:
         controller, _ = build_controller(
             trial.section, trial.problem, gradients, first_time=trial.first_time
         )
@@ -41,14 +67,15 @@ class Simulated:
 
     @contextmanager
     def stepping(
-        self, system: System, summary: Summary, events: EventLog, publish: Callable[[], None]
-    ) -> Iterator[Wait]:
-        def hold_inputs(stop: StopRequest) -> None:
-            if not system.is_held:
-                system.hold(self._quiet_steps(system.time))
-
+        self,
+        system: System,
+        folder: Path,
+        events: EventLog,
+        publish: Callable[[], bool],
+        on_replan: Callable[[], None],
+    ) -> Iterator[Pace]:
         try:
-            yield hold_inputs
+            yield _Unpaced(system, self._quiet_steps)
         finally:
             for when, text in system.messages():
                 events.add(when, text)

@@ -7,7 +7,6 @@ from pathlib import Path
 from urllib.parse import quote
 
 from cosim._report import rig, tables, trends
-from cosim._report.formatting import duration
 from cosim._report.measures import measures_table, status_name
 from cosim._report.objective import objective_charts
 from cosim._report.page import Badge, Cell, Hyperlink, Page, Section, Table, Tone
@@ -87,9 +86,8 @@ def notices(run: Recording) -> list[Badge]:
     cause = run.summary.get("message") or ""
     if status.text == "unfinished":
         cause = "The run was killed, or is still going."
-    extent = f"{duration(run.end_time)} of {duration(run.summary.get('duration'))}"
     whose = f"The data of {run.name}" if run.name else "The data"
-    return [Badge(f"{whose} end at {extent}. {cause}".strip(), status.tone)]
+    return [Badge(f"{whose} end at {run.extent}. {cause}".strip(), status.tone)]
 
 
 def _link(run: Recording, page: Path) -> Cell:

@@ -5,10 +5,17 @@ from cosim._report.charts import Chart
 from cosim._report.page import Badge, Section
 from cosim._report.run_data import Recording
 from cosim._report.timeline import Timeline
+from cosim._results.signals import UNIX_TIME
 from fmus._common import rig_signals
 
 _LINK = f".{rig_signals.LINK}"
-_HEALTH = (*rig_signals.FLAGS, rig_signals.MESSAGE, rig_signals.SPEED, rig_signals.VALID)
+_HEALTH = (
+    *rig_signals.FLAGS,
+    rig_signals.MESSAGE,
+    rig_signals.SPEED,
+    rig_signals.VALID,
+    rig_signals.MODE,
+)
 
 
 def rig_names(run: Recording) -> list[str]:
@@ -17,7 +24,7 @@ def rig_names(run: Recording) -> list[str]:
 
 def health_columns(run: Recording) -> list[str]:
     prefixes = tuple(f"{rig}.{kind}" for rig in rig_names(run) for kind in _HEALTH)
-    return [column for column in run.columns if column.startswith(prefixes)]
+    return [column for column in run.columns if column.startswith(prefixes) or column == UNIX_TIME]
 
 
 def arming_badges(run: Recording) -> list[Badge]:
@@ -45,6 +52,9 @@ def _health(timeline: Timeline, run: Recording, rig: str) -> Chart:
             for tag, column in run.named(f"{rig}.{rig_signals.VALID}").items()
         },
     }
+    if (live := run.summary.get("live")) and live["armed"]:
+        for tag, column in run.named(f"{rig}.{rig_signals.MODE}").items():
+            flags[f"{tag} automatic"] = (column, rig_signals.LoopMode.AUTOMATIC)
     lanes = {name: flag for name, flag in flags.items() if flag[0] in run}
     traces = []
     for name, colour, is_well in (("yes", "#8fd3b6", True), ("no", charts.RED, False)):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cosim._report.formatting import time_unit
+from cosim._report.formatting import duration, time_unit
 from cosim._report.thinning import Array, Thinner
 from cosim._results.signals import SignalReader
 from cosim._results.summary import PhaseSummary, read_summary
@@ -66,6 +66,12 @@ class Recording:
     @property
     def end_time(self) -> float:
         return self.latest("time") if self._indices else 0.0
+
+    @property
+    def extent(self) -> str:
+        """How far the run has come, and how far it was to go if it has an end."""
+        total = self.summary.get("duration")
+        return duration(self.end_time) + (f" of {duration(total)}" if total else "")
 
     @property
     def phases(self) -> list[PhaseSummary]:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from cosim._report.formatting import duration, number, percent, time_unit, unit_symbol
 from cosim._report.page import Section, Table
 from cosim._report.run_data import Recording
+from cosim._results.events import MOST_IN_SUMMARY
 
 
 def phase_section(run: Recording) -> Section:
@@ -31,15 +32,20 @@ def phase_section(run: Recording) -> Section:
 
 def event_section(runs: Sequence[Recording]) -> Section:
     unit = time_unit(max(run.end_time for run in runs))
+    events = [(run, event) for run in runs for event in run.summary.get("events") or []]
+    is_dated = any("time_of_day" in event for _, event in events)
     rows = [
         [
             duration(event.get("time", math.nan) - run.start_time, unit),
+            *[event.get("time_of_day", "")[:19].replace("T", " ")] * is_dated,
             f"{run.name}: " * bool(run.name) + event["message"],
         ]
-        for run in runs
-        for event in run.summary.get("events") or []
+        for run, event in events
     ]
-    return Section("Events", [Table([runs[0].time_label, "Event"], rows, "text")] if rows else [])
+    header = [runs[0].time_label, *["Time of day"] * is_dated, "Event"]
+    is_cut = any(len(run.summary.get("events") or []) >= MOST_IN_SUMMARY for run in runs)
+    note = "The first and the latest events; events.jsonl has them all." if is_cut else ""
+    return Section("Events", [Table(header, rows, "text")] if rows else [], note)
 
 
 def provenance_section(run: Recording) -> Section:
@@ -48,7 +54,7 @@ def provenance_section(run: Recording) -> Section:
     timings = (summary.get("timings") or {}).items()
     versions = (summary.get("versions") or {}).items()
     facts = {
-        "Recorded": f"{duration(run.end_time)} of {duration(summary.get('duration'))}",
+        "Recorded": run.extent,
         "Seed": str(summary.get("seed", "")),
         "Violations": ", ".join(f"{name} {percent(share)}" for name, share in violations),
         "Computing time": ", ".join(

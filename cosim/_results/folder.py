@@ -10,6 +10,7 @@ from fmus._common.cache import cache_root, digest
 from fmus._common.errors import InputError
 
 RESULT_FILES = ("signals.csv", "summary.json", "study.toml", "report.html")
+_LIVE_FILES = ("signals-[0-9]*[0-9].csv", "events.jsonl", "checkpoint.npz", "lesson.npz")
 
 
 def claim_folder(out: str | Path | None, name: str, *, overwrite: bool) -> Path:
@@ -23,6 +24,9 @@ def claim_folder(out: str | Path | None, name: str, *, overwrite: bool) -> Path:
         folder = _default_folder(name) if out is None else Path(out)
         refuse_occupied(folder, overwrite=overwrite)
         folder.mkdir(parents=True, exist_ok=True)
+        if (folder / "summary.json").exists():
+            for path in [path for pattern in _LIVE_FILES for path in folder.glob(pattern)]:
+                path.unlink()
         for file in RESULT_FILES:
             (folder / file).unlink(missing_ok=True)
     except OSError as error:

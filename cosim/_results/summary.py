@@ -17,7 +17,7 @@ from fmus._common.errors import InputError
 from fmus._common.text import read_text
 
 FORMAT = 1
-MAX_EVENTS = 200
+_PATIENCE = 5.0  # seconds for which another program may keep a file from being replaced
 _PACKAGES = ("plantloop", "casadi", "fmpy", "numpy", "rumoca", "scipy")
 
 Timing = Literal["total", "prepare", "loop", "controller_median", "controller_p99"]
@@ -26,6 +26,7 @@ Timing = Literal["total", "prepare", "loop", "controller_median", "controller_p9
 class Event(TypedDict):
     time: float
     message: str
+    time_of_day: NotRequired[str]  # of a live run, as ISO 8601
     kind: NotRequired[str]  # of what the controller has noticed, such as "sensor_frozen"
 
 
@@ -41,9 +42,23 @@ class FindingSummary(TypedDict):
     unit: str
 
 
+class LiveChange(TypedDict):
+    """Prices and limits that a command has set. They are text, as JSON has no infinity."""
+
+    at: float
+    set: dict[str, str]
+
+
 class LiveSummary(TypedDict):
     armed: bool
     worst_lag: NotRequired[float]  # plant seconds
+    paused: NotRequired[bool]
+    step_seconds: NotRequired[float]  # on the wall clock
+    clock_zero: NotRequired[float]  # the Unix time at which the run's clock showed 0
+    lost_time: NotRequired[float]  # plant seconds without rows, between a stop and --resume
+    trip_limits: NotRequired[dict[str, tuple[float, float]]]  # by column
+    changes: NotRequired[list[LiveChange]]
+    start: NotRequired[list[list[float]]]  # the inputs, disturbances and readings at the start
 
 
 class PhaseSummary(TypedDict):
@@ -130,41 +145,30 @@ def read_summary(folder: Path) -> Summary:
     return cast(Summary, summary)
 
 
-def write_summary(folder: Path, summary: Summary) -> None:
-    write_json(folder / "summary.json", summary)
+def write_summary(folder: Path, summary: Summary, patience: float = _PATIENCE) -> None:
+    write_json(folder / "summary.json", summary, patience)
 
 
-def write_json(path: Path, content: Mapping[str, Any]) -> None:
+def write_json(path: Path, content: Mapping[str, Any], patience: float = _PATIENCE) -> None:
     """Replace the file in one step, so that a reader never meets half of it."""
     draft = path.with_name(f"{path.name}.partial")
     text = json.dumps(_as_json(content), indent=1, ensure_ascii=False, allow_nan=False)
     draft.write_text(text + "\n", encoding="utf-8")
-    try:
-        draft.replace(path)
-    except PermissionError:  # on Windows, while the watch page is reading it
-        time.sleep(0.1)
-        draft.replace(path)
+    deadline = time.monotonic() + patience
+    while True:
+        try:
+            draft.replace(path)
+            return
+        except PermissionError:  # on Windows, while any program has it open
+            if time.monotonic() >= deadline:
+                raise
+            time.sleep(0.05)
 
 
 @functools.cache
 def versions() -> dict[str, str]:
     found = {name: importlib.metadata.version(name) for name in _PACKAGES}
     return found | {"python": platform.python_version()}
-
-
-class EventLog:
-    """What went wrong or changed during a run, in bounded memory."""
-
-    def __init__(self, entries: list[Event]) -> None:
-        self.entries = entries
-
-    def add(self, time: float, message: str, *, always: bool = False, kind: str = "") -> None:
-        if len(self.entries) < MAX_EVENTS or always:
-            self.entries.append({"time": time, "message": message})
-            if kind:
-                self.entries[-1]["kind"] = kind
-        if len(self.entries) == MAX_EVENTS:
-            self.entries.append({"time": time, "message": "Later events are only in signals.csv."})
 
 
 class Durations:

@@ -3,7 +3,8 @@
 import math
 from pathlib import Path
 
-from cosim._results.summary import EventLog, PhaseSummary, Summary
+from cosim._results.events import EventLog
+from cosim._results.summary import PhaseSummary, Summary
 from cosim._scoring.measures import measure
 from cosim._scoring.optimum import NoOptimumError
 from cosim._scoring.optimum_cache import Reference

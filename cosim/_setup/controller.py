@@ -70,6 +70,7 @@ def build_controller(
 class Answer(NamedTuple):
     decision: Decision
     solve_time: float
+    frozen: tuple[int, ...] = ()  # the outputs whose sensors do not answer the moves
 
 
 class ImmediateSolver:

@@ -35,6 +35,11 @@ class Plant:
         self.wiring = self.wire(self.components, self.logs)
         self.speed = self._shared_speed()
         """Plant seconds per wall-clock second; None if there is no rig to keep pace with."""
+        self.outdated = self._outdated()
+        """A message for each hardware FMU that is older than its tag map."""
+        self.warnings += self.outdated
+        if study.is_endless and not self.is_live:
+            raise InputError('duration: only a run on a rig can last "forever". Give a time.')
 
     @property
     def is_live(self) -> bool:
@@ -44,6 +49,13 @@ class Plant:
         study = self.study
         timing = (study.step, study.scheme, study.first_time, study.repeat_steps)
         return Wiring(components, study.connections, sources, *timing)
+
+    def _outdated(self) -> list[str]:
+        if not (rigs := hardware_names(self.components)):
+            return []
+        from cosim._rig.build import forgotten_rebuild
+
+        return list(filter(None, (forgotten_rebuild(self.components[rig].fmu) for rig in rigs)))
 
     def _shared_speed(self) -> float | None:
         speeds = {}
@@ -127,5 +139,8 @@ def hardware_names(components: Mapping[str, Component]) -> list[str]:
 def _refuse_unsafe_keys(section: ComponentSection) -> None:
     if rig_signals.ARMED in section.parameters:
         raise InputError("parameters.armed: a study cannot arm a rig. Remove it, and pass --arm.")
+    for name in section.parameters:
+        if name.startswith(rig_signals.COMMANDS):
+            raise InputError(f"parameters.{name}: the run sets this itself. Remove it.")
     if section.start:
         raise InputError("start: a live rig starts from its present setpoints. Remove `start`.")

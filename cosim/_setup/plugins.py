@@ -9,12 +9,24 @@ import inspect
 import sys
 import traceback
 import types
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from controllers import Decision, Estimate, Modifiers, Move, Problem, Sample, SolverError, Status
+from controllers import (
+    Decision,
+    Estimate,
+    Modifiers,
+    Move,
+    Problem,
+    Sample,
+    SettingError,
+    SolverError,
+    Status,
+)
 from controllers._internal import Array, within_limits
 from fmus._common.cache import digest
 from fmus._common.errors import InputError, suggest
@@ -78,6 +90,18 @@ class OwnController:
             return Decision(within_limits(inputs, sample))
         except SolverError as error:
             return Decision(sample.inputs, Status.OPTIMISER_FAILED, str(error))
+
+    def state(self) -> dict[str, NDArray[Any]] | None:
+        """A class with `state` and `restore` of its own gets checkpoints."""
+        can_save = all(
+            callable(getattr(self._controller, name, None)) for name in ("state", "restore")
+        )
+        return dict(self._controller.state()) if can_save else None
+
+    def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
+        if not callable(getattr(self._controller, "restore", None)):
+            raise SettingError("the class has no method restore()")
+        self._controller.restore(dict(state))
 
 
 def _numbers(value: Any, shape: tuple[int, ...], blamed: str) -> Array:

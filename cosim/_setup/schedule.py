@@ -3,6 +3,8 @@
 import bisect
 import dataclasses
 import math
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,8 +29,15 @@ class Phase:
     limits: Limits
 
 
-def plan_phases(plant: Plant, design: ControlDesign | None) -> list[Phase]:
-    """Check the schedule and return its phases. The first starts with the run."""
+def plan_phases(
+    plant: Plant,
+    design: ControlDesign | None,
+    commanded: Sequence[tuple[float, Mapping[str, float]]] = (),
+) -> list[Phase]:
+    """Check the schedule and return its phases. The first starts with the run.
+
+    `commanded` are the times and values of the changes that a live run has been told to make.
+    """
     study = plant.study
     arrays, slots = _controller_values(design)
     settable = _settable_signals(plant)
@@ -39,10 +48,14 @@ def plan_phases(plant: Plant, design: ControlDesign | None) -> list[Phase]:
         return Phase(start, dict(signals), copies.pop("parameters"), Limits(**copies))
 
     phases = {study.first_time: snapshot(study.first_time)}
-    steps = [study.step_at(study.time_of(change.at)) for change in study.schedule]
-    for index, change in sorted(enumerate(study.schedule), key=lambda entry: steps[entry[0]]):
-        with blame(f"schedule.{index}.set"):
-            for key, value in change.set.items():
+    changes: list[tuple[float, str, Mapping[str, Scalar | str]]] = [
+        (study.time_of(change.at), f"schedule.{index}.set", change.set)
+        for index, change in enumerate(study.schedule)
+    ]
+    changes += [(at, "", values) for at, values in commanded]
+    for at, source, values in sorted(changes, key=lambda change: study.step_at(change[0])):
+        with blame(source) if source else nullcontext():
+            for key, value in values.items():
                 if key in slots:
                     array, row = slots[key]
                     arrays[array][row] = value = require_number(key, value)
@@ -52,10 +65,16 @@ def plan_phases(plant: Plant, design: ControlDesign | None) -> list[Phase]:
                     signal = _signal(key, settable, plant, list(slots))
                     checked = checked_value(plant.wiring.readable(signal, key), value, key)
                     signals[signal] = require_number(key, checked)
-            start = study.time_at(steps[index])
+            start = study.time_at(study.step_at(at))
             phases[start] = snapshot(start)
             _refuse_crossed(phases[start].limits)
-    return [phase for phase in phases.values() if phase.start < study.last_time]
+    told = {at for at, _ in commanded}
+    return [each for each in phases.values() if each.start < study.last_time or each.start in told]
+
+
+def changeable_keys(design: ControlDesign) -> list[str]:
+    """Return the dotted keys of the controller's prices, parameters and limits."""
+    return list(_controller_values(design)[1])
 
 
 def phase_at(phases: list[Phase], time: float) -> Phase:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -22,11 +23,12 @@ from cosim._study.paths import named_paths
 from cosim._study.values import FmuValues, divides, flatten, require_number
 from cosim._study.virtual_rig import VirtualRigSettings
 from fmus._common.errors import InputError
-from fmus._common.schema import PositiveSeconds, Table
+from fmus._common.schema import Number, PositiveSeconds, SecondsOrNever, Table
 
 FORMAT = 1
 MAX_STEPS = 100_000_000
 _MAX_STEPS_FROM_ZERO = 1e11  # signals.csv has 15 digits for a time
+_ENDLESS_MEGABYTES = 1000
 _NAME = re.compile(r"[^\W\d]\w*(-\w+)*")
 
 
@@ -87,6 +89,21 @@ class ChangeSection(Table):
     `controller.constraints`."""
 
 
+class LiveSection(Table):
+    """How a run on a rig looks after itself."""
+
+    max_megabytes: Annotated[Number, Field(gt=0)] | None = None
+    """The most that the rows may take on disk; the oldest are deleted. Default: 1000 for a run that
+    lasts forever, and else no bound."""
+    controller_timeout: PositiveSeconds | None = None
+    """Wall-clock time after which a silent controller is restarted. Default: two samples, and at
+    least 10 s."""
+
+
+def _read_forever(value: object) -> object:
+    return math.inf if value == "forever" else value
+
+
 class Study(Table):
     """A plant, an optional controller, and how long to run them."""
 
@@ -101,8 +118,8 @@ class Study(Table):
     start_time: Moment | None = None
     """Where the clock of the FMUs, tables, schedule and signals.csv starts, such as "200 d". Or the
     date and time at which that clock is 0. Default: what the FMUs ask for, or else 0."""
-    duration: PositiveSeconds
-    """Seconds, or a text such as "4 h"."""
+    duration: Annotated[SecondsOrNever, BeforeValidator(_read_forever)]
+    """Seconds, or a text such as "4 h". On a rig, also "forever"."""
     step: PositiveSeconds
     """The master's communication step, and the time between recorded rows."""
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
@@ -120,6 +137,7 @@ class Study(Table):
     controller: ControllerSection | None = None
     schedule: list[ChangeSection] = []
     fit: FitSection | None = None
+    live: LiveSection | None = None
 
     _path: Path = PrivateAttr()
 
@@ -130,7 +148,17 @@ class Study(Table):
 
     @property
     def steps(self) -> int:
-        return round(self.duration / self.step)
+        return sys.maxsize if self.is_endless else round(self.duration / self.step)
+
+    @property
+    def is_endless(self) -> bool:
+        return self.duration == math.inf
+
+    @property
+    def most_bytes(self) -> float:
+        """That the recorded rows may take."""
+        default = _ENDLESS_MEGABYTES if self.is_endless else math.inf
+        return 1e6 * ((self.live and self.live.max_megabytes) or default)
 
     @property
     def start_date(self) -> datetime | None:
@@ -202,13 +230,13 @@ class Study(Table):
 
     @model_validator(mode="after")
     def _check_times(self) -> Self:
-        if self.duration / self.step > MAX_STEPS:
+        if self.duration / self.step > MAX_STEPS and not self.is_endless:
             raise ValueError(
                 f"duration: {self.duration / self.step:.3g} steps are more than the limit of "
                 f"{MAX_STEPS:,}. Shorten `duration` or lengthen `step`."
             )
         times = {"controller.sample_time": self.controller.sample_time} if self.controller else {}
-        times["duration"] = self.duration
+        times |= {} if self.is_endless else {"duration": self.duration}
         for key, time in times.items():
             self._require_whole_steps(key, time)
         if abs(self.first_time) > _MAX_STEPS_FROM_ZERO * self.step:

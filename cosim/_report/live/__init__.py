@@ -1,5 +1,5 @@
-"""A read-only live page of a run, on loopback."""
+"""A read-only live page of a run on loopback, and its health and metrics."""
 
-from cosim._report.live.launcher import watch
+from cosim._report.live.launcher import serve_metrics, watch
 
-__all__ = ["watch"]
+__all__ = ["serve_metrics", "watch"]

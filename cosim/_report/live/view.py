@@ -51,6 +51,8 @@ def _live_page(run: Recording) -> Page:
     sections = [
         Section("", [present.overview(run)]),
         Section("", present.values(run)),
+        Section("", present.modes(run)),
+        Section("", present.trip_limits(run)),
         Section("", objective_charts(timeline)),
         *trends.loop_sections(timeline),
         rig.health_section(timeline),

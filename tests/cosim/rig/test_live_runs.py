@@ -142,7 +142,11 @@ def test_a_run_survives_ctrl_c_and_a_kill_and_is_safe_after_each(tmp_path):
         assert is_safe(rig)
     summary, signals = results(out)
     assert summary["status"] == "completed"
-    assert list(signals["time"]) == list(range(0, 245, 5))
+    # Each outage is a gap of its true length, and takes nothing from the duration.
+    assert len(signals) == 49
+    assert (signals["time"].diff() > 5).sum() == 2
+    lag = signals["unix_time"] - signals["time"] / 40
+    assert lag.max() - lag.min() < 3  # a row may be 1 s late, and each resume counts from one
     # The estimator kept its memory: the count is the number of samples since the very start.
     counted = signals.dropna(subset="controller.diagnostic.count")
     assert counted["controller.diagnostic.count"].is_monotonic_increasing

@@ -1,0 +1,1 @@
+"""The rig, the faults and the judge behind `soak.py`."""
