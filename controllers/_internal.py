@@ -8,6 +8,7 @@ from controllers._model.lags import known_outputs
 from controllers._numerics.call import Call
 from controllers._numerics.integration.kernels import build_kernels
 from controllers._numerics.integration.rollout import Integrator, Rollout, Seeds
+from controllers._numerics.steady_state import SteadyState
 from controllers._settings import time_fields
 from controllers._types import Array, Verdict
 
@@ -22,6 +23,7 @@ __all__ = [
     "Integrator",
     "Rollout",
     "Seeds",
+    "SteadyState",
     "Verdict",
     "build_kernels",
     "diagnose",

@@ -6,16 +6,18 @@ one should have answered the moves, and which moves lead towards its limit.
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from controllers import Problem, Sample, SolverError
-from controllers._internal import Array
+from controllers._internal import Array, SteadyState
 
-# A sensor should have answered once its output should have moved by this share of its span, and by
-# so many of its own smallest steps, which are believed to be no larger than the last share.
-_LEAST_SHARE, _STEPS, _LARGEST_STEP_SHARE = 0.05, 4, 0.04
+# A sensor should have answered once its output should have moved by so many of its counts, and by
+# the first share of its span. The second stands in until it has shown a count; the third is enough.
+_COUNTS = 4
+_LEAST_SHARE, _UNKNOWN_SHARE, _LARGEST_SHARE = 0.02, 0.05, 0.1
 # It is frozen once it has not answered for so many samples, time constants and longest pauses.
 _SAMPLES, _TIME_CONSTANTS, _PAUSES = 3, 2, 3
 _NO_EFFECT = 1e-6  # of an output's span, over an input's range
@@ -27,10 +29,12 @@ class _Standstill:
 
     value: float
     since: Sample
-    smallest_step: float = math.inf
+    model_then: float  # the model's output at `since`
+    count: float = math.inf  # its resolution, as far as its changes show
     longest_pause: float = 0.0
-    model_output: float | None = None  # at `since`
+    steady_then: float | None = None  # where that would have come to rest
     owed_since: float = math.inf  # when it first should have answered
+    beyond_since: float = math.inf  # when, by the model, it passed its limit
 
 
 class SensorWatch:
@@ -40,57 +44,77 @@ class SensorWatch:
         self._problem = problem
         self._still: dict[int, _Standstill | None] = dict.fromkeys(rows)
         self._measured = np.array([output.measured for output in problem.model.outputs], bool)
+        self._state: Array | None = None  # of the model, which is given the inputs and nothing else
+        self._time = math.nan
 
     def screen(self, sample: Sample) -> tuple[Sample, tuple[int, ...]]:
         """Return the sample as the controller may see it, and the rows of the frozen sensors."""
         outputs, frozen = sample.outputs.copy(), []
         unseen = self._measured & np.isnan(outputs)
+        modelled = self._advance(sample) if self._still else outputs
         for row in self._still:
-            still, output = self._follow(row, sample), self._problem.model.outputs[row]
+            still = self._follow(row, sample, float(modelled[row]))
             if still is None:
                 continue
-            owed_for = sample.time - still.owed_since - (output.period or 0) - (output.delay or 0)
-            unseen[row] |= owed_for >= 0
-            if owed_for >= self._patience(still):
+            output = self._problem.model.outputs[row]
+            now = sample.time - (output.period or 0) - (output.delay or 0)
+            unseen[row] |= now >= min(still.owed_since, still.beyond_since)
+            lag = _TIME_CONSTANTS * self._problem.time_constant
+            patience = max(_SAMPLES * self._problem.sample_time, _PAUSES * still.longest_pause)
+            if now >= min(still.owed_since + max(patience, lag), still.beyond_since + patience):
                 outputs[row] = np.nan
                 frozen.append(row)
         return self._restricted(replace(sample, outputs=outputs), unseen), tuple(frozen)
 
-    def _patience(self, still: _Standstill) -> float:
-        problem = self._problem
-        return max(
-            _SAMPLES * problem.sample_time,
-            _TIME_CONSTANTS * problem.time_constant,
-            _PAUSES * still.longest_pause,
-        )
+    def _advance(self, sample: Sample) -> Array:
+        """Return the model's outputs, or NaN. After a gap it starts again from rest."""
+        problem, point = self._problem, (sample.inputs, sample.disturbances, sample.parameters)
+        follows = math.isclose(sample.time - self._time, problem.sample_time, rel_tol=1e-3)
+        state, self._state, self._time = self._state if follows else None, None, sample.time
+        if not follows:
+            self._still = dict.fromkeys(self._still)
+        with suppress(SolverError, np.linalg.LinAlgError):
+            if state is not None:
+                self._state = problem.advance(state, *point)
+            elif rest := self._rest(sample):
+                self._state = rest.state
+            if self._state is not None:
+                return problem.outputs(self._state, *point)
+        return np.full(len(self._measured), np.nan)
 
-    def _follow(self, row: int, sample: Sample) -> _Standstill | None:
+    def _follow(self, row: int, sample: Sample, modelled: float) -> _Standstill | None:
         value, still = float(sample.outputs[row]), self._still[row]
-        if still and sample.time < still.since.time:  # the clock of a new run
-            still = self._still[row] = None
         if math.isnan(value):
             return None
         if still is None:
-            still = _Standstill(value, sample)
+            still = _Standstill(value, sample, modelled)
         elif value != still.value:
-            step = min(still.smallest_step, abs(value - still.value))
-            # Only a pause that ended in an answer shows how slow the instrument is.
-            pause = max(still.longest_pause, sample.time - still.owed_since)
-            still = _Standstill(value, sample, step, min(pause, self._patience(still)))
-        elif still.owed_since == math.inf and self._should_have_moved(row, still, sample):
-            still.owed_since = sample.time
+            count = _common_measure(still.count, abs(value - still.value))
+            # A pause that ended in an answer shows how slow the instrument is, within reason.
+            pause = min(sample.time - still.owed_since, self._problem.time_constant)
+            still = _Standstill(value, sample, modelled, count, max(still.longest_pause, pause))
+        else:
+            self._judge(row, still, sample, modelled)
         self._still[row] = still
         return still
 
-    def _should_have_moved(self, row: int, still: _Standstill, sample: Sample) -> bool:
-        if np.array_equal(sample.inputs, still.since.inputs):
-            return False
-        if still.model_output is None:
-            still.model_output = float(self._steady(still.since)[0][row])
-        span = self._problem.output_scale[row]
-        step = 0.0 if still.smallest_step == math.inf else still.smallest_step
-        least = max(_LEAST_SHARE * span, _STEPS * min(step, _LARGEST_STEP_SHARE * span))
-        return bool(abs(self._steady(sample)[0][row] - still.model_output) > least)
+    def _judge(self, row: int, still: _Standstill, sample: Sample, modelled: float) -> None:
+        span, limits = self._problem.output_scale[row], sample.limits
+        counts = _UNKNOWN_SHARE * span if still.count == math.inf else _COUNTS * still.count
+        least = min(max(counts, _LEAST_SHARE * span), _LARGEST_SHARE * span)
+        # It may have frozen on its way, with the inputs already where they would overshoot.
+        change = modelled - still.model_then
+        is_above = change > least and still.value + change > limits.output_max[row]
+        is_below = change < -least and still.value + change < limits.output_min[row]
+        if (is_above or is_below) and self._problem.settling_time is None:  # else lags are guessed
+            still.beyond_since = min(still.beyond_since, sample.time)
+        if still.owed_since < math.inf or np.array_equal(sample.inputs, still.since.inputs):
+            return
+        if still.steady_then is None:
+            then = self._rest(still.since)
+            still.steady_then = float(then.outputs[row]) if then else math.nan
+        if (now := self._rest(sample)) and abs(now.outputs[row] - still.steady_then) > least:
+            still.owed_since = sample.time
 
     def _restricted(self, sample: Sample, unseen: Array) -> Sample:
         """Close each direction that leads towards an unseen limit, or that may."""
@@ -100,7 +124,9 @@ class SensorWatch:
         is_blind = self._measured.any() and unseen[self._measured].all()
         if not (ceilings.any() or floors.any() or is_blind):
             return sample
-        effect = self._steady(sample)[1] * problem.input_range / problem.output_scale[:, None]
+        rest = self._rest(sample)
+        gain = rest.gain if rest else np.full((len(unseen), len(sample.inputs)), np.nan)
+        effect = gain * problem.input_range / problem.output_scale[:, None]
         towards = np.vstack([effect[ceilings], -effect[floors]])
         may_rise = (towards <= _NO_EFFECT).all(axis=0) & (not is_blind)
         may_fall = (towards >= -_NO_EFFECT).all(axis=0) & (not is_blind)
@@ -113,15 +139,19 @@ class SensorWatch:
         )
         return replace(sample, limits=narrowed)
 
-    def _steady(self, sample: Sample) -> tuple[Array, Array]:
-        """Return the model's steady outputs and their gain; NaN where it does not come to rest."""
+    def _rest(self, sample: Sample) -> SteadyState | None:
+        """Return the model's steady state, if it has a stable one."""
         problem = self._problem
         point = (sample.inputs, sample.disturbances, sample.parameters)
-        try:
+        with suppress(SolverError, np.linalg.LinAlgError):
             steady = problem.steady_state(*point)
             if (np.linalg.eigvals(problem.linearise(steady.state, *point).A).real <= 0).all():
-                return steady.outputs, steady.gain
-        except (SolverError, np.linalg.LinAlgError):
-            pass
-        shape = len(self._measured), len(sample.inputs)
-        return np.full(shape[0], np.nan), np.full(shape, np.nan)
+                return steady
+        return None
+
+
+def _common_measure(count: float, change: float) -> float:
+    """Take one step of Euclid's algorithm. A sensor without counts soon has a tiny one."""
+    small, large = sorted((count, change))
+    rest = 0.0 if large == math.inf else abs(math.remainder(large, small))
+    return rest if rest > 0.01 * small else small

@@ -45,8 +45,8 @@ class Sensor:
         self._watch_trip_limits(value, not problem, now)
 
     def disbelieve(self) -> None:
-        """Take the present value as missing once it is `stale_after` old, whatever its stamp."""
-        if self._last and not self.tag.may_stand_still:
+        """Take the present value as missing, until it changes. A slow instrument gets its time."""
+        if self._last and not self.tag.may_stand_still and math.isfinite(self._stale_after):
             self._disbelieved = self._last.raw
 
     def is_doubted(self, now: float) -> bool:
@@ -83,7 +83,9 @@ class Sensor:
             self._noise.add(reading.raw - last.raw, now, moved_at)
         if now - self._renewed_at > self._stale_after:
             return f"is stale (unchanged for longer than `stale_after`, {self._stale_after:g} s)"
-        if reading.raw == self._disbelieved and now - self._changed_at > self._stale_after:
+        if reading.raw == self._disbelieved and now - self._changed_at > (
+            self.tag.stale_after or 0
+        ):
             return "is frozen (it does not answer the moves)"
         # A flow meter shows exactly 0 below its cut-off.
         may_rest = self.tag.may_stand_still or self.tag.to_value(reading.raw) == 0

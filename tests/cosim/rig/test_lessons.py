@@ -106,3 +106,6 @@ def test_a_sensor_is_frozen_only_if_it_should_have_answered_and_has_had_time(set
     assert not any(frozen(lambda n: 3 + 0.3 * n, lambda n: 40.0 + n // 4))
     # Two time constants are 4.4 samples.
     assert frozen(lambda n: 3.0 + 2 * (n > 0), lambda n: 40.0) == [False] * 6 + [True] * 14
+    # It freezes on its way up, under a heater that is already far too high.
+    overdriven = frozen(lambda n: 3.0 + 7 * (n > 0), lambda n: 40.0 + 5 * min(n, 1))
+    assert overdriven.index(True) == 6  # the model passes 60 at the third sample

@@ -158,7 +158,7 @@ def test_a_noisy_sensor_that_stands_still_is_frozen_whatever_its_stamp(noise, la
 def test_a_sensor_that_the_master_disbelieves_is_missing_until_it_changes():
     bench = Bench()
     bench.guard.sensors["T"].disbelieve()
-    bench.run(33)
+    bench.run(3)
     assert "T is frozen (it does not answer the moves)" in bench.guard.message()
     bench.raw["T"] = 25.1
     bench.run(1)
