@@ -10,7 +10,7 @@ from controllers._numerics.integration.kernels import build_kernels
 from controllers._numerics.integration.rollout import Integrator, Rollout, Seeds
 from controllers._numerics.steady_state import SteadyState
 from controllers._settings import time_fields
-from controllers._types import Array, Verdict
+from controllers._types import Array
 
 __all__ = [
     "DEFAULT_METHOD",
@@ -24,7 +24,6 @@ __all__ = [
     "Rollout",
     "Seeds",
     "SteadyState",
-    "Verdict",
     "build_kernels",
     "diagnose",
     "known_outputs",

@@ -28,6 +28,16 @@ def show_table(header: Sequence[str], rows: Sequence[Sequence[str]], title: str 
     Console(width=None if Console().is_terminal else _WIDE).print(table)
 
 
+def show_figures(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Show a table with few rows, on its side if the terminal is too narrow for it."""
+    columns = list(zip(header, *rows, strict=True))
+    width = sum(3 + max(map(len, column)) for column in columns)
+    if Console().is_terminal and width >= Console().width:
+        show_table(columns[0], columns[1:])
+    else:
+        show_table(header, rows)
+
+
 @contextmanager
 def progress_bar(label: str, *, shown: bool) -> Iterator[Callable[[float], None]]:
     """Yield a function that takes the share done."""

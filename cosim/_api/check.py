@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from controllers._internal import diagnose
+from controllers._internal import METHODS, diagnose
 from cosim._master import check_accuracy
 from cosim._setup import Control, Setup, set_up
 from cosim._setup.controller import Start, read_start, try_controller
 from cosim._study import load_study
+from cosim._study.controller import ControllerSection
 from cosim._study.loading import blame
+from cosim._study.paths import bundled_studies
 from fmus._common.errors import InputError
 
 _TEST_MOVE = 0.1  # of an input's range
@@ -32,7 +34,9 @@ def check(
         start = read_start(setup, control, contact_rig=False)
         warnings += _outside_bounds(control, start)
         trial = try_controller(setup, control, start)
-        warnings += diagnose(trial.problem)
+        parts = _parts(trial.section)
+        warnings += diagnose(trial.problem, parts)
+        warnings += _ignored_keys(control.design.section, parts)
         if trial.failure:
             warnings.append(
                 f"controller: at the start values it fails, and would hold the inputs: "
@@ -49,6 +53,37 @@ def check(
     if accuracy:
         warnings += check_accuracy(setup.plant.wiring, setup.study.duration, moves=moves)
     return warnings
+
+
+def _parts(section: ControllerSection) -> list[str]:
+    if section.own_class:
+        return [section.own_class]
+    return [
+        getattr(section, role) or own for role, own in METHODS[section.method]._asdict().items()
+    ]
+
+
+def _ignored_keys(section: ControllerSection, parts: list[str]) -> list[str]:
+    warnings = [
+        f"controller.{name}: no part of this controller reads the table, so it has no effect. "
+        f"Its parts are: {', '.join(dict.fromkeys(parts))}. Remove the table, or change `method`."
+        for name, tuning in section.tunings.items()
+        if name not in parts and not _is_bundled(name, tuning)
+    ]
+    if not any(part == "adaptive" or ":" in part for part in parts):
+        warnings += [
+            f"controller.inputs.{name}.readback: this method ignores it, so only scoring uses it. "
+            'Use method = "adaptive".'
+            for name, entry in section.inputs.items()
+            if entry.readback
+        ]
+    return warnings
+
+
+def _is_bundled(name: str, tuning: object) -> bool:
+    """The bundled studies carry published tunings for `compare`, which are no slip of the user."""
+    sections = (load_study(path).controller for path in bundled_studies().values())
+    return any(section and section.tunings.get(name) == tuning for section in sections)
 
 
 def _outside_bounds(control: Control, start: Start) -> list[str]:

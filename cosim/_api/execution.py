@@ -51,7 +51,7 @@ class Execution:
             if not setup.plant.is_live:  # it simulates nothing until it is asked
                 horizon = run.trial.problem.prediction_horizon * run.trial.problem.sample_time
                 steady = stack.enter_context(SteadyPlant(setup.plant, control, horizon))
-            scorer = Scorer(setup, control, steady if score else None)
+            scorer = Scorer(setup, control, run.trial.problem, steady if score else None)
             scorer.before(run.summary, run.events)
             try:
                 gradients = steady.gradients if steady else None

@@ -36,7 +36,8 @@ class Optima:
     plant, model
         The optimum of each.
     model_on_plant
-        What the plant does at the model's optimal inputs.
+        What the plant does at the model's optimal inputs. NaN if it does not come to rest there,
+        or keeps changing.
     loss
         How much of the objective that gives away.
     """
@@ -78,11 +79,13 @@ def optimum(study: str | Path, *, set: Mapping[str, Any] | None = None) -> Optim
     ) as plant:
         whose = "plant"
         try:
-            best = Reference(setup, control, plant).optimum(phase)
+            yardstick = Reference(setup, control, plant).optimum(phase)
             whose = "controller's model"
             believed = find_optimum(model, phase.limits, design.sign)
         except NoOptimumError as error:
             raise RunError(f"The {whose} has no optimum: {error}") from None
-        applied = plant.at(believed.inputs, phase) or SteadyPoint(np.nan, best.outputs * np.nan)
+        best, is_moving = yardstick.optima[0], len(yardstick.optima) > 1
+        applied = None if is_moving else plant.at(believed.inputs, phase)
+    applied = applied or SteadyPoint(np.nan, best.outputs * np.nan)
     loss = design.sign * (best.objective - applied.objective)
     return Optima(named(*best), named(*believed), named(believed.inputs, *applied), loss)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -15,6 +15,9 @@ from cosim._cli.options import (
     explained_interrupt,
     overrides,
 )
+
+if TYPE_CHECKING:
+    from cosim._results.summary import Summary
 
 _EVENTS_SHOWN = 3
 _ScoreOption = Annotated[
@@ -102,13 +105,32 @@ def report(folder: Annotated[Path, typer.Argument(help="Of a run or a comparison
 
 
 def _show(results: Iterable["cosim.Result"], page: Path) -> None:
-    from cosim._report import measures_table
-    from cosim._terminal import say, show_table
+    from cosim._report import measures_table, remarks
+    from cosim._terminal import say, show_figures
 
     summaries = [result.summary for result in results]
     simulated = [each for each in summaries if not each["live"]]  # a live run has shown its events
-    messages = {event["message"]: event["time"] for s in simulated for event in s["events"][::-1]}
-    for message in sorted(messages, key=messages.__getitem__)[:_EVENTS_SHOWN]:
-        say(f"At {messages[message]:.10g} s: {message}", style="yellow", stderr=True)
-    show_table(*measures_table(summaries))
+    for line in _event_lines(simulated):
+        say(line, style="yellow", stderr=True)
+    show_figures(*measures_table(summaries))
+    for summary in summaries:
+        for remark in remarks(summary):
+            say(f"{summary['method']}: " * (len(summaries) > 1) + remark)
     say(f"Report: {page}")
+
+
+def _event_lines(summaries: list["Summary"]) -> list[str]:
+    """Return the first events, and the first of each kind that a controller has noticed."""
+    events = [
+        event
+        for summary in summaries
+        for event in summary["events"]
+        if not ((remarked := summary.get("no_optimum")) and event["message"].endswith(remarked))
+    ]
+    events.sort(key=lambda event: event["time"])
+    firsts = sorted({e["message"]: e for e in events[::-1]}.values(), key=events.index)
+    noticed = {event["kind"]: event for event in firsts[::-1] if "kind" in event}.values()
+    shown = [e for index, e in enumerate(firsts) if index < _EVENTS_SHOWN or e in noticed]
+    lines = [f"At {event['time']:.10g} s: {event['message']}" for event in shown]
+    more = len(firsts) - len(shown)
+    return [*lines, f"The report lists {more} more."] if more else lines

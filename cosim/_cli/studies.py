@@ -1,6 +1,7 @@
 """`check`, `optimum`, `new`, `list` and `schema`."""
 
 import json
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -39,6 +40,9 @@ def optimum(study: StudyArgument, set: SetOption = None) -> None:
         for label, p in points.items()
     ]
     show_table(["Steady state", *optima.plant.inputs, *optima.plant.limited, "Objective"], rows)
+    if math.isnan(optima.loss):
+        print("The plant does not come to rest at the model's optimum, or keeps changing.")
+        return
     best = abs(optima.plant.objective)
     share = f" ({optima.loss / best:.2%} of the optimum)" if best else ""
     print(f"The mismatch costs {optima.loss:.6g}{share}.")

@@ -237,6 +237,7 @@ def _opening_summary(setup: Setup) -> Summary:
         "no_optimum": None,
         "gap": None,
         "loss": None,
+        "loss_share": None,
         "settling_time": None,
         "violation": None,
         "violations": {},

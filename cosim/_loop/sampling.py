@@ -46,9 +46,9 @@ class Instruments:
         self._unmeasured = np.array([not output.measured for output in outputs])
         self._no_sensor = np.array([output.name not in section.measurements for output in outputs])
 
-        readings = [section.measurements.get(output.name) for output in outputs]
-        self._sources = [reading.source if reading else "" for reading in readings]
-        readings += section.disturbances.values()
+        sensors = [section.measurements.get(output.name) for output in outputs]
+        readings = [*sensors, *section.disturbances.values()]
+        self._sources = [sensor.source if sensor else "" for sensor in sensors]
         self._noise = np.array(
             [0.0 if not r or self._on_rig(r.source) else r.noise or 0.0 for r in readings]
         )
@@ -57,9 +57,7 @@ class Instruments:
         # With one of these missing, the other readings no longer describe the modelled plant.
         vital = [*system.wiring.connections.values(), *self._ports.disturbances.signals.values()]
         self._vital_flags = self._flags(vital)
-        self._output_flags = [
-            self._flags([r.source] if r else []) for r in readings[: len(outputs)]
-        ]
+        self._output_flags = [self._flags([r.source] if r else []) for r in sensors]
         self._readback_flags = [
             self._flags([entry.readback] if entry.readback else [])
             for entry in section.inputs.values()
@@ -173,15 +171,17 @@ class Feedback:
             self._accept(answer, self._sample)
         elif not self._decision_cells:
             self._accept(Answer(Decision(self._sample.inputs, Status.WAITING), 0.0), self._sample)
-        profit = self._design.objective_at(*self._instruments.true_values(phase), phase.parameters)
-        return f"{self._sample_cells},{self._decision_cells},{format_cells([profit])}"
+        true = self._instruments.true_values(phase)
+        scored = self._columns.of_truth(true[0], self._design.objective_at(*true, phase.parameters))
+        return f"{self._sample_cells},{self._decision_cells},{format_cells(scored)}"
 
     def skip(self) -> str:
         """Return the cells of a row whose readings came too late to be used."""
-        blank = "," * (len(self._columns.units) - 1)
+        commas = len(self._columns.units) - 1
         if not self._decision_cells:
-            return blank
-        return f"{',' * self._sample_cells.count(',')},{self._decision_cells},"
+            return "," * commas
+        cells = f"{',' * self._sample_cells.count(',')},{self._decision_cells}"
+        return cells + "," * (commas - cells.count(","))
 
     def _accept(self, answer: Answer, sample: Sample) -> None:
         decision = answer.decision

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from cosim._report.formatting import MISSING, duration, number, percent, time_unit
 from cosim._results.summary import Summary
 
+_VISIBLE = 5e-5  # a share that shows as 0.01 %
+
 
 def objective_name(summary: Summary) -> str:
     return "Cost" if summary.get("sense") == "minimize" else "Profit"
@@ -17,19 +19,38 @@ def measures_table(summaries: Sequence[Summary]) -> tuple[list[str], list[list[s
     return header, [[row[name] for name in header] for row in rows]
 
 
+def remarks(summary: Summary) -> list[str]:
+    """Return the sentences without which the table of measures would mislead."""
+    found = []
+    if reason := summary.get("no_optimum"):
+        found.append(f"The {'gap' if summary.get('gap') is None else 'loss'} is unknown: {reason}")
+    if (summary.get("gap") or 0) < 0 and (summary.get("violation") or 0) >= _VISIBLE:
+        found.append("The gap is negative, but the run is outside its limits.")
+    if verdict := summary.get("verdict"):
+        reason = summary.get("verdict_reason") or ""
+        found.append(f"The controller's verdict: {verdict}. {reason}".strip())
+    return found
+
+
 def _measures(summary: Summary, objective: str) -> dict[str, str]:
     is_controlled = summary.get("method") is not None
     is_usual = is_controlled and summary.get("status") == "completed"
     timings = summary.get("timings") or {}
+    has_limits = bool(summary.get("violations"))
+    is_unknown = summary.get("gap") is None and summary.get("no_optimum")
     return {
         "Method": summary.get("method") or MISSING,
         "Status": MISSING if is_usual else status_name(summary),
         "Ended at": MISSING if is_usual else duration(_elapsed(summary)),
         f"Final {objective.lower()}": number(summary.get("final_profit")),
         "Optimum": number(summary.get("optimum")),
-        "Gap": percent(summary.get("gap")),
+        "Gap": "unknown" if is_unknown else percent(summary.get("gap")),
+        "Loss": percent(summary.get("loss_share")),
         "Settling time": _settling_time(summary),
         "Violation": percent(summary.get("violation")),
+        "Peak violation": percent(summary.get("peak_violation") if has_limits else None),
+        "Time outside": percent(summary.get("time_outside") if has_limits else None),
+        "Verdict": summary.get("verdict") or MISSING,
         "Solver failures": number(summary.get("solver_failures") if is_controlled else None),
         "Missed deadlines": number(
             summary.get("missed_deadlines") if summary.get("live") and is_controlled else None

@@ -27,7 +27,7 @@ def objective_charts(timeline: Timeline) -> list[Chart]:
 def _over_time(timeline: Timeline) -> Chart:
     run = timeline.longest
     name = objective_name(run.summary)
-    optimum = timeline.scheduled("optimum", [p.get("optimum") for p in run.phases], charts.INK)
+    optimum = timeline.optimum()
     last_quarter = {
         "type": "rect",
         "x0": 0.75 * timeline.end,
@@ -123,7 +123,15 @@ def _optima(run: Recording, names: list[str]) -> list[Trace]:
     if not optima:
         return []
     x, y = ([optimum[name] for optimum in optima] for name in names)
-    return [charts.points("optimum", x, y, charts.INK, size=11, symbol="star")]
+    courses = [course["inputs"] for phase in run.phases if (course := phase.get("course"))]
+    paths = (
+        charts.line(
+            "optimum", path[names[0]], path[names[1]], charts.INK, dash="5px,4px", width=1.3
+        )
+        for path in courses
+    )
+    stars = charts.points("optimum", x, y, charts.INK, size=11, symbol="star")
+    return [*map(charts.unlisted, paths), stars]
 
 
 def _rim(colour: str) -> dict[str, object]:

@@ -33,11 +33,11 @@ Cell = str | Badge | Hyperlink
 
 @dataclass(frozen=True)
 class Table:
-    """A table of figures, of one row of headline figures, or of text."""
+    """A table of figures, of one row of headline figures, of labelled text, or of sentences."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
-    style: Literal["figures", "headline", "text"] = "figures"
+    style: Literal["figures", "headline", "text", "prose"] = "figures"
 
 
 @dataclass(frozen=True)

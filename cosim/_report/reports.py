@@ -7,7 +7,8 @@ from pathlib import Path
 from urllib.parse import quote
 
 from cosim._report import rig, tables, trends
-from cosim._report.measures import measures_table, status_name
+from cosim._report.findings import finding_section
+from cosim._report.measures import measures_table, remarks, status_name
 from cosim._report.objective import objective_charts
 from cosim._report.page import Badge, Cell, Hyperlink, Page, Section, Table, Tone
 from cosim._report.run_data import Recording
@@ -15,6 +16,7 @@ from cosim._report.timeline import Timeline
 
 REPORT = "report.html"
 _TONES: dict[str, Tone] = {"completed": "good", "failed": "bad"}
+_WIDEST_HEADLINE = 8  # measures in a row
 
 
 def write_report(folder: Path) -> Path:
@@ -22,8 +24,9 @@ def write_report(folder: Path) -> Path:
     run = Recording(folder)
     timeline = Timeline([run])
     sections = [
-        Section("", [Table(*measures_table([run.summary]), "headline")]),
+        Section("", _headlines(run)),
         Section("", objective_charts(timeline)),
+        finding_section(run.summary),
         tables.phase_section(run),
         rig.health_section(timeline),
         *trends.loop_sections(timeline),
@@ -35,7 +38,8 @@ def write_report(folder: Path) -> Path:
         tables.provenance_section(run),
     ]
     badges = [status_badge(run), *rig.arming_badges(run)]
-    return Page("run", study_name(run), sections, badges, notices(run)).write(folder / REPORT)
+    messages = [*notices(run), *_remarks(run)]
+    return Page("run", study_name(run), sections, badges, messages).write(folder / REPORT)
 
 
 def write_comparison(folders: Mapping[str, Path], out: Path) -> Path:
@@ -51,7 +55,7 @@ def write_comparison(folders: Mapping[str, Path], out: Path) -> Path:
         trends.solver_section(timeline),
         tables.event_section(runs),
     ]
-    warnings = [notice for run in runs for notice in notices(run)]
+    warnings = [notice for run in runs for notice in (*notices(run), *_remarks(run))]
     return Page("comparison", study_name(runs[0]), sections, notices=warnings).write(out)
 
 
@@ -61,7 +65,7 @@ def profit_figure_html(folder: Path) -> str:
     timeline = Timeline([run])
     figures = objective_charts(timeline) or trends.signal_section(timeline).items
     sections = [Section("", [Table(*measures_table([run.summary])), *figures])]
-    page = Page("run", study_name(run), sections, [status_badge(run)])
+    page = Page("run", study_name(run), sections, [status_badge(run)], _remarks(run))
     # A frame keeps the page's style and its copy of Plotly apart from the notebook's.
     return (
         f'<iframe srcdoc="{html.escape(page.html())}" sandbox="allow-scripts allow-downloads" '
@@ -88,6 +92,21 @@ def notices(run: Recording) -> list[Badge]:
         cause = "The run was killed, or is still going."
     whose = f"The data of {run.name}" if run.name else "The data"
     return [Badge(f"{whose} end at {run.extent}. {cause}".strip(), status.tone)]
+
+
+def _remarks(run: Recording) -> list[Badge]:
+    found = [f"{run.name}: " * bool(run.name) + text for text in remarks(run.summary)]
+    badges = [Badge(text, "warning") for text in found]
+    if run.summary.get("verdict") in ("converged", "learning"):  # whose remark is the last
+        badges[-1] = Badge(found[-1])
+    return badges
+
+
+def _headlines(run: Recording) -> list[Table]:
+    header, (row,) = measures_table([run.summary])
+    width = len(header) if len(header) <= _WIDEST_HEADLINE else (len(header) + 1) // 2
+    parts = [slice(start, start + width) for start in range(0, len(header), width)]
+    return [Table(header[part], [row[part]], "headline") for part in parts]
 
 
 def _link(run: Recording, page: Path) -> Cell:

@@ -13,6 +13,7 @@ from fmus._common import rig_signals
 
 PROFIT = "controller.profit"
 SOLVER_STATUS = "controller.status"
+VERDICT = "controller.verdict"
 SOLVE_TIME = "controller.solve_time"
 
 

@@ -62,6 +62,25 @@ class Timeline:
         times = np.repeat([*starts, self.end], 2)[1:-1]
         return [charts.line(name, times, np.repeat(levels, 2), colour, dash="5px,4px", width=1.3)]
 
+    def optimum(self, moved: str | None = None) -> list[Trace]:
+        """Draw the best objective, or the best value of an input, as a dashed line."""
+        phases = self.longest.phases
+        times: list[float] = []
+        values: list[float | None] = []
+        ends = [*(phase["start"] for phase in phases), self.longest.end_time][1:]
+        for phase, end in zip(phases, ends, strict=True):
+            if course := phase.get("course"):
+                times += [time - self.longest.start_time for time in course["time"]]
+                values += course["inputs"][moved] if moved else course["optimum"]
+            else:
+                best = phase.get("optimal_inputs") or {}
+                times += [phase["start"], end]
+                values += [best.get(moved) if moved else phase.get("optimum")] * 2
+        if all(value is None for value in values):
+            return []
+        x, y = np.array(times) / self.unit.seconds, np.array(values, dtype=float)
+        return [charts.line("optimum", x, y, charts.INK, dash="5px,4px", width=1.3)]
+
     def limits(self, variable: str) -> list[Trace]:
         """Draw a variable's lower and upper limit, under one entry in the legend."""
         sides = zip(*self.longest.limits(variable), strict=True)

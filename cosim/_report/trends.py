@@ -9,8 +9,9 @@ import numpy as np
 from cosim._report import charts
 from cosim._report.charts import Chart
 from cosim._report.page import Section
-from cosim._report.run_data import SOLVE_TIME, SOLVER_STATUS, Recording
+from cosim._report.run_data import SOLVE_TIME, SOLVER_STATUS, VERDICT, Recording
 from cosim._report.timeline import Timeline
+from cosim._results.summary import VERDICTS
 
 SOLVER_STATES = (
     "ok",
@@ -30,7 +31,8 @@ def loop_sections(timeline: Timeline) -> list[Section]:
     """Return the inputs, constraints, measurements and disturbances of every run."""
     run = timeline.longest
     inputs = run.loop("inputs")
-    outputs = run.loop("measurements") | run.loop("constraints")
+    outputs = run.loop("measurements") | run.loop("constraints") | run.named("controller.formula.")
+    outputs |= {name: column for name, column in run.loop("truths").items() if name in outputs}
     estimates = run.named("controller.estimate.")
     outputs |= {name: column for name, column in estimates.items() if name not in outputs}
     limited = [name for name in outputs if timeline.limits(name)]
@@ -61,16 +63,13 @@ def modifier_section(timeline: Timeline) -> Section:
 def solver_section(timeline: Timeline) -> Section:
     if SOLVER_STATUS not in timeline.longest:
         return Section("Solver", [])
-    states = {
-        "tickvals": list(range(len(SOLVER_STATES))),
-        "ticktext": SOLVER_STATES,
-        "range": [-0.4, len(SOLVER_STATES) - 0.6],
-    }
+    states = _named_levels(SOLVER_STATES)
     status = timeline.overlay(SOLVER_STATUS, "status", held=True)
     times = timeline.overlay(SOLVE_TIME, "solve time", held=True)
     return Section(
         "Solver",
         [
+            *_verdict(timeline),
             timeline.chart("Status", "Status", "state", status, y_axis=states),
             timeline.chart(
                 "Time per sample", "Solve time", "s", times, y_axis={"rangemode": "tozero"}
@@ -89,11 +88,23 @@ def diagnostic_section(timeline: Timeline) -> Section:
 def signal_section(timeline: Timeline, shown: Sequence[str] = ()) -> Section:
     """Return the components' signals that are neither in the loop nor already `shown`."""
     run = timeline.longest
-    roles = ("inputs", "measurements", "constraints", "disturbances")
+    roles = ("inputs", "measurements", "constraints", "disturbances", "truths")
     in_loop = {column for role in roles for column in run.loop(role).values()}
     rest = in_loop.union(shown, run.named("controller.").values())
     columns = {column: column for column in run.columns if column not in rest}
     return _signals("Other signals" if in_loop else "Signals", timeline, columns)
+
+
+def _verdict(timeline: Timeline) -> list[Chart]:
+    traces = timeline.overlay(VERDICT, "verdict", held=True)
+    levels = _named_levels(VERDICTS)
+    chart = timeline.chart("The controller's verdict", "Verdict", "state", traces, y_axis=levels)
+    return [chart] if traces else []
+
+
+def _named_levels(names: Sequence[str]) -> dict[str, object]:
+    levels = list(range(len(names)))
+    return {"tickvals": levels, "ticktext": names, "range": [-0.4, len(names) - 0.6]}
 
 
 def _section(title: str, items: Sequence[_Item], draw: Callable[[_Item], Chart]) -> Section:
@@ -108,8 +119,10 @@ def _input(timeline: Timeline, name: str, column: str) -> Chart:
     move = f"controller.move.{name}"
     if _is_shadow(run) and len(timeline.runs) == 1 and move in run:
         traces.append(timeline.line(run, move, "proposed", charts.colour(1), held=True))
-    best = [(phase.get("optimal_inputs") or {}).get(name) for phase in run.phases]
-    traces += [*timeline.scheduled("optimum", best, charts.INK), *timeline.limits(name)]
+    readback = run.loop("readbacks").get(name)
+    if len(timeline.runs) == 1 and readback and run.unit(readback) == run.unit(column):
+        traces.append(timeline.line(run, readback, "read back", charts.colour(2), width=1.3))
+    traces += [*timeline.optimum(name), *timeline.limits(name)]
     return timeline.chart(name, name, run.unit(column), traces)
 
 

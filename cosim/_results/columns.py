@@ -2,16 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import get_args
 
 import numpy as np
 
 from controllers import Decision, Model, Modifiers, Sample
-from controllers._internal import Array, Verdict
+from controllers._internal import Array
+from cosim._results.summary import VERDICTS
 from cosim._study.controller import ControllerSection
-
-VERDICTS: tuple[str, ...] = get_args(Verdict)
-"""`controller.verdict` holds the index into these."""
 
 
 class ControllerColumns:
@@ -62,7 +59,10 @@ class ControllerColumns:
             units |= {f"modifier.probe.{u}": unit[u] for u in inputs}
             units |= {f"diagnostic.{key}": "" for key in self._diagnostics}
             units |= {"verdict": ""} if self._verdict else {}
-        units |= {"status": "", "solve_time": "s", "profit": ""}
+        units |= {"status": "", "solve_time": "s"}
+        formulas = [name for name, entry in section.constraints.items() if entry.expression]
+        self._formulas = [outputs.index(name) for name in formulas]
+        units |= {f"formula.{name}": unit[name] for name in formulas} | {"profit": ""}
         self.units = {f"controller.{name}": text for name, text in units.items()}
 
     def of_sample(self, sample: Sample) -> list[float]:
@@ -72,7 +72,7 @@ class ControllerColumns:
         return [value for part in parts for value in part.tolist()]
 
     def of_decision(self, decision: Decision, solve_time: float) -> list[float]:
-        """Return the cells after a sample's and before the profit."""
+        """Return the cells after a sample's and before the true ones."""
         parts: list[Array | Sequence[float]] = [decision.inputs]
         if self._has_parts:
             if decision.estimate is not None:
@@ -82,6 +82,9 @@ class ControllerColumns:
                 self._verdict = [VERDICTS.index(modifiers.verdict)]
             parts += [self._estimate, *self._of_modifiers(modifiers), self._verdict]
         return [*np.concatenate(parts).tolist(), int(decision.status), solve_time]
+
+    def of_truth(self, outputs: Array, profit: float) -> list[float]:
+        return [*outputs[self._formulas].tolist(), profit]
 
     def _of_modifiers(self, modifiers: Modifiers) -> list[Array]:
         outputs, inputs = self._sizes

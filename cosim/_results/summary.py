@@ -19,6 +19,8 @@ from fmus._common.text import read_text
 FORMAT = 1
 _PATIENCE = 5.0  # seconds for which another program may keep a file from being replaced
 _PACKAGES = ("plantloop", "casadi", "fmpy", "numpy", "rumoca", "scipy")
+VERDICTS = ("converged", "learning", "doubtful")
+"""`controller.verdict` in signals.csv holds the index into these."""
 
 Timing = Literal["total", "prepare", "loop", "controller_median", "controller_p99"]
 
@@ -61,12 +63,21 @@ class LiveSummary(TypedDict):
     start: NotRequired[list[list[float]]]  # the inputs, disturbances and readings at the start
 
 
+class Course(TypedDict):
+    """An optimum that moves, at the times between which it is interpolated."""
+
+    time: list[float]
+    optimum: list[float]
+    inputs: dict[str, list[float]]
+
+
 class PhaseSummary(TypedDict):
     """The stretch from one scheduled change to the next."""
 
     start: float
     optimum: float | None
     optimal_inputs: dict[str, float]
+    course: Course | None  # if there is one, the two entries above are those at its start
     settling_time: float | None
     limits: dict[str, tuple[float | None, float | None]]
 
@@ -96,9 +107,10 @@ class Summary(TypedDict):
     sense: str
     final_profit: float | None
     optimum: float | None
-    no_optimum: str | None  # why there is none
+    no_optimum: str | None  # why there is no gap
     gap: float | None
-    loss: float | None  # the mean over the whole run of what the objective falls short by
+    loss: float | None  # the shortfall's integral over the whole run: the objective's unit × s
+    loss_share: float | None  # of the optimum's integral
     settling_time: float | None
     violation: float | None
     violations: dict[str, float]

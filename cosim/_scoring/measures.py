@@ -1,6 +1,8 @@
-"""Profit, gap, settling time and violation, from a run's recorded rows."""
+"""Profit, gap, loss, settling time and violations, from a run's recorded rows."""
 
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,11 +11,22 @@ from controllers._internal import Array
 from cosim._results.signals import SignalReader
 from cosim._results.summary import Summary
 from cosim._scoring.steady_plant import SteadyPlant
+from cosim._scoring.violations import Violations
+from cosim._scoring.yardstick import Yardstick
 from cosim._setup import Control
 from cosim._setup.schedule import Phase
 
 SETTLING_BAND = 0.01
 _SAME_INPUT = 1e-5  # of its range: a smaller move is not worth another steady state
+
+
+class _Rows(NamedTuple):
+    time: Array
+    phase: NDArray[np.intp]
+    inputs: Array  # as commanded
+    outputs: Array
+    profit: Array
+    optimum: Array
 
 
 def measure(
@@ -22,95 +35,106 @@ def measure(
     end_time: float,
     control: Control,
     phases: list[Phase],
-    optima: list[float],
+    yardsticks: list[Yardstick | None],
     plant: SteadyPlant | None,
 ) -> None:
-    """Enter the measures in `summary`, and the settling time in each of its phases.
+    """Enter the measures in `summary`, and the settling time in each of its phases."""
+    first_time, sign = phases[0].start, control.design.sign
+    rounding = 1e-13 * max(abs(first_time), abs(end_time))
+    violations = Violations(control, phases)
+    for rows in _read(folder, control, phases, yardsticks, rounding) if violations.names else ():
+        violations.find_entries(rows.time, rows.phase, rows.outputs)
 
-    `optima` holds one value for each phase, NaN where there is none.
-    """
-    quarter = _LastQuarter(control, phases, optima)
-    settling = _Settling(plant, phases, optima)
-    starts = [phase.start for phase in phases]
-    first_time, rounding = starts[0], 1e-13 * max(abs(starts[0]), abs(end_time))
-    reader = SignalReader(folder)
-    for block in reader.blocks():
-        where = reader.columns.index
-        time = block[:, 0]
-        phase = np.searchsorted(starts, time + rounding, side="right") - 1
-        outputs, inputs, _ = control.ports.split(block[:, list(map(where, control.ports.signals))])
-        late = time >= first_time + 0.75 * (end_time - first_time) - rounding
-        quarter.add(phase[late], block[late, where("controller.profit")], outputs[late])
-        applied = time < end_time - rounding  # the last row's inputs never act
-        settling.add(time[applied], phase[applied], inputs[applied])
-    quarter.enter(summary)
+    settling = _Settling(plant, phases, yardsticks)
+    quarter, whole = np.zeros(3), np.zeros(3)  # each sums the rows, the profit and the optimum
+    for rows in _read(folder, control, phases, yardsticks, rounding):
+        terms = np.column_stack([np.ones_like(rows.time), rows.profit, rows.optimum])
+        late = rows.time >= first_time + 0.75 * (end_time - first_time) - rounding
+        applied = rows.time < end_time - rounding  # the last row's inputs never act
+        quarter += terms[late].sum(axis=0)
+        whole += terms[applied].sum(axis=0)
+        violations.add(rows.time, rows.phase, rows.outputs, late)
+        settling.add(_Rows(*(column[applied] for column in rows)))
+
+    if quarter[0]:
+        profit, optimum = (quarter[1:] / quarter[0]).tolist()
+        summary["final_profit"], summary["optimum"] = profit, optimum
+        summary["gap"] = sign * (optimum - profit) / abs(optimum) if optimum else None
+        violations.enter(summary)
+    if whole[0]:
+        profit, optimum = (whole[1:] / whole[0]).tolist()
+        summary["loss"] = sign * (optimum - profit) * (end_time - first_time)
+        summary["loss_share"] = sign * (optimum - profit) / abs(optimum) if optimum else None
     summary["settling_time"] = settling.since
     for entry, settled in zip(summary["phases"], settling.by_phase, strict=True):
         entry["settling_time"] = settled
 
 
-class _LastQuarter:
-    def __init__(self, control: Control, phases: list[Phase], optima: list[float]) -> None:
-        design = control.design
-        self._sign, self._optima = design.sign, np.array(optima)
-        self._low = np.array([phase.limits.output_min for phase in phases])
-        self._high = np.array([phase.limits.output_max for phase in phases])
-        self._scored = {
-            output.name: row
-            for row, output in enumerate(design.outputs)
-            if output.name in design.section.constraints
-            and output.name in control.ports.outputs.signals
-        }
-        # A limit of zero has no shares, so the variable's nominal value stands in for it.
-        self._nominal = np.array([output.nominal or 1.0 for output in design.outputs])
-        self._rows = 0
-        self._profit = self._optimum = 0.0
-        self._excess = np.zeros(len(design.outputs))
-
-    def add(self, index: NDArray[np.intp], profit: Array, outputs: Array) -> None:
-        self._rows += len(profit)
-        self._profit += profit.sum()
-        self._optimum += self._optima[index].sum()
-        for limit, direction in ((self._low[index], -1), (self._high[index], 1)):
-            size = np.where(np.isfinite(limit) & (limit != 0), np.abs(limit), self._nominal)
-            self._excess += (np.maximum(direction * (outputs - limit), 0) / size).sum(axis=0)
-
-    def enter(self, summary: Summary) -> None:
-        if not self._rows:
-            return
-        profit, optimum = self._profit / self._rows, self._optimum / self._rows
-        violations = {name: self._excess[row] / self._rows for name, row in self._scored.items()}
-        summary["final_profit"], summary["optimum"] = profit, optimum
-        summary["gap"] = self._sign * (optimum - profit) / abs(optimum) if optimum else None
-        summary["violation"] = max(violations.values(), default=0.0)
-        summary["violations"] = violations
+def _read(
+    folder: Path,
+    control: Control,
+    phases: list[Phase],
+    yardsticks: list[Yardstick | None],
+    rounding: float,
+) -> Iterator[_Rows]:
+    reader, ports = SignalReader(folder), control.ports
+    parameters = np.array([phase.parameters for phase in phases])
+    for block in reader.blocks():
+        time, where = block[:, 0], reader.columns.index
+        phase = np.searchsorted([each.start for each in phases], time + rounding, side="right") - 1
+        values = block[:, list(map(where, ports.signals))]
+        optimum = np.full(len(time), np.nan)
+        for index in np.unique(phase):
+            if yardstick := yardsticks[index]:
+                best = [each.objective for each in yardstick.optima]
+                optimum[phase == index] = np.interp(time[phase == index], yardstick.times, best)
+        inputs, outputs = ports.split(values)[1], ports.truth(values, parameters[phase])[0]
+        yield _Rows(time, phase, inputs, outputs, block[:, where("controller.profit")], optimum)
 
 
 class _Settling:
-    """Finds the time from which the applied inputs' steady profit stays near the optimum."""
+    """Finds the time from which the applied inputs' steady profit stays near the optimum.
 
-    def __init__(self, plant: SteadyPlant | None, phases: list[Phase], optima: list[float]) -> None:
-        self._plant, self._phases, self._optima = plant, phases, optima
+    Where held inputs do not lead to the optimum, the recorded profit is judged in its place.
+    """
+
+    def __init__(
+        self, plant: SteadyPlant | None, phases: list[Phase], yardsticks: list[Yardstick | None]
+    ) -> None:
+        self._plant, self._phases = plant, phases
+        self._rests = np.array([bool(each and each.is_rest) for each in yardsticks])
         self._previous = np.array([np.nan])
         self.since: float | None = None
         self.by_phase: list[float | None] = [None] * len(phases)
 
-    def add(self, time: Array, phase: NDArray[np.intp], inputs: Array) -> None:
-        rows = np.column_stack([phase, inputs])
-        for row in np.flatnonzero(np.diff(rows, axis=0, prepend=np.nan).any(axis=1)):
-            limits = self._phases[phase[row]].limits
-            same = np.append(0, _SAME_INPUT * (limits.input_max - limits.input_min))
-            if not (np.abs(rows[row] - self._previous) <= same).all():
-                self._previous = rows[row]
-                self._change(float(time[row]), int(phase[row]), inputs[row])
+    def add(self, rows: _Rows) -> None:
+        rests = self._rests[rows.phase]
+        states = np.column_stack(
+            [rows.phase, ~rests & _is_near(rows.profit, rows.optimum), rests[:, None] * rows.inputs]
+        )
+        for row in np.flatnonzero(np.diff(states, axis=0, prepend=np.nan).any(axis=1)):
+            phase, profit = self._phases[rows.phase[row]], rows.profit[row]
+            same = np.append(
+                [0, 0], _SAME_INPUT * (phase.limits.input_max - phase.limits.input_min)
+            )
+            if (np.abs(states[row] - self._previous) <= same).all():
+                continue
+            self._previous = states[row]
+            if rests[row] and self._plant:
+                point = self._plant.at(rows.inputs[row], phase)
+                profit = np.nan if point is None else point.objective
+            is_near = bool(_is_near(profit, rows.optimum[row]))
+            self._change(float(rows.time[row]), int(rows.phase[row]), is_near)
 
-    def _change(self, time: float, index: int, inputs: Array) -> None:
-        phase, optimum = self._phases[index], self._optima[index]
-        point = self._plant.at(inputs, phase) if self._plant and np.isfinite(optimum) else None
-        if point is None or not abs(point.objective - optimum) <= SETTLING_BAND * abs(optimum):
+    def _change(self, time: float, index: int, is_near: bool) -> None:
+        if not is_near:
             self.since = self.by_phase[index] = None
             return
         if self.since is None:
             self.since = time - self._phases[0].start
         if self.by_phase[index] is None:
-            self.by_phase[index] = max(0.0, time - phase.start)
+            self.by_phase[index] = max(0.0, time - self._phases[index].start)
+
+
+def _is_near(profit: Array, optimum: Array) -> NDArray[np.bool_]:
+    return np.abs(profit - optimum) <= SETTLING_BAND * np.abs(optimum)

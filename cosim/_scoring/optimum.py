@@ -22,7 +22,7 @@ _CONTOUR_POINTS = 17
 
 
 class NoOptimumError(Exception):
-    """There is no steady state, or none within the limits."""
+    """There is no optimum, or none that can be trusted. The message says why."""
 
 
 class Optimum(NamedTuple):
@@ -92,16 +92,20 @@ def objective_grid(steady: SteadyMap, limits: Limits) -> dict[str, list[float] |
     return {"x": x, "y": y, "profit": rows}
 
 
+def latin_hypercube(count: int, size: int) -> Array:
+    """Return `count` rows that spread over the unit cube, the same at every call."""
+    random = np.random.default_rng(0)
+    # Off the cells' centres, or an inflow would equal an outflow and a level seem to have a rest.
+    levels = (np.arange(count) + random.random((size, count))) / count
+    return random.permuted(levels, axis=1).T
+
+
 def _survey(
     at: Callable[..., SteadyPoint | None], size: int
 ) -> dict[tuple[float, ...], SteadyPoint]:
     """Evaluate a Latin hypercube, so that the search starts near the best of several peaks."""
-    count = _POINTS_PER_INPUT * size
-    random = np.random.default_rng(0)
-    # Off the cells' centres, or an inflow would equal an outflow and a level seem to have a rest.
-    levels = (np.arange(count) + random.random((size, count))) / count
     found = {}
-    for tried, scaled in enumerate(random.permuted(levels, axis=1).T.tolist(), 1):
+    for tried, scaled in enumerate(latin_hypercube(_POINTS_PER_INPUT * size, size).tolist(), 1):
         if (point := at(*scaled)) is not None:
             found[tuple(scaled)] = point
         if not found and tried == _FAILURES_BEFORE_GIVING_UP * size:

@@ -9,11 +9,12 @@ import numpy as np
 
 from cosim._master import describe
 from cosim._results.summary import Contours
-from cosim._scoring import optimum, steady_plant
 from cosim._scoring.optimum import NoOptimumError, Optimum, find_optimum, objective_grid
 from cosim._scoring.steady_plant import SteadyPlant
+from cosim._scoring.yardstick import Yardstick, find_yardstick
 from cosim._setup import Control, Setup
 from cosim._setup.schedule import Phase
+from cosim._tables import Log
 from fmus._common.cache import cached_folder, digest
 
 
@@ -23,25 +24,21 @@ class Reference:
     def __init__(self, setup: Setup, control: Control, plant: SteadyPlant) -> None:
         self._setup, self._control, self.plant = setup, control, plant
 
-    def optimum(self, phase: Phase) -> Optimum:
-        """Raise NoOptimumError where the phase has none."""
-        if not self._setup.is_stationary:
-            raise NoOptimumError("a table keeps changing the plant's conditions.")
+    def optimum(self, phase: Phase) -> Yardstick:
+        """Raise NoOptimumError where the phase has none that can be trusted."""
+        setup, control = self._setup, self._control
 
-        def search() -> list[Any] | str:
-            sign = self._control.design.sign
-            try:
-                best = find_optimum(lambda u: self.plant.at(u, phase), phase.limits, sign)
-            except NoOptimumError as error:
-                cause = self.plant.failure and f" At the last try, {self.plant.failure}"
-                return f"{error}{cause}"  # cached too: to find none takes longest
-            return [best.inputs.tolist(), best.objective, best.outputs.tolist()]
+        def search() -> list[Any]:
+            found = find_yardstick(setup, control, self.plant, phase, lambda: self._rest(phase))
+            return [found.times, list(map(_as_lists, found.optima)), found.is_rest]
 
-        found = self._cached("optimum", phase, search)
-        if isinstance(found, str):
-            raise NoOptimumError(found)
-        inputs, objective, outputs = found
-        return Optimum(np.array(inputs), objective, np.array(outputs))
+        facts: list[object] = [setup.study.duration, [each.start for each in setup.phases]]
+        sections = setup.study.components.values()
+        facts += [phase.start, [(each.model, each.compiler) for each in sections]]
+        if not setup.is_stationary:
+            facts += [(log.series(name), log.is_interpolated) for log, name in self._columns()]
+        times, optima, is_rest = self._cached("yardstick", phase, search, facts)
+        return Yardstick(times, list(map(_from_lists, optima)), is_rest)
 
     def contours(self, phase: Phase) -> Contours | None:
         names = list(self._control.ports.inputs.signals)
@@ -54,11 +51,42 @@ class Reference:
         )
         return Contours(inputs=names, x=grid["x"], y=grid["y"], profit=grid["profit"])
 
-    def _cached(self, kind: str, phase: Phase, compute: Callable[[], Any]) -> Any:
-        def fill(folder: Path) -> None:
-            (folder / "value.json").write_text(json.dumps(compute()))
+    def _rest(self, phase: Phase) -> Optimum:
+        """Search by simulation. Runs of any length share the result."""
 
-        return json.loads((cached_folder(kind, self._key(phase), fill) / "value.json").read_text())
+        def search() -> list[Any]:
+            sign = self._control.design.sign
+            try:
+                best = find_optimum(lambda u: self.plant.at(u, phase), phase.limits, sign)
+            except NoOptimumError as error:
+                cause = self.plant.failure and f" At the last try, {self.plant.failure}"
+                raise NoOptimumError(f"{error}{cause}") from None
+            return _as_lists(best)
+
+        return _from_lists(self._cached("optimum", phase, search))
+
+    def _cached(
+        self, kind: str, phase: Phase, compute: Callable[[], Any], facts: object = None
+    ) -> Any:
+        def fill(folder: Path) -> None:
+            try:
+                value = compute()
+            except NoOptimumError as error:
+                value = str(error)  # cached too: to find none takes longest
+            (folder / "value.json").write_text(json.dumps(value))
+
+        folder = cached_folder(kind, digest(self._key(phase), repr(facts)), fill)
+        value = json.loads((folder / "value.json").read_text())
+        if isinstance(value, str):
+            raise NoOptimumError(value)
+        return value
+
+    def _columns(self) -> list[tuple[Log, str]]:
+        """The tables' columns that are in use."""
+        plant = self._setup.plant
+        signals = (*plant.study.connections.values(), *self._control.ports.signals)
+        parts = (signal.split(".", 1) for signal in signals)
+        return [(plant.logs[table], column) for table, column in parts if table in plant.logs]
 
     def _key(self, phase: Phase) -> str:
         """Hash all that the steady states depend on, which the moved inputs' start is not."""
@@ -72,19 +100,26 @@ class Reference:
             plant.study.repeat_steps,
             self.plant.horizon,
             ports.signals,
+            ports.true_places,
             phase.plant,
         ]
         for name, component in plant.components.items():
             start = {k: v for k, v in component.start.items() if f"{name}.{k}" not in moved}
             facts += [describe(component.fmu).digest, component.parameters, component.step, start]
-        for signal in (*plant.study.connections.values(), *ports.signals):
-            table, _, column = signal.partition(".")
-            if table in plant.logs:
-                facts += [plant.logs[table].value(column, phase.start), plant.logs[table].units]
+        facts += [(log.value(name, phase.start), log.units) for log, name in self._columns()]
         arrays = (phase.parameters, *vars(phase.limits).values())
         facts += [array.tolist() for array in (*arrays, ports.factor, ports.offset)]
         facts += [design.equations.digest, design.sign, list(design.section.constraints)]
-        code = (Path(str(module.__file__)).read_bytes() for module in (optimum, steady_plant))
+        code = (file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
         return digest(
             repr(facts), design.objective.serialize(), design.formulas.function.serialize(), *code
         )
+
+
+def _as_lists(best: Optimum) -> list[Any]:
+    return [best.inputs.tolist(), best.objective, best.outputs.tolist()]
+
+
+def _from_lists(lists: list[Any]) -> Optimum:
+    inputs, objective, outputs = lists
+    return Optimum(np.array(inputs), objective, np.array(outputs))

@@ -48,7 +48,7 @@ def build_controller(
         "control_horizon": problem.control_horizon,
     }
     if "class" in own:
-        return OwnController(own["class"], start_time), section.model_copy(update=filled)
+        return OwnController(own["class"], problem, start_time), section.model_copy(update=filled)
     choices = {role: getattr(section, role) for role in PARTS}
     choices |= {role: OwnPart(role, part, problem) for role, part in own.items()}
     with blame("controller"):

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from controllers import Output
 from controllers._internal import Array
@@ -55,6 +56,11 @@ class LimitFormulas:
             return outputs
         values = self.function(*(part.T for part in (outputs, *conditions))).full().T
         return np.where(np.isnan(outputs), values.reshape(outputs.shape), outputs)
+
+    def known_from(self, present: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Tell which entries of y `complete` gives, if it gets those that are `present`."""
+        uses = ca.DM(self.function.jac_sparsity(0, 0), 1).full() > 0
+        return np.logical_or(present, ~uses[:, ~present].any(axis=1))
 
     def describe(self, output: Output) -> Output:
         """Give a measured formula the timing of its slowest instrument."""

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from controllers import (
     Decision,
     Estimate,
+    Finding,
     Modifiers,
     Move,
     Problem,
@@ -27,7 +28,8 @@ from controllers import (
     SolverError,
     Status,
 )
-from controllers._internal import Array, within_limits
+from controllers._internal import Array, HardLimits, within_limits
+from cosim._results.summary import VERDICTS
 from fmus._common.cache import digest
 from fmus._common.errors import InputError, suggest
 from fmus._common.text import read_text
@@ -66,18 +68,27 @@ class OwnPart:
                 shape = tuple(self._sizes[axis] for axis in _AXES[field])
                 checked[field] = _numbers(value, shape, f"{source} gave `{field}` as")
         if isinstance(answer, Modifiers):
+            if answer.verdict not in (None, *VERDICTS):
+                raise InputError(
+                    f"{source} gave the verdict {answer.verdict!r}. "
+                    f"Give None, or one of: {', '.join(VERDICTS)}."
+                )
             checked["diagnostics"] = {
                 key: float(_numbers(value, (), f"{source} gave the diagnostic '{key}' as"))
                 for key, value in answer.diagnostics.items()
             }
         return kind(**vars(answer) | checked)
 
+    def findings(self) -> list[Finding]:
+        return list(getattr(self._part, "findings", list)())
+
 
 class OwnController:
     """Gives a user's whole controller the guards that the built-in one has."""
 
-    def __init__(self, controller: Any, start_time: float) -> None:
+    def __init__(self, controller: Any, problem: Problem, start_time: float) -> None:
         self._controller = controller
+        self._hard_limits = HardLimits(problem)
         self._start_time = start_time
 
     def step(self, sample: Sample) -> Decision:
@@ -87,7 +98,7 @@ class OwnController:
                 return Decision(sample.inputs, Status.WAITING)
             inputs = getattr(answer, "inputs", answer)
             inputs = _numbers(inputs, sample.inputs.shape, "controller.class: step() returned")
-            return Decision(within_limits(inputs, sample))
+            return Decision(self._hard_limits.enforce(within_limits(inputs, sample), sample))
         except SolverError as error:
             return Decision(sample.inputs, Status.OPTIMISER_FAILED, str(error))
 

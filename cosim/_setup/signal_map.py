@@ -60,13 +60,17 @@ class LoopPorts:
 
         counter = itertools.count()
         y, u, d, readbacks, truths = ({n: next(counter) for n in g.signals} for g in groups)
-        names = ([item.name for item in design.outputs], section.inputs, section.disturbances)
+        outputs = [item.name for item in design.outputs]
+        names = (outputs, list(section.inputs), list(section.disturbances))
 
         def places(*found: Mapping[str, int]) -> list[list[int]]:
             return [[at.get(n, -1) for n in group] for at, group in zip(found, names, strict=True)]
 
         self._as_read = places(y, u, d)
-        self._as_true = places(y | truths, u | readbacks, d | truths)
+        self.true_places = places(y | truths, u | readbacks, d | truths)
+        """For the true y, u and d, each entry's index in `signals`, or -1."""
+        self.is_scored = design.formulas.known_from(np.array(self.true_places[0]) >= 0)
+        """For each output, whether its true value is known."""
         self._as_read_back = [readbacks.get(name, -1) for name in section.inputs]
 
     def split(self, values: Values) -> tuple[Array, Array, Array]:
@@ -78,7 +82,7 @@ class LoopPorts:
     def truth(self, values: Values, parameters: Array) -> tuple[Array, Array, Array]:
         """Return y, u and d as they are scored: by `truth` and `readback`, and with formulas."""
         converted = self._convert(values)
-        y, u, d = (converted[..., places] for places in self._as_true)
+        y, u, d = (converted[..., places] for places in self.true_places)
         return self._design.formulas.complete(y, u, d, parameters), u, d
 
     def readback(self, values: Values) -> Array | None:
@@ -93,13 +97,24 @@ class LoopPorts:
         return converted
 
     @property
+    def unscored(self) -> list[str]:
+        """The limited outputs whose true value nothing tells."""
+        pairs = zip(self._design.outputs, self.is_scored, strict=True)
+        return [output.name for output, is_scored in pairs if not is_scored]
+
+    @property
     def warnings(self) -> list[str]:
-        """Where the controller may move an input beyond its range, or a rig lacks a `truth`."""
+        """Where the controller may move an input beyond its range, or scoring lacks a value."""
         inputs, variables = self._design.inputs, self._plant.wiring.variables
         lows, highs = self.inputs.to_plant(np.array([(item.min, item.max) for item in inputs]).T)
         found = [
             f"controller.{key}: the rig has no '{signal}', so the reading is scored in its place."
             for key, signal in self._absent_truths.items()
+        ]
+        found += [
+            f"controller.constraints.{name}: nothing tells its true value, so a violation will not "
+            "show in the results. Give `from`, if the plant has such a variable."
+            for name in self.unscored
         ]
         for (name, signal), low, high in zip(self.inputs.signals.items(), lows, highs, strict=True):
             declared, rounding = variables[signal], 1e-9 * (high - low)

@@ -13,6 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from cosim._results.folder import claim_folder, exclusive
+from cosim._results.summary import VERDICTS
 from cosim._sweep.outcome import MEASURES, Outcome
 from cosim._sweep.plan import Plan
 from fmus._common.errors import InputError
@@ -121,7 +122,10 @@ def write_table(plan: Plan, journal: Journal, path: Path) -> None:
             writer = csv.writer(file)
             writer.writerow(map(_cell, ["case", *plan.case(0), "status", *names, "message"]))
             for case, outcome in journal:
-                results = map(outcome["results"].get, names)
+                values: dict[str, Any] = dict(outcome["results"])
+                if "verdict" in values:
+                    values["verdict"] = VERDICTS[int(values["verdict"])]
+                results = map(values.get, names)
                 row = [case, *plan.case(case).values(), outcome["status"], *results]
                 writer.writerow(map(_cell, [*row, outcome["message"]]))
     except OSError as error:

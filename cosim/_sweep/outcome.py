@@ -4,7 +4,11 @@ from typing import Literal, TypedDict
 
 Status = Literal["completed", "refused", "failed", "crashed", "timed out"]
 
-MEASURES = ("final_profit", "optimum", "gap", "settling_time", "violation", "solver_failures")
+MEASURES = (
+    *("final_profit", "optimum", "gap", "settling_time", "violation", "solver_failures"),
+    *("loss", "loss_share", "peak_violation", "time_outside", "verdict"),
+)
+"""In an outcome, the verdict is its index."""
 FINAL = "final."
 """Starts the name of a signal's value at the end of a run."""
 

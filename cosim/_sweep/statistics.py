@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from cosim._report.formatting import number, time_unit
+from cosim._results.summary import VERDICTS
 from cosim._study import Study
 from cosim._sweep.journal import Journal, as_text
 from cosim._sweep.outcome import FINAL, Outcome
@@ -119,11 +120,18 @@ def _results(journal: Journal, study: Study, units: Mapping[str, str]) -> list[Q
     measures = [
         Quantity("Gap", "%", 100 * column("gap")),
         Quantity(f"Final {objective}", "objective's units", column("final_profit")),
+        Quantity("Loss", "%", 100 * column("loss_share")),
         Quantity("Settling time", time.name, column("settling_time") / time.seconds),
         Quantity("Violation", "%", 100 * column("violation")),
+        Quantity("Peak violation", "%", 100 * column("peak_violation")),
+        Quantity("Time outside", "%", 100 * column("time_outside")),
         Quantity("Solver failures", "samples", column("solver_failures")),
     ]
-    return [measure for measure in measures if np.nan_to_num(measure.values).any()]
+    measures = [measure for measure in measures if np.nan_to_num(measure.values).any()]
+    if np.isnan(verdicts := column("verdict")).all():
+        return measures
+    is_converged = np.where(np.isnan(verdicts), np.nan, verdicts == VERDICTS.index("converged"))
+    return [*measures, Quantity("Verdict is converged", "%", 100 * is_converged)]
 
 
 class Spread(NamedTuple):

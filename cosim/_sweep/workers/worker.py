@@ -8,6 +8,7 @@ from typing import Any
 from cosim._api.run import run
 from cosim._process import Parent
 from cosim._results.signals import SignalReader
+from cosim._results.summary import VERDICTS
 from cosim._sweep.outcome import FINAL, MEASURES, Outcome, failure
 from fmus._common.errors import InputError, RunError
 
@@ -35,6 +36,8 @@ def _run(study: Path) -> Outcome:
     results: dict[str, Any] = {
         name: result.summary.get(name) for name in MEASURES if result.summary["method"]
     }
+    if verdict := results.get("verdict"):
+        results["verdict"] = VERDICTS.index(verdict)
     results |= _final_values(result.folder)
     known = {name: v for name, v in results.items() if v is not None and math.isfinite(v)}
     return {"status": "completed", "message": "", "results": known}

@@ -108,3 +108,24 @@ def test_the_plants_declared_types_and_ranges_are_heeded(tmp_path):
         cosim.check(study, set={"components.plant.parameters.cells": 2.5})
     with pytest.raises(cosim.InputError, match="Choose a Real input"):
         cosim.check(study, set={"controller.inputs.u.to": "plant.pumps"})
+
+
+def test_what_a_method_ignores_draws_a_warning(tmp_path):
+    settings = {
+        "controller.measurements.y.delay": 60,
+        "controller.inputs.u.readback": "plant.u",
+        "controller.tma.step_size": 0.123,
+    }
+    timing, table, readback = cosim.check(write_project(tmp_path), set=settings)
+    assert "ignores the delay and period of y" in timing
+    assert table.startswith("controller.tma: no part")
+    assert readback.startswith("controller.inputs.u.readback: this method ignores")
+
+
+@pytest.mark.parametrize(
+    ("balance", "fault"),
+    [("u + (u - 7)*y", "is unstable at u = 8"), ("u - 7*tanh(y)", "no steady state at u = 8")],
+)
+def test_trouble_at_the_edge_of_the_input_range_draws_a_warning(tmp_path, balance, fault):
+    study = write_project(tmp_path, model=MODEL.replace("gain*u + load - y", balance))
+    assert fault in " ".join(cosim.check(study))

@@ -122,8 +122,8 @@ def test_a_table_feeds_an_input_and_splits_the_scoring(tmp_path):
     assert [phase["optimum"] for phase in result.summary["phases"]] == pytest.approx([9, 13.5])
     assert list(result.signals.set_index("time")["plant.load"][[1190, 1200]]) == [0, 1.5]
     ramp = run(tmp_path / "tank.toml", **{"tables.log.interpolation": "linear"})
-    assert ramp.summary["gap"] is None
-    assert "no optimum" in ramp.summary["events"][0]["message"]
+    course = ramp.summary["phases"][0]["course"]
+    assert course["optimum"] == pytest.approx([9 + 4.5 * min(t / 1200, 1) for t in course["time"]])
 
 
 def test_a_plant_that_never_rests_runs_without_an_optimum(tmp_path):
