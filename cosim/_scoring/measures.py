@@ -54,7 +54,7 @@ def measure(
         quarter += terms[late].sum(axis=0)
         whole += terms[applied].sum(axis=0)
         violations.add(rows.time, rows.phase, rows.outputs, late)
-        settling.add(_Rows(*(column[applied] for column in rows)))
+        settling.add(_Rows._make(column[applied] for column in rows))
 
     if quarter[0]:
         profit, optimum = (quarter[1:] / quarter[0]).tolist()

@@ -1,7 +1,7 @@
 """The equations of a plant that is built from Modelica, with its components joined into one."""
 
 from collections.abc import Mapping
-from typing import Self
+from typing import Any, Self
 
 import casadi as ca
 import numpy as np
@@ -108,6 +108,7 @@ class PlantEquations:
     def _add_component(self, name: str, equations: Equations) -> None:
         component, known = self._plant.components[name], self._known
         fed = {str(link.destination) for link in self._plant.wiring.links}
+        given: dict[str, Any] = {**component.parameters, **component.start}
         solved = (*equations.states, *equations.algebraics)
         unknown = fed | {f"{name}.{item.name}" for item in solved}
         for item in (*solved, *equations.inputs, *equations.parameters):
@@ -116,8 +117,7 @@ class PlantEquations:
             if signal in unknown:
                 self._unknowns[signal] = symbol, item
             elif signal not in self._control.ports.inputs.signals.values():
-                value = {**component.parameters, **component.start}.get(item.name, item.start)
-                self._settings[signal] = symbol, float(value)
+                self._settings[signal] = symbol, float(given.get(item.name, item.start))
         self._memory[name] = memory = ca.SX.sym("memory", equations.memory_size)
         groups = (equations.states, equations.algebraics, equations.inputs, equations.parameters)
         columns = (_column([known[f"{name}.{item.name}"] for item in group]) for group in groups)

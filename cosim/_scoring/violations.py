@@ -53,7 +53,7 @@ class Violations:
         self._peak = max(self._peak, float(excess[counts].max(initial=0)))
         is_outside = (counts & (excess > self._band[phase] + _ROUNDING)).any(axis=(1, 2))
         self._outside += int(is_outside.sum())
-        self._counted += int((counts.all(axis=1).any(axis=1) | is_outside).sum())
+        self._counted += int((np.any(counts.all(axis=1), axis=1) | is_outside).sum())
 
     def enter(self, summary: Summary) -> None:
         if self._is_blind:

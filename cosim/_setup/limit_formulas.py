@@ -60,7 +60,8 @@ class LimitFormulas:
     def known_from(self, present: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Tell which entries of y `complete` gives, if it gets those that are `present`."""
         uses = ca.DM(self.function.jac_sparsity(0, 0), 1).full() > 0
-        return np.logical_or(present, ~uses[:, ~present].any(axis=1))
+        known: NDArray[np.bool_] = present | ~uses[:, ~present].any(axis=1)
+        return known
 
     def describe(self, output: Output) -> Output:
         """Give a measured formula the timing of its slowest instrument."""

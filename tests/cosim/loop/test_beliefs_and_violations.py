@@ -79,7 +79,7 @@ def test_the_peak_and_the_time_outside(study, limits, later, peak, outside):
 
 @pytest.mark.parametrize("live", [{}, {"components.plant.virtual.speed": 60}], ids=["", "live"])
 def test_events_findings_and_the_verdict_reach_the_user(study, live, capsys):
-    result = cosim.run(study, set=BELIEVING | live, score=False)
+    result = cosim.run(study, set=BELIEVING | live, score=False, progress=True)
     summary = result.summary
     assert [e["message"] for e in summary["events"] if "kind" in e] == ["y has frozen."]
     assert (summary["verdict"], summary["verdict_reason"]) == ("doubtful", "A sensor is lost.")

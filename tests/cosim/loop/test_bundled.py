@@ -68,7 +68,11 @@ def test_the_reactor_starts_at_rest_and_follows_a_step(tmp_path):
 
 @pytest.mark.parametrize("study", cosim.studies())
 def test_every_bundled_study_passes_its_check(study):
-    assert cosim.check(study) == []
+    if study == "unstable-reactor":
+        (warning,) = cosim.check(study, set={"controller.method": "residual"})
+        assert "the model is unstable at" in warning
+    else:
+        assert cosim.check(study) == []
 
 
 def test_a_plant_that_does_not_change_is_not_found_to():
