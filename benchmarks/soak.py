@@ -6,7 +6,6 @@ It takes about eight minutes, and exits with 1 if anything that must be 0 is not
 """
 
 import argparse
-import statistics
 import sys
 import tempfile
 from pathlib import Path
@@ -30,14 +29,13 @@ def main():
         folder.mkdir(exist_ok=True)
         evidence = soak(folder, blows=BLOWS * options.pop("rounds"), **options)
 
-    counts, restarts = judge(evidence), evidence.restart_seconds
+    counts = judge(evidence)
     print(f"{evidence.end_time / 86_400:.1f} days, {evidence.counts.total()} faults:")
     print(", ".join(f"{kind} {count}" for kind, count in sorted(evidence.counts.items())))
     for name, count in counts.items():
         print(f"{count:8}  {name}")
-    if restarts:
-        median = statistics.median(restarts)
-        print(f"Restart to first row: median {median:.1f} s, last {restarts[-1]:.1f} s")
+    restarts = ", ".join(f"{wall:.1f} ({cpu:.1f})" for wall, cpu in evidence.restarts)
+    print(f"Seconds, and CPU-seconds, from each restart to its first row: {restarts}")
     days, early, late = memory_growth(evidence)
     print(f"Memory over {days:.1f} days without a restart: {early:.1f} MB, then {late:.1f} MB")
     print(f"Rows on disk, at most: {evidence.most_bytes / 1e6:.3f} MB")

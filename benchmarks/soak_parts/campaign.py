@@ -40,7 +40,7 @@ class Evidence:
     columns: list = field(default_factory=list)
     blocks: list = field(default_factory=list)  # every row, read before it is rotated away
     ends: list = field(default_factory=list)  # the Unix time at which each process was seen ended
-    restart_seconds: list = field(default_factory=list)
+    restarts: list = field(default_factory=list)  # to the first row: wall and CPU seconds
     memory: dict = field(default_factory=dict)  # by master's process id: megabytes of all three
     counts: Counter = field(default_factory=Counter)
     most_bytes: int = 0
@@ -95,7 +95,9 @@ class Campaign:
             ):
                 time.sleep(0.05)
             if before and self.master.poll() is None:
-                self.evidence.restart_seconds.append(time.monotonic() - began)
+                with suppress(psutil.Error):
+                    used = sum(sum(each.cpu_times()[:2]) for each in self.processes().values())
+                    self.evidence.restarts.append((time.monotonic() - began, used))
         raise RuntimeError(
             f"The run does not start:\n{Path(self.console.name).read_text()[-2000:]}"
         )

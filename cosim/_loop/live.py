@@ -67,6 +67,7 @@ class Live:
         self._live = LiveSummary(
             armed=armed,
             paused=earlier.get("paused", False),
+            step=setup.study.step,
             step_seconds=setup.study.step / speed,
             lost_time=earlier.get("lost_time", 0.0),
             trip_limits=self._rules.trip_limits,

@@ -27,12 +27,10 @@ class Past:
         if self.summary["status"] == "completed":
             raise InputError(f"{folder} holds a completed run, so there is nothing to resume.")
         self.last_row = last_row(folder)
-
-    @property
-    def unix_time(self) -> float:
+        self.unix_time = self.last_row.get(UNIX_TIME, math.nan)
         """Of the last row. Where the rows have no time of day, the file's own tells it."""
-        recorded = self.last_row.get(UNIX_TIME, math.nan)
-        return (self.folder / "signals.csv").stat().st_mtime if math.isnan(recorded) else recorded
+        if self.last_row and math.isnan(self.unix_time):
+            self.unix_time = (folder / "signals.csv").stat().st_mtime
 
     def study(self, given: Study) -> Study:
         """Return the folder's study, after checking that `given` does not contradict it."""

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -106,7 +107,8 @@ class Run:
                 self._feedback = Feedback(design, instruments, solver, trial.columns, self.events)
                 units |= trial.columns.units
             summary["units"] = units
-            recorder = Recorder(folder, list(units), summary["end_time"], setup.study.most_bytes)
+            most_bytes = setup.study.most_bytes if setup.plant.is_live else math.inf
+            recorder = Recorder(folder, list(units), summary["end_time"], most_bytes)
             self._recorder = stack.enter_context(recorder)
             self._publish()
 

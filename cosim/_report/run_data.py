@@ -30,6 +30,7 @@ class Recording:
         self._reader = SignalReader(folder)
         self._thinner = Thinner(1)
         self._indices: dict[str, int] = {}
+        self._last_time = math.inf
         self.refresh()
 
     def refresh(self) -> None:
@@ -40,7 +41,7 @@ class Recording:
                 self._indices = {name: i for i, name in enumerate(self._reader.columns)}
                 self._thinner = Thinner(len(self._reader.columns), self._recent_rows)
             block[:, 0] -= self.start_time
-            self._thinner.add(block)
+            self._thinner.add(self._with_outages(block))
 
     def __contains__(self, column: str) -> bool:
         return column in self._indices
@@ -113,6 +114,17 @@ class Recording:
         if column not in self:
             return math.nan
         return float(self._thinner.recent[-1, self._indices[column]])
+
+    def _with_outages(self, block: Array) -> Array:
+        """Put an empty row into each gap of a live run, so that no line is drawn across it."""
+        live = self.summary.get("live")
+        step = live.get("step", math.inf) if live else math.inf
+        before = np.append(self._last_time, block[:-1, 0])
+        self._last_time = float(block[-1, 0])
+        gaps = np.flatnonzero(block[:, 0] - before > 1.5 * step)
+        empty = np.full((len(gaps), block.shape[1]), np.nan)
+        empty[:, 0] = before[gaps] + step
+        return np.insert(block, gaps, empty, axis=0) if len(gaps) else block
 
     def _actual(self, column: str) -> str:
         """Prefer what a rig really has to what it was asked for, which it may clamp or ignore."""

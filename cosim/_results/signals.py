@@ -118,7 +118,7 @@ class Recorder:
                 "Start a new run."
             )
         places = [earlier.index(name) if name in earlier else None for name in self._columns]
-        draft, written = path.with_suffix(".partial"), path.stat()
+        draft = path.with_suffix(".partial")
         with path.open("rb") as old, draft.open("wb") as new:
             old.readline()
             new.write(_as_header(self._columns).encode())
@@ -126,7 +126,6 @@ class Recorder:
                 cells = line.rstrip(b"\r\n").split(b",")
                 if line.endswith(b"\n") and len(cells) == len(earlier):
                     new.write(b",".join(b"" if at is None else cells[at] for at in places) + b"\n")
-        os.utime(draft, (written.st_atime, written.st_mtime))  # it dates the last row
         draft.replace(path)
 
 

@@ -55,7 +55,8 @@ class LiveSummary(TypedDict):
     armed: bool
     worst_lag: NotRequired[float]  # plant seconds
     paused: NotRequired[bool]
-    step_seconds: NotRequired[float]  # on the wall clock
+    step: NotRequired[float]  # plant seconds
+    step_seconds: NotRequired[float]  # the same on the wall clock
     clock_zero: NotRequired[float]  # the Unix time at which the run's clock showed 0
     lost_time: NotRequired[float]  # plant seconds without rows, between a stop and --resume
     trip_limits: NotRequired[dict[str, tuple[float, float]]]  # by column

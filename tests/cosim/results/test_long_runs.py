@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import cosim
+from cosim._report.run_data import Recording
 from cosim._results import mailbox
 from cosim._results.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from cosim._results.events import EventLog, read_events
@@ -48,6 +49,12 @@ def test_a_kill_in_the_middle_of_a_rotation_loses_nothing(tmp_path):
     with Recorder(tmp_path, ["x"], 5) as recorder:
         recorder.append(10, "3")
     assert times(SignalReader(tmp_path)) == [0, 5, 10]
+
+
+def test_a_chart_draws_no_line_across_an_outage(tmp_path):
+    (tmp_path / "signals.csv").write_text("time,x\n0,1\n5,2\n60,3\n")
+    summarise(tmp_path, live={"armed": True, "step": 5})
+    np.testing.assert_equal(Recording(tmp_path).series("x"), ([0, 5, 10, 60], [1, 2, np.nan, 3]))
 
 
 def test_the_end_of_a_long_file_is_found_without_reading_the_rest(tmp_path):
