@@ -80,7 +80,12 @@ def _read(
     reader, ports = SignalReader(folder), control.ports
     parameters = np.array([phase.parameters for phase in phases])
     for block in reader.blocks():
-        time, where = block[:, 0], reader.columns.index
+        where = reader.columns.index
+        # A live run that was behind the clock took no readings, and not even its inputs are known.
+        moved = [where(signal) for signal in ports.inputs.signals.values()]
+        block = block[~np.isnan(block[:, moved]).any(axis=1)]
+        if not len(time := block[:, 0]):
+            continue
         phase = np.searchsorted([each.start for each in phases], time + rounding, side="right") - 1
         values = block[:, list(map(where, ports.signals))]
         optimum = np.full(len(time), np.nan)

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 
+import cosim
 from benchmarks.soak_parts.campaign import soak
 from benchmarks.soak_parts.judge import MUST_BE_ZERO, judge
 from cosim._rig.plant import LogEntry
@@ -21,6 +22,8 @@ def test_half_a_day_of_faults_with_a_stall_and_two_kills(tmp_path):
         assert counts[name] > 0
     assert counts["rows without readings, while the master stalled"] > 0
     assert "controller_restart" in {event.get("kind") for event in evidence.events}
+
+    assert cosim.Result(tmp_path / "out").summary["final_profit"] is not None
 
     forged, late = copy.deepcopy(evidence), evidence.end_time + 1e5
     forged.faults.append(("operator", "q", late, late, 1.0))
