@@ -43,12 +43,15 @@ def finding_section(summary: Summary) -> Section:
         "Also wrong, with less effect": wrong[_MOST_LISTED:],
         "No error found, as far as the data show": [f for f in findings if not f["significant"]],
     }
-    tables += [
-        Table([title], [["; ".join(map(_place, group))]], "prose")
-        for title, group in others.items()
-        if group
-    ]
+    tables += [Table([title, ""], _by_kind(group), "text") for title, group in others.items()]
     return Section("Where the model is wrong", [table for table in tables if table.rows], _NOTE)
+
+
+def _by_kind(findings: list[FindingSummary]) -> list[list[str]]:
+    names: dict[str, list[str]] = {}
+    for each in findings:
+        names.setdefault(_PLACES.get(each["kind"], "{}").format("…"), []).append(each["name"])
+    return [[place, "; ".join(group)] for place, group in names.items()]
 
 
 def _place(finding: FindingSummary) -> str:
@@ -65,7 +68,7 @@ def _statement(finding: FindingSummary) -> str:
     size, side = _size(finding), "higher" if value > 0 else "lower"
     amount = f"{size} {unit}".strip()
     return {
-        "law": f"The plant's is {size} times the model's",
+        "law": f"In the plant it is {size} times as large",
         "equation": f"The plant's rate is {side} by {amount} per second",
         "output": f"It reads {amount} {side} than the model gives",
         "transient": f"After a move it strays from the model by up to {amount}, for a while",

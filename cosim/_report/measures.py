@@ -24,8 +24,13 @@ def remarks(summary: Summary) -> list[str]:
     found = []
     if reason := summary.get("no_optimum"):
         found.append(f"The {'gap' if summary.get('gap') is None else 'loss'} is unknown: {reason}")
-    if (summary.get("gap") or 0) < 0 and (summary.get("violation") or 0) >= _VISIBLE:
+    is_negative = (summary.get("gap") or 0) <= -_VISIBLE
+    if is_negative and (summary.get("violation") or 0) >= _VISIBLE:
         found.append("The gap is negative, but the run is outside its limits.")
+    elif is_negative and any(phase.get("course") for phase in summary.get("phases") or []):
+        found.append(
+            "The gap is negative. The optimum moves, and what the plant holds lags behind it."
+        )
     if verdict := summary.get("verdict"):
         reason = summary.get("verdict_reason") or ""
         found.append(f"The controller's verdict: {verdict}. {reason}".strip())

@@ -1,5 +1,6 @@
 """Sections of trends: the loop's variables, the controller's insides, and the other signals."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
@@ -21,6 +22,11 @@ SOLVER_STATES = (
     "optimiser failed",
     "deadline missed",
 )
+_ADAPTIVE_WORDS = {
+    "backoff": "margin kept from the limit",
+    "probe": "probe added to the input",
+    "drift": "correction of the derivative",
+}
 MAX_CHARTS = 18  # in a section
 MAX_LINES = 8  # in a chart
 
@@ -57,7 +63,11 @@ def modifier_section(timeline: Timeline) -> Section:
     run = timeline.runs[0]
     columns = run.named("controller.modifier.")
     columns |= {f"drift.{name}": c for name, c in run.named("controller.drift.").items()}
-    return _grouped("Modifiers and observer drift", timeline, columns)
+    if run.summary.get("method") != "adaptive":
+        return _grouped("Modifiers and observer drift", timeline, columns)
+    for kind, words in _ADAPTIVE_WORDS.items():
+        columns = {re.sub(rf"^{kind}\.", f"{words}.", name): c for name, c in columns.items()}
+    return _grouped("Margins, probes and corrections", timeline, columns)
 
 
 def solver_section(timeline: Timeline) -> Section:

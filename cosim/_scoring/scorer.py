@@ -96,7 +96,11 @@ class Scorer:
         return next((y.name for y, inside in pairs if y.name in names and not inside), None)
 
     def _beats_the_optimum(self, summary: Summary, length: float) -> bool:
-        """A run that is too short to settle, and has no limit to drain a store to, may do so."""
+        """Transients may do so: after a late change, and in a short run with no store to drain."""
+        if any(each and len(each.times) > 1 for each in self._yardsticks):
+            return False
+        if self._setup.phases[-1].start > self._setup.phases[0].start + length / 2:
+            return False
         is_transient = self._plant is not None and length < 2 * self._plant.horizon
         if is_transient and not self._control.design.section.constraints:
             return False

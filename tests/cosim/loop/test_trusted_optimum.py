@@ -5,6 +5,7 @@ import pytest
 
 import cosim
 import fmus
+from cosim._report import remarks
 from tests.cosim.tanks import MODEL, PLANT, write_project
 
 LIMITED = "[controller.constraints]\ny = { min = 0, max = 4 }\n"
@@ -40,6 +41,12 @@ def test_an_optimum_that_moves_with_time_is_followed(tmp_path):
     gap = 1 - profit[late].mean() / best[late].mean()
     assert result.summary["gap"] == pytest.approx(gap, abs=1e-3)
     assert result.summary["loss"] == pytest.approx(10 * (best - profit)[:-1].sum(), rel=5e-3)
+
+
+def test_a_plant_may_beat_a_falling_optimum_by_what_it_holds(tmp_path):
+    summary = run(tmp_path, DECAYING, **{"components.plant.parameters.tau": 200}).summary
+    assert summary["gap"] < -0.02
+    assert "lags behind" in remarks(summary)[0]
 
 
 def test_a_step_in_time_is_found_to_the_row(tmp_path):
