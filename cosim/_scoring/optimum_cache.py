@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from controllers._internal import Array
 from cosim._master import describe
 from cosim._results.summary import Contours
 from cosim._scoring.optimum import NoOptimumError, Optimum, find_optimum, objective_grid
-from cosim._scoring.steady_plant import SteadyPlant
+from cosim._scoring.steady_plant import SteadyPlant, SteadyPoint
 from cosim._scoring.yardstick import Yardstick, find_yardstick
 from cosim._setup import Control, Setup
 from cosim._setup.schedule import Phase
@@ -54,10 +55,15 @@ class Reference:
     def _rest(self, phase: Phase) -> Optimum:
         """Search by simulation. Runs of any length share the result."""
 
+        def steady(inputs: Array) -> SteadyPoint | None:
+            point = self.plant.at(inputs, phase)
+            if point is None and self.plant.oscillates:
+                raise NoOptimumError("the best point may be unstable, which no simulation finds.")
+            return point
+
         def search() -> list[Any]:
-            sign = self._control.design.sign
             try:
-                best = find_optimum(lambda u: self.plant.at(u, phase), phase.limits, sign)
+                best = find_optimum(steady, phase.limits, self._control.design.sign)
             except NoOptimumError as error:
                 cause = self.plant.failure and f" At the last try, {self.plant.failure}"
                 raise NoOptimumError(f"{error}{cause}") from None

@@ -21,6 +21,7 @@ _GROWTH = 1.4  # not a whole number, so that an oscillation cannot pass for rest
 _LONGEST_ROUND = 10  # horizons, unless the plant creeps towards rest
 _GROWTH_WHILE_CREEPING = 2.3
 _MOST_SWINGS = 4  # long rounds in which an oscillation has not died down
+_VISIBLE_SWING = 1e-4  # of a signal: less may be the noise of an integrator
 _DIFFERENCE = 1e-4  # of an input's range
 
 
@@ -29,6 +30,10 @@ class SteadyPoint(NamedTuple):
 
     objective: float
     outputs: Array
+
+
+class _OscillationError(RunError):
+    pass
 
 
 class _StoppedTable:
@@ -76,6 +81,8 @@ class SteadyPlant:
         self._counts = np.isin(np.arange(len(control.ports.signals)), true)
         self.failure = ""
         """Why the last search for a steady state failed."""
+        self.oscillates = False
+        """Whether that was why."""
 
     def __enter__(self) -> Self:
         return self
@@ -95,7 +102,7 @@ class SteadyPlant:
             try:
                 values = self._rest(inputs, phase, stride, via)
             except RunError as error:
-                self.failure = str(error)
+                self.failure, self.oscillates = str(error), isinstance(error, _OscillationError)
                 self._discard()
                 continue
             self._strides = self._strides[self._strides.index(stride) :]
@@ -192,6 +199,8 @@ class SteadyPlant:
                 swings += bool(change > least / 2 and (rate * last_rate < 0)[is_moving].any())
                 least = min(least, change)
             if swings == _MOST_SWINGS:
+                if least > _VISIBLE_SWING:
+                    raise _OscillationError("the plant oscillates under constant inputs.")
                 break
             if may_creep and span >= longest and _is_slowing(rate[is_moving], last_rate[is_moving]):
                 span *= _GROWTH_WHILE_CREEPING

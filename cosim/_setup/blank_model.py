@@ -8,6 +8,7 @@ from cosim._study.controller import ControllerSection
 from fmus._equations import Equations, Variable
 
 _UNREAD = 1.0  # for a missing first reading: more objectives are defined there than at 0
+_SIGNAL_TO_NOISE = 10  # of an instrument that is worth reading
 
 
 def blank_equations(section: ControllerSection, readings: Array | None = None) -> Equations:
@@ -20,7 +21,7 @@ def blank_equations(section: ControllerSection, readings: Array | None = None) -
         for name in dict.fromkeys([*section.inputs, *section.disturbances])
     ]
     outputs = [
-        Variable(name, "output", start=value, nominal=abs(value) or None)
+        Variable(name, "output", start=value, nominal=_size(section, name, value))
         for name, value in zip(section.measurements, first.tolist(), strict=True)
     ]
     point = (1, 0, 0, len(inputs), 0, 0)
@@ -52,3 +53,11 @@ def blank_equations(section: ControllerSection, readings: Array | None = None) -
         next_event_time=function(point, ca.SX(np.inf)),
         event_update=function(point, nothing, nothing),
     )
+
+
+def _size(section: ControllerSection, name: str, reading: float) -> float | None:
+    """A plant that starts cold or empty reads nearly 0, so its limits and noise count too."""
+    limits = section.constraints.get(name)
+    sizes = [reading, _SIGNAL_TO_NOISE * (section.measurements[name].noise or 0.0)]
+    sizes += [limits.min or 0.0, limits.max or 0.0] if limits else []
+    return max(abs(size) for size in sizes if np.isfinite(size)) or None

@@ -108,6 +108,7 @@ def test_without_a_model_the_first_readings_stand_in(tmp_path):
     study = write_project(tmp_path, study=NO_MODEL)
     problem = problem_of(study)
     assert (problem.nominal_outputs[0], problem.model.outputs[0].nominal) == (7, 7)
+    assert problem_of(study, {"controller.constraints.y.max": 40}).output_scale[0] == 40
     assert problem.time_constant == pytest.approx(60)
     summary = run(study, duration=60).summary
     assert summary["optimum"] == pytest.approx(9)

@@ -23,6 +23,7 @@ BACKLASH = plant_with(
     'output Real v(unit="L/min", start=1, fixed=true);',
     "5*der(v) = max(u - 0.3 - v, 0) + min(u + 0.3 - v, 0);",
 )
+HUNTING = plant_with("w", "Real w;", "60*der(w) = (u - 4 - (y - u)^2)*w + u - y;")
 # Held inputs take y to 0 or to 4. The best y, 2 at u = 1, lies between and is unstable.
 BISTABLE = plant_with("y*(y - 1 - u)*(4 - y)/4")
 
@@ -85,8 +86,9 @@ def test_a_dead_band_has_an_optimum_once_the_actuator_is_read_back(tmp_path):
         (AGEING, False, "plant.a drifts"),
         (AGEING, True, "far from rest"),
         (BACKLASH, False, "dead band"),
+        (HUNTING, True, "unstable"),
     ],
-    ids=["decay in an FMU", "ageing state", "ageing state in an FMU", "backlash"],
+    ids=["decay in an FMU", "ageing state", "ageing state in an FMU", "backlash", "limit cycle"],
 )
 def test_a_doubtful_optimum_is_withheld_with_its_reason(plant, as_fmu, reason, tmp_path):
     result = run(tmp_path, plant, as_fmu=as_fmu)
