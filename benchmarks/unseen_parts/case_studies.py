@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import cosim
-from cosim._results.columns import VERDICTS
+from cosim._results.summary import VERDICTS
 
 from .scores import Scores, score
 
