@@ -1,115 +1,114 @@
-"""Run the Modelica Standard Library's examples as FMUs, beside rumoca's own simulator.
+"""Run the Modelica Standard Library's examples as FMUs, against the library's reference results.
 
-    python benchmarks/msl.py FOLDER
+    python benchmarks/msl.py LIBRARY REFERENCES
 
-FOLDER holds Modelica, ModelicaServices and Complex.mo. Prints a Markdown table.
+LIBRARY holds Modelica, ModelicaServices and Complex.mo, version 4.1.0. REFERENCES is a checkout of
+the branch v4.1.0 of modelica/MAP-LIB_ReferenceResults. Prints a line for each example that has a
+reference, and the totals.
 """
 
 import argparse
-import contextlib
-import os
 import re
-import tempfile
+import time
+from collections import Counter
 from pathlib import Path
 
 import fmpy
 import numpy as np
-import rumoca
 from fmpy.fmi1 import FMICallException
 
 from fmus._build import build
 from fmus._common.errors import InputError
 from fmus._modelica import translate
-from fmus._modelica.excerpt import make_excerpt
-from fmus._modelica.source.library import ClassTree, Node
 
-PACKAGES = ("Thermal.HeatTransfer", "Blocks")
-INTERVALS = 97  # prime, so that few points fall on an event, where either side would be right
-
-
-def examples(tree: ClassTree, package: Node) -> list[Node]:
-    return [
-        node
-        for node in tree.models([package])
-        if any(item.type.endswith("Icons.Example") for item in node.outline.elements)
-    ]
+PACKAGES = (
+    *("Thermal", "Electrical.Analog", "StateGraph"),
+    *("Mechanics.Rotational", "Mechanics.Translational", "Blocks", "Fluid"),
+)
+TOLERANCE = 0.01  # of each signal's range
+LEAST_RANGE = 1e-3  # of its largest magnitude, and absolute: a signal may be constant
+INTERVALS = 2000
 
 
-def stop_time(example: Node) -> float:
-    outline = example.outline
-    stated = re.search(
-        r"StopTime\s*=\s*([\d.e+-]+)", outline.file.text[outline.start : outline.stop]
-    )
-    return float(stated[1]) if stated else 1.0
+def read_reference(path: Path) -> dict[str, np.ndarray]:
+    with path.open(encoding="utf-8") as file:
+        names = re.findall(r'"([^"]*)"', file.readline())
+        rows = np.loadtxt(file, delimiter=",", usecols=range(len(names)), ndmin=2)
+    return {name.replace(", ", ","): values for name, values in zip(names, rows.T, strict=True)}
 
 
-def simulate_with_rumoca(tree: ClassTree, example: Node) -> rumoca.Result:
-    stop = stop_time(example)
-    with tempfile.TemporaryDirectory() as empty, contextlib.chdir(empty):
-        model = rumoca.Session().loads(make_excerpt(tree, example).text, model=example.full_name)
-    config = rumoca.SimConfig(rtol=1e-9, atol=1e-11, max_wall_seconds=20)
-    return model.simulate(stop, dt=stop / INTERVALS, config=config)
+def largest_difference(ours: np.ndarray, reference: dict[str, np.ndarray]) -> tuple[float, str]:
+    """Return the worst distance as a share of the signal's range, and that signal.
+
+    Each of our values is compared with all that the reference takes within one of our intervals,
+    so that a jump may come that much earlier or later.
+    """
+    times, theirs = ours["time"], reference["time"]
+    edges = np.concatenate([times[:1], times, times[-1:]])
+    firsts, lasts = np.searchsorted(theirs, edges[:-2]), np.searchsorted(theirs, edges[2:], "right")
+    worst = (0.0, "")
+    for name in ours.dtype.names[1:]:
+        values = reference[name]
+        ends = np.interp(edges, theirs, values)
+        low, high = np.minimum(ends[:-2], ends[2:]), np.maximum(ends[:-2], ends[2:])
+        for row in np.flatnonzero((ours[name] < low) | (ours[name] > high)):
+            inside = values[firsts[row] : lasts[row]]
+            low[row], high[row] = inside.min(initial=low[row]), inside.max(initial=high[row])
+        distance = np.nan_to_num(np.maximum(low - ours[name], ours[name] - high), nan=np.inf).max()
+        scale = max(np.ptp(values), LEAST_RANGE * np.abs(values).max(), LEAST_RANGE**2)
+        worst = max(worst, (distance / scale, name))
+    return worst
 
 
-def largest_difference(ours: np.ndarray, theirs: rumoca.Result) -> str:
-    """Compare inside the run, each variable relative to its largest magnitude or to 0.001."""
-    inner = ours[1:-1]
-    rows = np.abs(np.subtract.outer(inner["time"], theirs.time)).argmin(axis=1)
-    differences = {
-        name: np.abs(inner[name] - theirs[name][rows]).max() / max(np.abs(theirs[name]).max(), 1e-3)
-        for name in ours.dtype.names[1:]
-        if name in theirs
-    }
-    worst = max(differences, key=differences.get)
-    return f"{differences[worst]:.0e} (`{worst}`, of {len(differences)})"
-
-
-def run(library: Path, tree: ClassTree, example: Node) -> str:
-    """Return the outcome and the difference from rumoca, as two cells of the table."""
+def run(library: Path, name: str, reference: dict[str, np.ndarray]) -> tuple[str, str]:
+    """Return "agrees", "disagrees", "fails" or "refused", and a remark."""
+    began = time.process_time()
     try:
-        equations = translate(library, example.full_name)
+        equations = translate(library / "Modelica", name)
     except InputError as error:
-        preamble = r"^.*(it uses |does not support )|^.*?\.mo:\d+: "
-        cause = re.sub(preamble, "", str(error)).rstrip(".")
-        cause = re.split(r": this| \(rumoca|\. Rewrite", cause)[0]
-        return f"refused: {cause} | "
-    stop = stop_time(example)
-    names = [
-        name
-        for name, variable in equations.variables.items()
-        if variable.variability in ("continuous", "discrete")
-    ]
+        return "refused", str(error).replace(str(library), "").split(". Rewrite")[0]
+    seconds = time.process_time() - began
+    known = {*equations.variables, *(f"der({state.name})" for state in equations.states)}
+    signals = [signal for signal in reference if signal in known]
+    start, stop = reference["time"][[0, -1]]
+    log = []
     try:
         ours = fmpy.simulate_fmu(
-            str(build(library, example.full_name)),
+            str(build(library / "Modelica", name)),
+            start_time=start,
             stop_time=stop,
-            output_interval=stop / INTERVALS,
-            output=names,
+            output_interval=(stop - start) / INTERVALS,
+            output=signals,
+            validate=False,
+            logger=lambda *entry: log.append(entry[-1].decode()),
         )
-    except FMICallException as error:
-        return f"fails: {error} | "
-    try:
-        return f"runs | {largest_difference(ours, simulate_with_rumoca(tree, example))}"
-    except rumoca.RumocaError:
-        return "runs | rumoca cannot simulate it"
+    except FMICallException:
+        return "fails", log[-1]
+    difference, signal = largest_difference(ours, reference)
+    remark = (
+        f"{difference:.0e} in {signal or 'all'}; {len(signals)} of {len(reference) - 1} signals"
+    )
+    verdict = "agrees" if difference <= TOLERANCE and signals else "disagrees"
+    return verdict, f"{remark}; translated in {seconds:.1f} s"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--only", default="", help="run the examples whose name holds this text")
+    parser.add_argument("library", type=Path)
+    parser.add_argument("references", type=Path)
+    parser.add_argument("--only", default="", help="a regular expression for the names of examples")
     arguments = parser.parse_args()
-    os.environ.pop("MODELICAPATH", None)  # or rumoca would load all of it for each example
-    library = arguments.folder.resolve() / "Modelica"
-    tree = ClassTree(library, [])
-    print("| Example | Outcome | Largest relative difference |\n|---|---|---|")
-    for name in PACKAGES:
-        package, _ = tree.descend(tree.root, ["Modelica", *name.split("."), "Examples"])
-        for example in examples(tree, package):
-            if arguments.only in example.full_name:
-                cells = run(library, tree, example)
-                label = example.full_name.removeprefix("Modelica.").replace("Examples.", "")
-                print(f"| {label} | {cells} |", flush=True)
+    for package in PACKAGES:
+        totals = Counter()
+        for path in sorted(
+            arguments.references.joinpath("Modelica", *package.split(".")).rglob("*.csv")
+        ):
+            name = ".".join(path.parent.relative_to(arguments.references).parts)
+            if re.search(arguments.only, name):
+                verdict, remark = run(arguments.library.resolve(), name, read_reference(path))
+                totals[verdict] += 1
+                print(f"{name}: {verdict}. {remark}", flush=True)
+        print(f"{package}, {totals.total()} examples: {dict(totals)}")
 
 
 if __name__ == "__main__":

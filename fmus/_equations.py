@@ -84,6 +84,12 @@ class Equations:
     next_event_time: ca.Function  # -> the time of the next time event, or inf
     event_update: ca.Function  # -> x, m
 
+    # For each delay(), the FMU writes a value, its slope and their time into three places of m.
+    delay_places: tuple[int, ...] = ()  # the first of the three
+    delayed: ca.Function | None = None  # -> what is delayed, the delay times, and their maxima
+
+    warnings: tuple[str, ...] = ()  # about slips in the source, each with its file and line
+
     @property
     def memory_size(self) -> int:
         return int(self.dynamics.size1_in(5))

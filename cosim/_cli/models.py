@@ -43,6 +43,13 @@ def build(
         libraries=library or (),
         compiler=compiler,
     )
+    if compiler == "builtin":
+        from fmus._modelica import translate
+
+        for warning in translate(
+            source_or_bundled(source), model, libraries=library or ()
+        ).warnings:
+            print(f"Warning: {warning}")
     print(f"Wrote {path}")
 
 

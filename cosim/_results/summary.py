@@ -18,7 +18,7 @@ from fmus._common.text import read_text
 
 FORMAT = 1
 _PATIENCE = 5.0  # seconds for which another program may keep a file from being replaced
-_PACKAGES = ("plantloop", "casadi", "fmpy", "numpy", "rumoca", "scipy")
+_PACKAGES = ("plantloop", "casadi", "fmpy", "numpy", "scipy")
 VERDICTS = ("converged", "learning", "doubtful")
 """`controller.verdict` in signals.csv holds the index into these."""
 

@@ -57,6 +57,9 @@ def set_up(study: Study) -> Setup:
     warnings = [*plant.warnings, *plant.wiring.warnings]
     warnings += table_warnings(study, plant.logs, logged)
     warnings += control.ports.warnings if control else []
+    warnings += (
+        [slip for slip in design.equations.warnings if slip not in warnings] if design else []
+    )
     warnings += [
         f"schedule.{index}.at: the run ends at {study.last_time:.10g} s, "
         "so this change never happens."

@@ -27,6 +27,7 @@ class Plant:
         self.components: dict[str, Component] = {}
         self.digests: dict[str, str] = {}
         """Of each component's Modelica text where that is read, so that an upgrade keeps it."""
+        self._slips: list[str] = []  # in the Modelica sources
         for name, section in study.components.items():
             with blame(f"components.{name}"):
                 self.components[name] = self._component(name, section)
@@ -37,7 +38,7 @@ class Plant:
         """Plant seconds per wall-clock second; None if there is no rig to keep pace with."""
         self.outdated = self._outdated()
         """A message for each hardware FMU that is older than its tag map."""
-        self.warnings += self.outdated
+        self.warnings += self.outdated + self._slips
         if study.is_endless and not self.is_live:
             raise InputError('duration: only a run on a rig can last "forever". Give a time.')
 
@@ -105,6 +106,7 @@ class Plant:
                 section.source, section.model, section.parameters, libraries, events=True
             )
             source_digest = equations.source_digest
+            self._slips += equations.warnings
         fmu = build(
             modelica_source(section.source),
             section.model,

@@ -58,7 +58,7 @@ class Description:
 
         return element(
             "fmiModelDescription",
-            element("ModelExchange", files, **interface),
+            *self._unless_delayed(element("ModelExchange", files, **interface)),
             element(
                 "CoSimulation", files, **interface, canHandleVariableCommunicationStepSize=True
             ),
@@ -98,7 +98,9 @@ class Description:
 
         return element(
             "fmiModelDescription",
-            element("ModelExchange", **interface, needsCompletedIntegratorStep=True),
+            *self._unless_delayed(
+                element("ModelExchange", **interface, needsCompletedIntegratorStep=True)
+            ),
             element("CoSimulation", **interface, canHandleVariableCommunicationStepSize=True),
             *self._definitions(),
             element("ModelVariables", *map(variable, range(len(layout.variables)))),
@@ -113,6 +115,10 @@ class Description:
             **self._heading(),
             instantiationToken=self._token,
         )
+
+    def _unless_delayed(self, model_exchange: Element) -> list[Element]:
+        """Only the FMU's own solver can record the past that delay() reads."""
+        return [] if self._equations.delay_places else [model_exchange]
 
     def _heading(self) -> dict[str, Attribute]:
         names = (variable.name for variable in self._layout.variables)

@@ -46,6 +46,7 @@ class Expressions:
         self.watch = _column(indicators, 2 * equations.check(*arguments) - 1)
         self.next_event_time = _column(equations.next_event_time(*arguments))
         self.event_update = _column(*equations.event_update(*arguments))
+        self.delayed = _column(*(equations.delayed(*arguments) if equations.delayed else ()))
 
     def _write_initial(self, equations: Equations) -> None:
         layout = self.layout

@@ -15,9 +15,10 @@ _SLICES = (
 )  # fmt: skip
 _PLAIN_FUNCTIONS = (
     "compute", "watch", "next_event_time", "event_update", "initial_guess", "resumed_guess",
-    "initial_values",
+    "initial_values", "delayed",
 )  # fmt: skip
 _MOST_NAMES = 10
+_STAGES = 8  # of a Rosenbrock step
 _UNNAMED = Variable("")
 
 
@@ -30,6 +31,7 @@ def write_sources(
         "token": _string(token),
         **_variable_fields(equations, expressions),
         **{name: _slice(getattr(expressions.layout, name)) for name in _SLICES},
+        **_delay_fields(equations, expressions),
         **functions.fields(),
     }
     tables = [
@@ -67,7 +69,10 @@ class _Functions:
         vectors = [each.nnz_out(0) for each in self.added if not each.name().endswith("jacobian")]
         work = (max(each.sz_arg(), each.sz_res(), each.sz_iw(), each.sz_w()) for each in self.added)
         longest = max(expressions.layout.point_size, *vectors)
-        return {**fields, "longest_vector": str(longest), "work_size": str(max(work))}
+        size, residual = len(expressions.dynamics.unknowns), self.added[0].n_instructions()
+        cost = _STAGES * (residual + 2 * size**2) + size**3 // 3
+        sizes = {"longest_vector": longest, "work_size": max(work), "step_cost": cost}
+        return fields | {name: str(value) for name, value in sizes.items()}
 
     def code(self) -> str:
         generator = ca.CodeGenerator("equations", {"with_export": False})
@@ -122,6 +127,21 @@ def _variable_fields(equations: Equations, expressions: Expressions) -> dict[str
         "minima": _numbers(variable.minimum for variable in held),
         "maxima": _numbers(variable.maximum for variable in held),
     }
+
+
+def _delay_fields(equations: Equations, expressions: Expressions) -> dict[str, str]:
+    layout, count = expressions.layout, len(equations.delay_places)
+    moving = ca.vertcat(expressions.point[: layout.inputs.stop], expressions.part(layout.memory))
+    delays = (
+        _braces(
+            [
+                str(layout.memory[place]),
+                _boolean(not ca.depends_on(expressions.delayed[count + n], moving)),
+            ]
+        )
+        for n, place in enumerate(equations.delay_places)
+    )
+    return {"delay_count": str(count), "delays": _array("Delay", delays)}
 
 
 def _variable(variable: Variable) -> str:

@@ -2,8 +2,8 @@
 
 The stages, in order:
 
-- source, excerpt: gather the classes that the model needs into one text;
-- frontend: rumoca flattens it, and we read the result into the tree of `syntax`;
+- source: find the files, and parse each once;
+- flatten: look names up, apply modifiers and join connectors, to the flat model of `syntax`;
 - evaluate: that tree to scalar equations;
 - structure: sort and solve them, and make the Equations, which `cache_file` stores.
 

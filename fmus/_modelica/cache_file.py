@@ -24,6 +24,8 @@ def load(path: Path) -> Equations:
     def decode(name: str, value: Any) -> Any:
         if isinstance(value, dict):
             return ca.Function.deserialize(value["serialised"])
+        if name in ("warnings", "delay_places"):
+            return tuple(value)
         if isinstance(value, list):
             kind = Assertion if name == "assertions" else Variable
             return tuple(kind(**item) for item in value)

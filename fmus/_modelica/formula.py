@@ -12,7 +12,7 @@ from fmus._modelica.errors import ModelError, UnsupportedError
 from fmus._modelica.evaluate.discrete_state import Memory
 from fmus._modelica.evaluate.expressions import Evaluator
 from fmus._modelica.evaluate.operators import RELATIONS
-from fmus._modelica.evaluate.values import Value, leaves, scalar
+from fmus._modelica.evaluate.values import Budget, Value, leaves, scalar
 from fmus._modelica.source.expression import parse_expression
 from fmus._modelica.syntax import (
     Call,
@@ -25,10 +25,10 @@ from fmus._modelica.syntax import (
     Operation,
     Outputs,
     Place,
+    Shared,
 )
 
 MAX_LENGTH = 100_000
-MAX_STEPS = 500_000
 
 _FRAMES_PER_CHARACTER = 20  # the most that one bracket or operator adds to the stack
 _LOGICAL = ("and", "or", "not")
@@ -89,12 +89,8 @@ class _FormulaScope:
     booleans: Collection[str]
     names_are: str
     memory: Memory = field(default_factory=lambda: Memory(ca.SX.sym("time"), events=False))
-    steps: int = 0
-
-    def count_step(self) -> None:
-        self.steps += 1
-        if self.steps > MAX_STEPS:
-            raise UnsupportedError(f"more than {MAX_STEPS:,} terms, once loops are written out")
+    budget: Budget = field(default_factory=Budget)
+    shared: dict[tuple[Shared, bool], Value] = field(default_factory=dict)
 
     def find(self, name: str) -> Value:
         if name not in self.names:
@@ -103,6 +99,9 @@ class _FormulaScope:
 
     def derivative(self, expression: ca.SX) -> ca.SX:
         raise UnsupportedError("der()")
+
+    def delay(self, where: Evaluator, value: ca.SX, time: ca.SX, longest: ca.SX) -> ca.SX:
+        raise UnsupportedError("delay()")
 
     def call(self, caller: Evaluator, call: Call) -> list[Value]:
         name, given = call.function, len(call.arguments)
@@ -121,7 +120,7 @@ class _FormulaScope:
 
 
 class _FormulaEvaluator(Evaluator):
-    """Adds what a model's front end sees to: it resolves names, and checks types."""
+    """Adds what a model's flattening sees to: it resolves names, and checks types."""
 
     scope: _FormulaScope
 
@@ -134,6 +133,10 @@ class _FormulaEvaluator(Evaluator):
             case Index() | Field() if not self._is_local(expression):
                 if name := self.flat_name(expression):  # an element may be known without its array
                     return self.scope.find(name)
+            case Operation("implied range", (Operation(_, sized), *_)):
+                return self.evaluate(
+                    Operation(":", (Constant(1), Constant(1), Operation("size", sized)))
+                )
             case Choice(condition):
                 self._expect_conditions(condition)
             case Operation(operator, operands) if operator in _LOGICAL:
@@ -141,6 +144,23 @@ class _FormulaEvaluator(Evaluator):
             case Operation(operator, operands) if operator not in ("==", "<>", "noEvent"):
                 self.expect_numbers(*operands)
         return super().evaluate(expression)
+
+    def flat_name(self, expression: Expression) -> str | None:
+        """Spell a reference such as `tank[i].level` the way the flat model names it."""
+        match expression:
+            case Name(name):
+                return name
+            case Field(base, name) if prefix := self.flat_name(base):
+                return f"{prefix}.{name}"
+            case Index(base) if prefix := self.flat_name(base):
+                indices = [
+                    str(int(index.item()))
+                    for index in self.evaluate_subscripts(expression)
+                    if index is not None and not index.ndim and index.item().is_constant()
+                ]
+                if len(indices) == len(expression.subscripts):
+                    return f"{prefix}[{','.join(indices)}]"
+        return None
 
     def evaluate_subscripts(self, index: Index) -> list[Value | None]:
         subscripts = list(super().evaluate_subscripts(index))

@@ -1,11 +1,14 @@
-"""A flattened model as a tree of our own, so that only the reader knows the front end's format."""
+"""Expressions and statements as trees, and the flat model that is made of them.
+
+The parser leaves each name as it was written. In a flat model a name is a variable's full name.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from fmus._equations import Causality, ValueType, Variability
 
@@ -21,12 +24,13 @@ class Place:
 
 @dataclass(frozen=True)
 class Constant:
-    value: float | str
+    value: bool | int | float | str
 
 
 @dataclass(frozen=True)
 class Name:
     name: str
+    offset: int = field(default=0, compare=False)  # in the text that it was read from
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,19 @@ class Comprehension:
     body: Expression
     iterator: str
     values: Expression
+    is_bare: bool = False  # without braces, as in sum(x[i] for i in 1:n)
+
+
+@dataclass(frozen=True)
+class Record:
+    fields: Mapping[str, Expression]
+
+
+@dataclass(frozen=True, eq=False)
+class Shared:
+    """A modifier whose parts go to several variables, and which is evaluated only once."""
+
+    value: Expression
 
 
 @dataclass(frozen=True)
@@ -77,7 +94,32 @@ class Outputs:
     targets: tuple[Expression | None, ...]
 
 
-Expression = Constant | Name | Index | Field | Operation | Call | Choice | Comprehension | Outputs
+Reference = Name | Index | Field
+Expression = (
+    Constant | Reference | Operation | Call | Choice | Comprehension | Record | Shared | Outputs
+)
+
+
+@dataclass(frozen=True)
+class Equation:
+    place: Place
+    left: Expression
+    right: Expression
+
+
+@dataclass(frozen=True)
+class Connect:
+    place: Place
+    left: Expression
+    right: Expression
+
+
+@dataclass(frozen=True)
+class Invoke:
+    """A call that stands alone."""
+
+    place: Place
+    call: Call
 
 
 @dataclass(frozen=True)
@@ -132,26 +174,17 @@ class Jump:
     keyword: Literal["break", "return"]
 
 
-Statement = Assign | Reinit | Assert | Branches | For | While | Jump
+Statement = Equation | Connect | Invoke | Assign | Reinit | Assert | Branches | For | While | Jump
 Body = tuple[Statement, ...]
 
 
-@dataclass(frozen=True)
-class Equation:
-    """0 = residual, for the given values of the enclosing for-loops' iterators."""
-
-    place: Place
-    residual: Expression
-    iterators: Mapping[str, int]
-
-
-@dataclass(frozen=True)
+@dataclass
 class Section:
-    """The equations, or the initial equations, of a model."""
+    """The equations, or the initial equations, of a flat model."""
 
-    equations: tuple[Equation, ...]
-    clauses: Body  # when-equations and asserts, whose order means nothing
-    algorithms: tuple[Body, ...]
+    equations: list[Equation | Branches] = field(default_factory=list)
+    clauses: list[Statement] = field(default_factory=list)  # when, assert: in no order
+    algorithms: list[Body] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -159,9 +192,11 @@ class Local:
     """An input, output or protected variable of a function, or a field of a record."""
 
     name: str
+    key: str  # its name in expressions, which no variable of a model can have
     shape: tuple[Expression | None, ...]
     default: Expression | None
     fields: tuple[Local, ...] | None  # of a record
+    is_text: bool = False
 
 
 @dataclass(frozen=True)
@@ -171,7 +206,8 @@ class Function:
     outputs: tuple[Local, ...]
     protected: tuple[Local, ...]
     body: Body | None  # None for a function written in another language
-    is_constructor: bool
+    is_constructor: bool = False
+    native: Callable[..., Any] | None = None  # of (evaluator, *inputs), in place of the body
 
 
 @dataclass(frozen=True)
@@ -180,23 +216,32 @@ class Declaration:
 
     place: Place
     name: str
-    shape: tuple[int, ...]
-    type: ValueType | Literal["string"]
-    causality: Causality
-    variability: Variability
-    is_tunable: bool
-    unit: str
-    description: str
-    binding: Expression | None
-    fixed: tuple[bool, ...]  # one for all elements, or one each
-    attributes: Mapping[str, Expression]  # start, min, max, nominal
+    shape: tuple[int, ...] = ()
+    type: ValueType | Literal["string"] = "real"
+    causality: Causality = "local"
+    variability: Variability = "continuous"
+    is_tunable: bool = False
+    is_hidden: bool = False  # not among the variables that a user sees
+    description: str = ""
+    binding: Expression | None = None
+    attributes: Mapping[str, Expression] = field(default_factory=dict)  # start, min, max, nominal
+    has_own_start: bool = False  # and not only its type's
+    # Each of these has one value for all elements, or one each.
+    unit: tuple[str, ...] = ("",)
+    fixed: tuple[bool, ...] = (False,)
+    state_select: tuple[int, ...] = (3,)  # from never, which is 1, to always, which is 5
 
 
 @dataclass(frozen=True)
 class FlatModel:
+    """Functions and the constants of packages are flattened only once they are asked for."""
+
     place: Place
     name: str
     declarations: Mapping[str, Declaration]
-    functions: Mapping[str, Function]
     running: Section
     initial: Section
+    function: Callable[[str], Function]
+    constant: Callable[[str], Declaration]
+    structural: set[str]  # the parameters whose values have shaped the equations
+    warnings: list[str]

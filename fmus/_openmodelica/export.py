@@ -14,7 +14,7 @@ from fmus._common.cache import cached_folder, digest
 from fmus._common.errors import InputError
 from fmus._common.text import read_bytes, read_text
 from fmus._export.archive import model_identifier
-from fmus._modelica.source.tokens import IDENTIFIER
+from fmus._modelica.source.lexer import IDENTIFIER
 from fmus._modelica.translation import check_modifiers
 from fmus._openmodelica.session import Session, find_omc, open_session, quote
 

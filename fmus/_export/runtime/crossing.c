@@ -12,10 +12,11 @@ static const double MOST_BEND = 0.1;
 static const double NEGLIGIBLE_BEND = 1e-12;
 static const double SHORTEST_FEATURE = 1e-9; /* relative to the time; an indicator may jump */
 
-static bool probe(Instance *instance, double size) {
+/* Return the error, as rosenbrock_step does. */
+static double probe(Instance *instance, double size) {
     Workspace *workspace = &instance->workspace;
     const double tolerance = instance->state->tolerance;
-    return isfinite(rosenbrock_step(workspace, instance->point, size, tolerance, workspace->probe));
+    return rosenbrock_step(workspace, instance->point, size, tolerance, workspace->probe);
 }
 
 double crossing_bend(Instance *instance, double size) {
@@ -31,7 +32,7 @@ double crossing_bend(Instance *instance, double size) {
     events_watch(instance, instance->point, before);
     events_watch(instance, workspace->step_end, after);
     for (size_t k = 0; k < sizeof SHARES / sizeof *SHARES && worst <= 1; k++) {
-        if (!probe(instance, SHARES[k] * size)) {
+        if (!isfinite(probe(instance, SHARES[k] * size))) {
             return INFINITY;
         }
         events_watch(instance, workspace->probe, workspace->values);
@@ -63,18 +64,20 @@ static double first_chord_crossing(const Instance *instance, double weight_of_be
 void crossing_locate(Instance *instance, double *size) {
     Workspace *workspace = &instance->workspace;
     const double resolution = 4 * DBL_EPSILON * (fabs(instance->point[TIME]) + *size);
-    double early = 0, weight = 1;
+    double early = 0, weight = 1, last_error = 0;
     events_watch(instance, workspace->step_end, workspace->watched_after);
     events_watch(instance, instance->point, workspace->watched_before);
     for (int attempt = 1; *size - early > 2 * resolution; attempt++) {
         const double share = attempt % 4 == 0 ? 0.5 : first_chord_crossing(instance, weight);
         const double aim = early + share * (*size - early);
         const double tried = fmin(fmax(aim, early + resolution), *size - resolution);
-        if (!probe(instance, tried)) {
+        const double error = probe(instance, tried);
+        if (!isfinite(error)) {
             break;
         }
         if (events_any_crossed(instance, workspace->probe)) {
             *size = tried;
+            last_error = error;
             weight = weight <= 1 ? weight / 2 : 1;
             vector_copy(workspace->watched_after, workspace->values, events_watched_count());
             vector_copy(workspace->step_end, workspace->probe, model.point_size);
@@ -82,6 +85,13 @@ void crossing_locate(Instance *instance, double *size) {
             early = tried;
             weight = weight >= 1 ? weight * 2 : 1;
             vector_copy(workspace->watched_before, workspace->values, events_watched_count());
+        }
+    }
+    /* If the slopes jump there with no event of their own, the step's last stages have seen that. */
+    if (last_error > 1 && early > 0 && *size - early <= 2 * resolution && probe(instance, early) <= 1) {
+        workspace->probe[TIME] = workspace->step_end[TIME];
+        if (events_any_crossed(instance, workspace->probe)) {
+            vector_copy(workspace->step_end, workspace->probe, model.point_size);
         }
     }
 }

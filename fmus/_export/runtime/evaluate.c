@@ -4,6 +4,27 @@
 
 static const double DIFFERENCE_STEP = 1.5e-8; /* the square root of the rounding error */
 
+static void call(Workspace *workspace, GeneratedFunction *function, const double *point,
+                 const double *direction, double *values) {
+    workspace->arguments[0] = point;
+    workspace->arguments[1] = direction;
+    workspace->results[0] = values;
+    function(workspace->arguments, workspace->results, workspace->integer_work, workspace->work, 0);
+}
+
+/* Return a copy of the point with each delayed value as it was. */
+static const double *recall(Workspace *workspace, const double *point) {
+    double *recalled = workspace->recalled;
+    vector_copy(recalled, point, model.point_size);
+    call(workspace, model.delayed, point, NULL, workspace->delay_times);
+    for (size_t delay = 0; delay < model.delay_count; delay++) {
+        double *slots = recalled + model.delays[delay].place;
+        slots[2] = point[TIME] - workspace->delay_times[model.delay_count + delay];
+        history_read(workspace->histories + delay, slots[2], slots, slots + 1);
+    }
+    return recalled;
+}
+
 void evaluate(Workspace *workspace, GeneratedFunction *function, const double *point,
               double *values) {
     evaluate_tangent(workspace, function, point, NULL, values);
@@ -11,10 +32,8 @@ void evaluate(Workspace *workspace, GeneratedFunction *function, const double *p
 
 void evaluate_tangent(Workspace *workspace, GeneratedFunction *function, const double *point,
                       const double *direction, double *values) {
-    workspace->arguments[0] = point;
-    workspace->arguments[1] = direction;
-    workspace->results[0] = values;
-    function(workspace->arguments, workspace->results, workspace->integer_work, workspace->work, 0);
+    const bool has_past = workspace->histories[0].end > 0; /* never without a delay */
+    call(workspace, function, has_past ? recall(workspace, point) : point, direction, values);
 }
 
 bool evaluate_residual(Workspace *workspace, const System *system, const double *point,

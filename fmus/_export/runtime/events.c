@@ -3,6 +3,7 @@
 #include <float.h>
 #include <math.h>
 
+#include "delays.h"
 #include "evaluate.h"
 
 enum { MOST_PASSES = 200, CROSSINGS_PER_REVIEW = 500 };
@@ -126,6 +127,7 @@ bool events_handle(Instance *instance) {
         instance->point[TIME] = state->event_time;
         instance_touch(instance);
     }
+    delays_enter_event(instance);
     if (!settle(instance) || !events_check_assertions(instance, instance->point)) {
         return false;
     }
@@ -134,6 +136,9 @@ bool events_handle(Instance *instance) {
         instance->signs[i] = sign_of(watched[i]);
     }
     evaluate(&instance->workspace, model.next_event_time, instance->point, &state->event_time);
+    if (!delays_leave_event(instance)) {
+        return false;
+    }
     if (!(state->event_time > instance->point[TIME])) {
         return instance_fail(instance, "The next time event is not in the future. Check that "
                                        "each sample interval is positive.");

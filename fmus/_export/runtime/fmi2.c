@@ -142,8 +142,8 @@ fmi2Status fmi2FreeFMUstate(fmi2Component instance, fmi2FMUstate *snapshot) {
 }
 
 fmi2Status fmi2SerializedFMUstateSize(fmi2Component instance, fmi2FMUstate snapshot, size_t *size) {
-    (void)instance, (void)snapshot;
-    *size = snapshot_serialised_size();
+    (void)instance;
+    *size = snapshot_serialised_size(snapshot);
     return fmi2OK;
 }
 

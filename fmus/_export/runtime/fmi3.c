@@ -144,8 +144,8 @@ fmi3Status fmi3FreeFMUState(fmi3Instance instance, fmi3FMUState *snapshot) {
 }
 
 fmi3Status fmi3SerializedFMUStateSize(fmi3Instance instance, fmi3FMUState snapshot, size_t *size) {
-    (void)instance, (void)snapshot;
-    *size = snapshot_serialised_size();
+    (void)instance;
+    *size = snapshot_serialised_size(snapshot);
     return fmi3OK;
 }
 

@@ -34,6 +34,10 @@ Instance *instance_create(const char *name, const char *token, Interface interfa
                               "Extract the FMU again.");
         return NULL;
     }
+    if (interface == MODEL_EXCHANGE && model.delay_count > 0) {
+        instance_fail(&blank, "A model with delay() needs its own solver. Use Co-Simulation.");
+        return NULL;
+    }
     Instance *instance = malloc(sizeof *instance);
     if (instance) {
         *instance = blank;
@@ -65,6 +69,9 @@ void instance_reset(Instance *instance) {
     state->tolerance = DEFAULT_TOLERANCE;
     state->step_size = FIRST_STEP_SIZE;
     state->event_time = INFINITY;
+    for (size_t delay = 0; delay < model.delay_count; delay++) {
+        instance->workspace.histories[delay].first = instance->workspace.histories[delay].end = 0;
+    }
     vector_copy(instance->point, model.default_point, model.point_size);
     instance_touch(instance);
 }

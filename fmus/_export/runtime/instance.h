@@ -11,7 +11,7 @@
 typedef enum { CO_SIMULATION, MODEL_EXCHANGE } Interface;
 typedef enum { INSTANTIATED, INITIALISING, RUNNING, TERMINATED } Phase;
 
-/* All that a snapshot must hold. It has no pointers, so it can be copied as bytes. */
+/* With the histories, all that a snapshot must hold. It has no pointers. */
 typedef struct {
     Phase phase;
     bool is_solved;     /* the algebraics, or before RUNNING the initial equations, hold */
@@ -22,6 +22,7 @@ typedef struct {
     double event_time;  /* of the next time event */
     unsigned crossings; /* state events since `counted_from` */
     double counted_from;
+    double start_time;
     double numbers[]; /* the point, then the signs */
 } State;
 

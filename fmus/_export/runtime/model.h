@@ -42,10 +42,16 @@ typedef struct {
 } Assertion;
 
 typedef struct {
+    size_t place;  /* in the point, of the delayed value; its slope and their time come next */
+    bool is_fixed; /* the delay time is a parameter */
+} Delay;
+
+typedef struct {
     const char *token;
-    size_t variable_count, assertion_count;
+    size_t variable_count, assertion_count, delay_count;
     const Variable *variables; /* by value reference */
     const Assertion *assertions;
+    const Delay *delays;
 
     size_t point_size;
     const double *default_point, *nominals, *minima, *maxima;
@@ -65,12 +71,14 @@ typedef struct {
     GeneratedFunction *initial_guess;   /* the initial unknowns, from start values */
     GeneratedFunction *resumed_guess;   /* the same, from the point's states and algebraics */
     GeneratedFunction *initial_values;  /* the states, the algebraics, then the memory */
+    GeneratedFunction *delayed;         /* what is delayed, the delay times, their maxima */
 
     /* Derivatives along a change of the point, which is their second argument. */
     GeneratedFunction *tangent;         /* of the loops' residuals, then of the results */
     GeneratedFunction *initial_tangent; /* of the initial residuals, then of the states */
 
     size_t longest_vector, work_size; /* the most that any function needs */
+    double step_cost;                 /* about how many operations one Rosenbrock step takes */
 } Model;
 
 extern const Model model;

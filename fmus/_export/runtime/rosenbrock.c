@@ -121,6 +121,7 @@ static double measure_error(Workspace *workspace, const double *point, const dou
 double rosenbrock_step(Workspace *workspace, double *point, double size, double tolerance,
                        double *end) {
     const System *system = &model.dynamics;
+    workspace->work_done += model.step_cost;
     if (!factorise_jacobian(workspace, system, point, 1 / (GAMMA * size), differential_count())) {
         workspace->culprit = system->unknowns.size - 1; /* only a loop is singular at any size */
         return INFINITY;

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "delays.h"
 #include "events.h"
 #include "initial.h"
 #include "integrator.h"
@@ -58,9 +59,11 @@ bool simulation_enter_initialisation(Instance *instance) {
 
 bool simulation_exit_initialisation(Instance *instance) {
     if (!require_phase(instance, INITIALISING) || !initial_solve(instance) ||
-        !events_check_assertions(instance, instance->point) || !variables_check_outputs(instance)) {
+        !events_check_assertions(instance, instance->point) || !variables_check_outputs(instance) ||
+        !delays_start(instance)) {
         return false;
     }
+    instance->state->start_time = instance->point[TIME];
     /* The first event waits until it is needed, so that it sees a state that is set just now. */
     instance->state->phase = RUNNING;
     instance->state->event_is_due = true;

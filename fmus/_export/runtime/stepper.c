@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "crossing.h"
+#include "delays.h"
 #include "events.h"
 #include "newton.h"
 #include "rosenbrock.h"
@@ -36,7 +37,7 @@ static bool control_size(Instance *instance, double remaining, double shortest, 
             fmin(state->step_size, rosenbrock_opening_size(workspace, instance->point));
         state->has_jumped = false;
     }
-    state->step_size = fmax(state->step_size, shortest);
+    state->step_size = fmax(fmin(state->step_size, delays_longest_step(instance)), shortest);
     for (bool is_retry = false; state->step_size >= shortest; is_retry = true) {
         /* Two even steps rather than a long one and a sliver. */
         *size = remaining <= state->step_size ? remaining : fmin(state->step_size, remaining / 2);

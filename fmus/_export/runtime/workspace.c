@@ -15,6 +15,7 @@ static bool allocate_vectors(Workspace *workspace) {
         &workspace->stage_point,   &workspace->noise,      &workspace->step_end,
         &workspace->probe,         &workspace->relaxed,    &workspace->watched_before,
         &workspace->watched_after, &workspace->candidate,  &workspace->direction,
+        &workspace->delay_signals, &workspace->delay_times, &workspace->recalled,
     };
     const size_t named_count = sizeof named / sizeof *named;
     const size_t length = model.longest_vector;
@@ -40,12 +41,20 @@ bool workspace_allocate(Workspace *workspace) {
     workspace->matrix.entries = calloc(size * size, sizeof *workspace->matrix.entries);
     workspace->matrix.pivots = calloc(size, sizeof *workspace->matrix.pivots);
     workspace->jacobian = calloc(size * size, sizeof *workspace->jacobian);
-    return workspace->arguments && workspace->results && workspace->integer_work &&
+    workspace->histories = calloc(model.delay_count + 1, sizeof *workspace->histories);
+    workspace->new_pieces = calloc(model.delay_count + 1, sizeof *workspace->new_pieces);
+    return workspace->histories && workspace->new_pieces &&
+           workspace->arguments && workspace->results && workspace->integer_work &&
            workspace->work && workspace->matrix.entries && workspace->matrix.pivots &&
            workspace->jacobian && allocate_vectors(workspace);
 }
 
 void workspace_free(Workspace *workspace) {
+    for (size_t delay = 0; workspace->histories && delay < model.delay_count; delay++) {
+        free(workspace->histories[delay].pieces);
+    }
+    free(workspace->histories);
+    free(workspace->new_pieces);
     free((void *)workspace->arguments);
     free(workspace->results);
     free(workspace->integer_work);

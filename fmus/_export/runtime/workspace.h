@@ -1,8 +1,9 @@
-/* Scratch memory for the solvers. Nothing in it outlives an FMI call. */
+/* Scratch memory for the solvers. Nothing in it outlives an FMI call, but the histories. */
 #ifndef WORKSPACE_H
 #define WORKSPACE_H
 
 #include "dense.h"
+#include "history.h"
 
 enum { STAGE_COUNT = 8 };
 
@@ -26,6 +27,11 @@ typedef struct {
     double *relaxed, *candidate;                       /* points that initialisation tries */
     double *direction;                                 /* directional derivatives */
 
+    History *histories; /* one for each delay; every evaluation reads them */
+    Piece *new_pieces;  /* as many, while a step is recorded */
+    double *delay_signals, *delay_times, *recalled; /* the last is a point, with its delays read */
+
+    double work_done; /* operations in Rosenbrock steps since it was last cleared */
     size_t culprit; /* the variable that did most to spoil the last Rosenbrock step */
 } Workspace;
 

@@ -47,6 +47,16 @@ class Reset:
     is_active: ca.SX
 
 
+@dataclass(frozen=True)
+class Delayed:
+    """A delay(). The FMU's runtime keeps its history, and writes into three slots in a row."""
+
+    slot: str  # the first of them
+    value: ca.SX
+    time: ca.SX
+    longest: ca.SX
+
+
 class Memory:
     """Hands out slots as the model's equations ask for them."""
 
@@ -60,6 +70,7 @@ class Memory:
         self.indicators: list[ca.SX] = []
         self.event_times: list[ca.SX] = []
         self.resets: list[Reset] = []
+        self.delays: list[Delayed] = []
         self._discrete_inputs: dict[str, Slot] = {}
         self._relations: dict[tuple[str, int, int], tuple[ca.SX, ...]] = {}
 
@@ -152,6 +163,32 @@ class Memory:
         due.update = ca.if_else(tick.current, following, due.previous)
         self.event_times.append(due.current)
         return tick.current
+
+    def count_passed(self, instants: ca.SX) -> ca.SX:
+        """Return how many of a column of instants have come, with a time event at each."""
+        count = ca.sum1(self.time >= instants)
+        if not self.events:
+            return count
+        slot = self.follow(count, "a table")
+        slot.is_relation = True
+        has_passed = self._just_after() >= instants
+        slot.update = ca.sum1(has_passed)
+        self.event_times.append(ca.mmin(ca.if_else(has_passed, math.inf, instants)))
+        return slot.current
+
+    def delay(self, value: ca.SX, time: ca.SX, longest: ca.SX) -> ca.SX:
+        """Return the tangent to the history, which gives solvers the right slope too."""
+        then, slope, anchor = (self.follow(first, "delay()") for first in (value, FALSE, FALSE))
+        for slot in (then, slope, anchor):
+            slot.update = slot.previous
+        self.delays.append(Delayed(then.current.name(), value, time, longest))
+        return then.current + slope.current * (self.time - time - anchor.current)
+
+    def is_starting(self) -> ca.SX:
+        """Return what stays true from initialisation until the first event."""
+        slot = self.follow(ca.SX(1), "initial()")
+        slot.update = FALSE
+        return slot.current
 
     def reinit(self, state: ca.SX, value: ca.SX, is_active: ca.SX, place: Place) -> None:
         self.resets.append(Reset(place, state, value, is_active))

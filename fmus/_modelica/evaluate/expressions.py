@@ -10,15 +10,18 @@ from typing import Any, Literal, Protocol
 import casadi as ca
 
 from fmus._modelica.errors import ModelError, UnsupportedError
-from fmus._modelica.evaluate import operators, subscripts
+from fmus._modelica.evaluate import operators, subscripts, texts
 from fmus._modelica.evaluate.discrete_state import Memory
 from fmus._modelica.evaluate.values import (
     TRUE,
+    Budget,
     Value,
+    Wording,
     both,
     choose,
     elementwise,
     negation,
+    rows,
     scalar,
     stack,
 )
@@ -33,6 +36,8 @@ from fmus._modelica.syntax import (
     Name,
     Operation,
     Place,
+    Record,
+    Shared,
 )
 
 _SAFE_OPERAND = 0.5  # inside the domain of every partial function, with a finite slope
@@ -42,12 +47,22 @@ class Scope(Protocol):
     """What an expression needs from the model around it."""
 
     memory: Memory
+    budget: Budget
+    shared: dict[tuple[Shared, bool], Value]
 
-    def count_step(self) -> None: ...
-    def find(self, name: str) -> Value | None: ...
+    def find(self, name: str) -> Value: ...
+    def delay(self, where: Evaluator, value: ca.SX, time: ca.SX, longest: ca.SX) -> ca.SX: ...
     def derivative(self, expression: ca.SX) -> ca.SX: ...
     def call(self, caller: Evaluator, call: Call) -> list[Value]: ...
     def require(self, where: Evaluator, holds: ca.SX, message: str, is_warning: bool) -> None: ...
+
+
+@dataclass(frozen=True)
+class BoundFunction:
+    """A function as a value, with the arguments that have been given to it so far."""
+
+    function: str
+    arguments: Mapping[str, Value]
 
 
 @dataclass(frozen=True)
@@ -62,12 +77,17 @@ class Evaluator:
     moment: Literal["always", "event", "initial"] = "always"  # when the expression counts
 
     def evaluate(self, expression: Expression) -> Value:
-        self.scope.count_step()
+        self.scope.budget.spend()
         match expression:
             case Constant(value):
                 return scalar(value)
-            case Name() | Index() | Field():
-                return self._reference(expression)
+            case Name(name):
+                return self.local[name] if name in self.local else self.scope.find(name)
+            case Index(base):
+                whole, indices = self.evaluate(base), self.evaluate_subscripts(expression)
+                return subscripts.select(whole, indices, self.require_in_range)
+            case Field(base, name):
+                return field_of(self.evaluate(base), name)
             case Operation(operator, operands):
                 return self._operation(operator, operands)
             case Call():
@@ -75,12 +95,31 @@ class Evaluator:
             case Choice():
                 return self._choice(expression)
             case Comprehension(body, iterator, values):
-                items = map(scalar, self.evaluate(values))
+                items = rows(self.evaluate(values))
                 return stack([self.knowing({iterator: item}).evaluate(body) for item in items])
-        raise UnsupportedError("a list of function outputs in this position")
+        return self._whole(expression)
+
+    def _whole(self, expression: Expression) -> Value:
+        if isinstance(expression, Record):
+            return scalar({name: self.evaluate(item) for name, item in expression.fields.items()})
+        if not isinstance(expression, Shared):
+            raise UnsupportedError("a list of function outputs in this position")
+        if self.local or self.guard is not TRUE:
+            return self.evaluate(expression.value)
+        if (key := (expression, self.raises_events)) not in self.scope.shared:
+            self.scope.shared[key] = self.evaluate(expression.value)
+        return self.scope.shared[key]
 
     def knowing(self, values: Mapping[str, Value]) -> Evaluator:
-        return replace(self, local={**self.local, **values})
+        local = {**self.local, **values}
+        return type(self)(
+            self.scope, self.place, local, self.guard, self.raises_events, self.moment
+        )
+
+    def function(self, key: str, arguments: Mapping[str, Value]) -> BoundFunction:
+        """`key` names a function, or an input that holds one."""
+        held = self.local[key].item() if key in self.local else BoundFunction(key, {})
+        return BoundFunction(held.function, {**held.arguments, **arguments})
 
     def given(self, condition: ca.SX) -> Evaluator:
         return replace(self, guard=both(self.guard, condition))
@@ -90,35 +129,6 @@ class Evaluator:
 
     def require_in_range(self, holds: ca.SX) -> None:
         self.scope.require(self, holds, "A subscript is out of range", False)
-
-    def flat_name(self, expression: Expression) -> str | None:
-        """Spell a reference such as `tank[i].level` the way the flat model names it."""
-        match expression:
-            case Name(name):
-                return name
-            case Field(base, name) if prefix := self.flat_name(base):
-                return f"{prefix}.{name}"
-            case Index(base) if prefix := self.flat_name(base):
-                indices = [
-                    str(int(index.item()))
-                    for index in self.evaluate_subscripts(expression)
-                    if index is not None and not index.ndim and index.item().is_constant()
-                ]
-                if len(indices) == len(expression.subscripts):
-                    return f"{prefix}[{','.join(indices)}]"
-        return None
-
-    def _reference(self, expression: Name | Index | Field) -> Value:
-        if isinstance(expression, Index):
-            base, indices = self.evaluate(expression.base), self.evaluate_subscripts(expression)
-            return subscripts.select(base, indices, self.require_in_range)
-        if name := self.flat_name(expression):
-            value = self.local[name] if name in self.local else self.scope.find(name)
-            if value is not None:
-                return value
-        if isinstance(expression, Name):
-            raise UnsupportedError(f"'{expression.name}' as a value")
-        return _field(self.evaluate(expression.base), expression.name)
 
     def _choice(self, choice: Choice) -> Value:
         condition = self.evaluate(choice.condition).item()
@@ -136,7 +146,14 @@ class Evaluator:
             case "initial":
                 return scalar(self.scope.memory.is_initial)
             case "String":
-                return scalar(f"<{self.flat_name(operands[0]) or 'value'}>")
+                return scalar(
+                    texts.as_text(operands[0], *(self.evaluate(item).item() for item in operands))
+                )
+            case "function" if isinstance(call := operands[0], Call):
+                bound = {name: self.evaluate(value) for name, value in call.named.items()}
+                return scalar(self.function(call.function, bound))
+            case "row by row":
+                return self._row_by_row(operands[0], self.evaluate(operands[1]).item())
         values = [self.evaluate(operand) for operand in operands]
         if operator in operators.TOTAL_FUNCTIONS:
             return operators.TOTAL_FUNCTIONS[operator](*values)
@@ -144,16 +161,20 @@ class Evaluator:
             return operators.matrix_power(*values)
         return elementwise(partial(self._scalar_operation, operator), *values)
 
+    def _row_by_row(self, body: Expression, arrays: Mapping[str, Value]) -> Value:
+        if len({len(value) for value in arrays.values()}) > 1:
+            raise ModelError("these arrays differ in size.")
+        each = zip(*map(rows, arrays.values()), strict=True)
+        return stack(
+            [self.knowing(dict(zip(arrays, row, strict=True))).evaluate(body) for row in each]
+        )
+
     def _scalar_operation(self, operator: str, *operands: Any) -> ca.SX:
         memory = self.scope.memory
         if operator in operators.RELATIONS:
             return self._relation(operator, *operands)
         if operator in operators.PARTIAL_FUNCTIONS:
-            last = operands[-1]
-            last = (
-                self._positive(last) if operator in ("sqrt", "log", "log10") else self._safe(last)
-            )
-            return operators.PARTIAL_FUNCTIONS[operator](*operands[:-1], last)
+            return self._partial(operator, *operands)
         match operator, operands:
             case "^" | ".^", (base, exponent):
                 return self._power(base, exponent)
@@ -170,7 +191,18 @@ class Evaluator:
             case "sample", (start, interval):
                 self.scope.require(self, interval > 0, "A sample interval must be positive", False)
                 return memory.sample(start, interval)
+            case "delay", (value, time, *longest):
+                return self.scope.delay(self, value, time, (longest or [time])[0])
         raise UnsupportedError(f"{operator}()")
+
+    def _partial(self, operator: str, *operands: ca.SX) -> ca.SX:
+        last = operands[-1]
+        last = self._positive(last) if operator in ("sqrt", "log", "log10") else self._safe(last)
+        result = operators.PARTIAL_FUNCTIONS[operator](*operands[:-1], last)
+        is_reached = self.raises_events and self.guard.is_one()
+        if is_reached and len(operands) == 1 and last.is_constant() and not result.is_regular():
+            raise ModelError(f"{operator}({last}) has no value.")
+        return result
 
     def _safe(self, operand: ca.SX) -> ca.SX:
         """Keep a branch that is not taken finite: its NaN would spoil reverse-mode derivatives."""
@@ -193,6 +225,8 @@ class Evaluator:
         return (base if int(exponent) >= 0 else self._safe(base)) ** exponent
 
     def _relation(self, operator: str, left: Any, right: Any) -> ca.SX:
+        if isinstance(left, Wording) or isinstance(right, Wording):
+            raise UnsupportedError("comparing strings that change during a run")
         if self.raises_events and operator not in ("==", "<>") and not isinstance(left, str):
             return self.scope.memory.relation(operator, left, right)
         return ca.SX(operators.RELATIONS[operator](left, right))
@@ -208,11 +242,11 @@ class Evaluator:
         return value - whole * divisor if operator in ("mod", "rem") else whole
 
 
-def _field(records: Value, name: str) -> Value:
+def field_of(records: Value, name: str) -> Value:
     if records.ndim:
-        return stack([_field(records[row, ...], name) for row in range(len(records))])
+        return stack([field_of(row, name) for row in rows(records)])
     record = records.item()
     if not isinstance(record, dict) or name not in record:
-        raise ModelError(f"there is no field '{name}' here.")
+        raise ModelError(f"the field '{name}' has no value here. Give it one.")
     found: Value = record[name]
     return found

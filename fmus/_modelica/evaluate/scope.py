@@ -1,8 +1,5 @@
 """The variables of a flat model as CasADi symbols, and its parameters as expressions."""
 
-import math
-import re
-from collections import defaultdict
 from dataclasses import dataclass
 
 import casadi as ca
@@ -10,14 +7,15 @@ import numpy as np
 
 from fmus._common.errors import InputError
 from fmus._equations import Assertion
-from fmus._modelica.errors import ModelError, UnsupportedError, listing, located
+from fmus._modelica.errors import ModelError, NotKnownError, UnsupportedError, listing, located
 from fmus._modelica.evaluate.discrete_state import Memory
 from fmus._modelica.evaluate.expressions import Evaluator
 from fmus._modelica.evaluate.functions import inline
-from fmus._modelica.evaluate.operators import MAX_ARRAY_SIZE
 from fmus._modelica.evaluate.values import (
     FALSE,
+    Budget,
     Value,
+    Wording,
     array,
     both,
     broadcast,
@@ -25,12 +23,11 @@ from fmus._modelica.evaluate.values import (
     names_in,
     negation,
     scalar,
+    substitute,
 )
-from fmus._modelica.syntax import Call, Declaration, Expression, FlatModel
+from fmus._modelica.syntax import Call, Declaration, Expression, FlatModel, Place, Shared
 
-MAX_STEPS = 500_000
-
-_NAME_PART = re.compile(r"\[[\d,]+\]|\.?(?:'[^']*'|[^.\['\]]+)")
+DELAY_LAGS = 8  # in a model that must do without events
 
 
 @dataclass(frozen=True)
@@ -47,12 +44,16 @@ class Scalar:
         fixed = self.declaration.fixed
         return fixed[self.position % len(fixed)]
 
+    @property
+    def state_select(self) -> int:
+        choices = self.declaration.state_select
+        return choices[self.position % len(choices)]
+
 
 class ModelScope:
     """Looks names up for the evaluator, and collects what evaluation brings to light."""
 
     def __init__(self, model: FlatModel, *, events: bool) -> None:
-        _check_size(model)
         self.model = model
         self.memory = Memory(ca.SX.sym("time"), events=events)
         self.defaults: dict[str, ca.SX] = {}  # of the tunable parameters
@@ -60,58 +61,78 @@ class ModelScope:
         self.derivatives: dict[str, ca.SX] = {}  # by the name of the state
         self.implied_starts: dict[str, ca.SX] = {}  # of states that declare none
         self.checks: list[tuple[Assertion, ca.SX]] = []
-        self._steps = 0
+        self.demoted: set[str] = set()  # no states, although the model takes their derivatives
+        self.lag_equations: list[tuple[Place, ca.SX, ca.SX]] = []  # with their initial ones
+        self.budget = Budget()
+        self.shared: dict[tuple[Shared, bool], Value] = {}
+        self.warnings: list[str] = []
         self._values = {"time": scalar(self.memory.time)}
         self._attributes: dict[tuple[str, str], Value] = {}
         self._being_evaluated: list[str] = []
-        self._members: dict[str, dict[str, None]] = defaultdict(dict)
-        for name in model.declarations:
-            parts = _NAME_PART.findall(name)
-            for depth in range(1, len(parts)):
-                self._members["".join(parts[:depth])][parts[depth]] = None
         self.scalars = {
             name: Scalar(name, declaration, position, value)
             for declaration in model.declarations.values()
-            if declaration.type != "string" and not _lacks_value(declaration)
+            if declaration.type != "string" and not declaration.is_hidden
+            if not _lacks_value(declaration)
             for position, (name, value) in enumerate(
                 zip(_element_names(declaration), self._value(declaration).flat, strict=True)
             )
         }
+        for declaration in model.declarations.values():
+            if declaration.type == "string" and declaration.variability == "discrete":
+                self._value(declaration)
 
-    def count_step(self) -> None:
-        self._steps += 1
-        if self._steps > MAX_STEPS:
-            raise UnsupportedError(
-                f"more than {MAX_STEPS} terms, once loops and functions are written out"
-            )
-
-    def find(self, name: str) -> Value | None:
-        """Return a variable, a record, or an array of records."""
+    def find(self, name: str) -> Value:
         if name in self._values:
             return self._values[name]
-        if name in self.model.declarations:
-            return self._value(self.model.declarations[name])
-        if name not in self._members:
-            return None
-        members = {step: self.find(name + step) for step in self._members[name]}
-        if next(iter(members)).startswith("."):
-            return scalar({step[1:]: value for step, value in members.items()})
-        indexed = {tuple(map(int, step[1:-1].split(","))): item for step, item in members.items()}
-        records = (item.item() for _, item in sorted(indexed.items()) if item is not None)
-        return array(records, max(indexed))
+        return self._value(self.model.declarations.get(name) or self.model.constant(name))
+
+    def add_variable(self, symbol: ca.SX, place: Place) -> None:
+        """Make an unknown of a symbol that the model does not declare."""
+        name = symbol.name()
+        self.scalars[name] = Scalar(name, Declaration(place, name, is_hidden=True), 0, symbol)
+        self.memory.continuous.add(name)
+
+    def delay(self, where: Evaluator, value: ca.SX, time: ca.SX, longest: ca.SX) -> ca.SX:
+        """Modelica's delay(). Without events there is no memory, so lags take its place."""
+        default = substitute(longest, self.defaults)
+        if default.is_zero():
+            if not longest.is_zero():
+                raise NotKnownError("a delay of 0", names_in(longest))
+            return value
+        message = "A delay time must be positive, and no longer than its stated maximum"
+        self.require(where, both(longest > 0, both(time >= 0, time <= longest)), message, False)
+        if self.memory.events:
+            return self.memory.delay(value, time, longest)
+        self.warnings.append(
+            f"{where.place}: in a model for the controller or for a fit, delay() is a chain of "
+            f"{DELAY_LAGS} lags with the same mean delay."
+        )
+        chain, source = len(self.lag_equations) // DELAY_LAGS + 1, value
+        starts = {name: self.start(item) for name, item in self.unknowns(with_inputs=True).items()}
+        start = substitute(value, starts)
+        for position in range(1, DELAY_LAGS + 1):
+            lag = ca.SX.sym(f"_delay{chain}.lag[{position}]")
+            self.add_variable(lag, where.place)
+            if self.defaults.keys() >= set(names_in(start)):
+                self.implied_starts[lag.name()] = start
+            balance = self.rate(lag) - DELAY_LAGS * (source - lag) / time
+            self.lag_equations.append((where.place, balance, lag - value))
+            source = lag
+        return source
 
     def derivative(self, expression: ca.SX) -> ca.SX:
         """Modelica's der(), by the chain rule."""
         total = FALSE
         for symbol in ca.symvar(expression):
+            if any(symbol.name() == delay.slot for delay in self.memory.delays):
+                raise UnsupportedError("the derivative of a delayed value")
             if symbol.name() in self.memory.continuous:
-                total = total + ca.densify(ca.jacobian(expression, symbol)) * self._rate(symbol)
+                total = total + ca.densify(ca.jacobian(expression, symbol)) * self.rate(symbol)
         return total
 
     def call(self, caller: Evaluator, call: Call) -> list[Value]:
-        if call.function not in self.model.functions:
-            raise UnsupportedError(f"{call.function}()")
-        return inline(self.model.functions[call.function], call, caller)
+        return inline(self.model.function, call, caller)
 
     def require(self, where: Evaluator, holds: ca.SX, message: str, is_warning: bool) -> None:
         fails = both(where.guard, negation(holds))
@@ -119,6 +140,8 @@ class ModelScope:
             return
         if where.moment != "always" and not self.defaults.keys() >= set(names_in(fails)):
             fails = self.memory.latch(fails, only_initially=where.moment == "initial")
+        elif self.memory.events and (initial := self.memory.is_initial.name()) in names_in(fails):
+            fails = substitute(fails, {initial: self.memory.is_starting()})
         text = f"{message} ({where.place.path.name}:{where.place.line})"
         self.checks.append((Assertion(text, is_warning), negation(fails)))
 
@@ -143,13 +166,13 @@ class ModelScope:
             )
         return start
 
-    def unknowns(self) -> dict[str, Scalar]:
+    def unknowns(self, *, with_inputs: bool = False) -> dict[str, Scalar]:
         """Return the variables that the equations determine, states included."""
         return {
             name: element
             for name, element in self.scalars.items()
             if element.declaration.variability in ("continuous", "discrete")
-            and element.declaration.causality != "input"
+            and (with_inputs or element.declaration.causality != "input")
         }
 
     def guessed(self) -> set[str]:
@@ -166,13 +189,11 @@ class ModelScope:
             value = Evaluator(self, declaration.place, raises_events=False).evaluate(expression)
             return broadcast(value, declaration.shape)
 
-    def _rate(self, symbol: ca.SX) -> ca.SX:
+    def rate(self, symbol: ca.SX) -> ca.SX:
         name = symbol.name()
         if name == "time":
             return ca.SX(1)
-        if name not in self.scalars:
-            raise UnsupportedError(f"der({name}); give {name} a variable of its own")
-        if self.scalars[name].declaration.causality == "input":
+        if name in self.scalars and self.scalars[name].declaration.causality == "input":
             raise UnsupportedError(f"the derivative of an input, here '{name}'")
         self.memory.continuous.add(f"der({name})")
         return self.derivatives.setdefault(name, ca.SX.sym(f"der({name})"))
@@ -192,9 +213,11 @@ class ModelScope:
     def _declare(self, declaration: Declaration) -> Value:
         names = _element_names(declaration)
         symbols = array(map(ca.SX.sym, names), declaration.shape)
+        if not names:
+            return symbols
         if declaration.variability in ("continuous", "discrete"):
             if declaration.type == "string":
-                raise UnsupportedError(f"the String variable '{declaration.name}'")
+                return self._text(declaration)
             self.memory.continuous.update(names)
             return symbols
         if not all(declaration.fixed):
@@ -202,11 +225,19 @@ class ModelScope:
             for symbol in symbols.flat:
                 self.memory.hold(symbol, "a parameter with fixed = false")
             return symbols
-        source = declaration.binding or declaration.attributes.get("start")
+        has_start = declaration.variability == "parameter" and "start" in declaration.attributes
+        source = declaration.binding or (declaration.attributes["start"] if has_start else None)
         if source is None:
             raise ModelError(f"the parameter '{declaration.name}' has no value. Give it one.")
         value = self.evaluate(declaration, source)
-        return elementwise(self._tunable, symbols, value) if declaration.is_tunable else value
+        is_tunable = declaration.is_tunable and declaration.name not in self.model.structural
+        return elementwise(self._tunable, symbols, value) if is_tunable else value
+
+    def _text(self, declaration: Declaration) -> Value:
+        value = self.evaluate(declaration, declaration.binding) if declaration.binding else None
+        if value is None or any(isinstance(text, Wording) for text in value.flat):
+            raise UnsupportedError(f"the String variable '{declaration.name}'")
+        return value
 
     def _tunable(self, symbol: ca.SX, value: ca.SX) -> ca.SX:
         """A parameter can be set unless it follows others."""
@@ -216,21 +247,11 @@ class ModelScope:
         return symbol
 
 
-def _check_size(model: FlatModel) -> None:
-    total = 0
-    for declaration in model.declarations.values():
-        total += math.prod(declaration.shape)
-        if total > MAX_ARRAY_SIZE:
-            raise InputError(
-                f"{declaration.place}: with '{declaration.name}' the model passes the limit of "
-                f"{MAX_ARRAY_SIZE} scalar variables. Make its arrays smaller."
-            )
-
-
 def _lacks_value(declaration: Declaration) -> bool:
     """Such a parameter is a fault only if something reads it."""
     is_fixed = declaration.variability in ("parameter", "constant") and all(declaration.fixed)
-    return is_fixed and not declaration.binding and "start" not in declaration.attributes
+    has_start = declaration.variability == "parameter" and "start" in declaration.attributes
+    return is_fixed and not declaration.binding and not has_start
 
 
 def _element_names(declaration: Declaration) -> list[str]:

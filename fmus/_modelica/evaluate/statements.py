@@ -9,10 +9,20 @@ from functools import partial, reduce
 
 import casadi as ca
 
-from fmus._modelica.errors import ModelError, UnsupportedError, located
+from fmus._modelica.errors import LocatedError, ModelError, located
 from fmus._modelica.evaluate import subscripts
-from fmus._modelica.evaluate.expressions import Evaluator
-from fmus._modelica.evaluate.values import FALSE, Value, choose, either, leaves, negation, scalar
+from fmus._modelica.evaluate.expressions import Evaluator, field_of
+from fmus._modelica.evaluate.values import (
+    FALSE,
+    Value,
+    choose,
+    either,
+    leaves,
+    negation,
+    rows,
+    scalar,
+    stack,
+)
 from fmus._modelica.syntax import (
     Assert,
     Assign,
@@ -24,8 +34,10 @@ from fmus._modelica.syntax import (
     For,
     Index,
     Jump,
+    Name,
     Operation,
     Outputs,
+    Record,
     Reinit,
     Statement,
     While,
@@ -33,6 +45,7 @@ from fmus._modelica.syntax import (
 
 MAX_OPEN_PASSES = 50  # of a while-loop whose end is not known during translation
 MAX_PASSES = 100_000
+_TRIAL_PASSES = 10  # of a for-loop, after which the cost of the rest can be told
 
 _Store = dict[str, Value]
 _Step = Callable[[Evaluator, _Store], None]
@@ -82,23 +95,31 @@ class _Executor:
                 new = leaves(reader.evaluate(value))
                 for symbol, element in zip(leaves(reader.evaluate(state)), new, strict=True):
                     where.scope.memory.reinit(symbol, element, where.guard, where.place)
-            case Assert(_, condition, message, is_warning):
-                reader = replace(reader, raises_events=False)
-                holds, text = reader.evaluate(condition).item(), reader.evaluate(message).item()
-                where.scope.require(where, holds, text, is_warning)
+            case Assert():
+                _check(statement, replace(reader, raises_events=False))
             case Branches(_, "if", branches):
                 self._if(branches, where, store)
             case Branches(_, "when", branches):
                 fired = [(_fires(reader, condition), body) for condition, body in branches]
                 self._when(fired, replace(where, raises_events=False, moment="event"), store)
-            case For(_, iterator, values, body):
-                for item in reader.evaluate(values):
-                    self.run(body, where.knowing({iterator: scalar(item)}), store)
-                store["break"] = _NO_JUMP["break"]
+            case For():
+                self._for(statement, reader.evaluate(statement.values), where, store)
             case While():
                 self._while(statement, replace(where, raises_events=False), store)
             case Jump(_, keyword):
                 store[keyword] = scalar(1)
+
+    def _for(self, loop: For, values: Value, where: Evaluator, store: _Store) -> None:
+        budget = where.scope.budget
+        before = budget.steps
+        for position, item in enumerate(rows(values)):
+            budget.spend()
+            self.run(loop.body, where.knowing({loop.iterator: item}), store)
+            if _has_jumped(store).is_one():
+                break
+            if position == _TRIAL_PASSES and not _can_jump(loop.body):
+                budget.foresee((budget.steps - before) * (len(values) - position) // (2 * position))
+        store["break"] = _NO_JUMP["break"]
 
     def _if(
         self, branches: Sequence[tuple[Expression, Body]], where: Evaluator, store: _Store
@@ -144,22 +165,58 @@ def paired_outputs(
     if isinstance(target, Outputs) and isinstance(value, Call):
         pairs = zip(target.targets, where.scope.call(where, value), strict=False)
         return [(part, result) for part, result in pairs if part]
-    return [(target, where.evaluate(value))]
+    result = where.evaluate(value)
+    return [] if isinstance(target, Outputs) else [(target, result)]
+
+
+def _check(check: Assert, where: Evaluator) -> None:
+    holds = where.evaluate(check.condition).item()
+    if holds.is_one():
+        return
+    try:
+        text = where.given(negation(holds)).evaluate(check.message).item()
+    except LocatedError:  # a function of the library that builds text in C
+        text = "An assertion fails"
+    where.scope.require(where, holds, " ".join(text.split()), check.is_warning)
 
 
 def _assign(target: Expression, value: Value, where: Evaluator, store: _Store) -> None:
-    name = where.flat_name(target)
-    if name in store:
-        store[name] = value
-    elif isinstance(target, Index):
-        whole, indices = where.evaluate(target.base), where.evaluate_subscripts(target)
-        whole = subscripts.replace(whole, indices, value, where.require_in_range)
-        _assign(target.base, whole, where, store)
-    elif isinstance(target, Field):
-        record = {**where.evaluate(target.base).item(), target.name: value}
-        _assign(target.base, scalar(record), where, store)
-    else:
-        raise UnsupportedError(f"an assignment to '{name}' here")
+    match target:
+        case Name(name) if name in store:
+            store[name] = value
+        case Index(base):
+            whole, indices = where.evaluate(base), where.evaluate_subscripts(target)
+            whole = subscripts.replace(whole, indices, value, where.require_in_range)
+            _assign(base, whole, where, store)
+        case Field(base, name):
+            _assign(base, _with_field(where.evaluate(base), name, value), where, store)
+        case Record(fields):
+            for name, field in fields.items():
+                _assign(field, field_of(value, name), where, store)
+        case Operation("{}", parts) if value.shape[:1] == (len(parts),):
+            for part, row in zip(parts, rows(value), strict=True):
+                _assign(part, row, where, store)
+        case _ if where.evaluate(target).size or value.size:
+            raise ModelError("this cannot be assigned to, or has another size than the value.")
+
+
+def _with_field(records: Value, name: str, value: Value) -> Value:
+    if not records.ndim:
+        return scalar({**records.item(), name: value})
+    pairs = zip(rows(records), rows(value), strict=True)
+    return stack([_with_field(record, name, row) for record, row in pairs])
+
+
+def _can_jump(body: Body) -> bool:
+    for statement in body:
+        match statement:
+            case Jump():
+                return True
+            case For(body=inner) | While(body=inner) if _can_jump(inner):
+                return True
+            case Branches(branches=branches) if any(_can_jump(inner) for _, inner in branches):
+                return True
+    return False
 
 
 def _fires(where: Evaluator, condition: Expression) -> ca.SX:
@@ -173,6 +230,8 @@ def _fires(where: Evaluator, condition: Expression) -> ca.SX:
 
 
 def _has_jumped(store: _Store) -> ca.SX:
+    if store["break"] is _NO_JUMP["break"] and store["return"] is _NO_JUMP["return"]:
+        return FALSE
     return either(store["break"].item(), store["return"].item())
 
 
@@ -192,4 +251,6 @@ def _fork(condition: ca.SX, then: _Step, otherwise: _Step, where: Evaluator, sto
 
 def _merge(condition: ca.SX, store: _Store, otherwise: _Store) -> None:
     for name, value in store.items():
-        store[name] = choose(condition, value, otherwise[name])
+        store[name] = (
+            value if value is otherwise[name] else choose(condition, value, otherwise[name])
+        )

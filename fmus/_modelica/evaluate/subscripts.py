@@ -3,9 +3,10 @@
 from collections.abc import Callable, Sequence
 
 import casadi as ca
+import numpy as np
 
 from fmus._modelica.errors import ModelError
-from fmus._modelica.evaluate.values import Value, broadcast, choose, scalar, stack, vector
+from fmus._modelica.evaluate.values import Value, array, broadcast, choose, scalar, stack, vector
 
 Subscripts = Sequence[Value | None]  # None is a colon
 RangeCheck = Callable[[ca.SX], None]  # is given what must hold of a subscript that varies
@@ -16,12 +17,16 @@ def select(value: Value, subscripts: Subscripts, require: RangeCheck) -> Value:
     if not subscripts:
         return value
     first, rest = _leading(value, subscripts), subscripts[1:]
+    if first.ndim and not first.size:
+        blank = np.broadcast_to(scalar(0), value.shape[1:])
+        return array([], (0, *select(blank, rest, require).shape))
     if first.ndim:
         return stack([select(value, [scalar(index), *rest], require) for index in first])
     index = first.item()
     if index.is_constant():
         return select(value[_position(index, value), ...], rest, require)
     require((index >= 1) * (index <= len(value)))
+    _position(ca.SX(1), value)
     selected = value[0, ...]
     for position in range(1, len(value)):
         selected = choose(index == position + 1, value[position, ...], selected)
@@ -34,6 +39,8 @@ def replace(value: Value, subscripts: Subscripts, part: Value, require: RangeChe
         return broadcast(part, value.shape)
     first, rest = _leading(value, subscripts), subscripts[1:]
     if first.ndim:
+        if part.shape[:1] != first.shape:
+            raise ModelError(f"the dimensions {list(part.shape)} and {list(first.shape)} differ.")
         for position, index in enumerate(first):
             value = replace(value, [scalar(index), *rest], part[position, ...], require)
         return value
@@ -58,6 +65,6 @@ def _leading(value: Value, subscripts: Subscripts) -> Value:
 
 
 def _position(index: ca.SX, value: Value) -> int:
-    if not 1 <= int(index) <= len(value):
-        raise ModelError(f"the subscript {int(index)} is outside 1:{len(value)}.")
+    if not 1 <= float(index) <= len(value):
+        raise ModelError(f"the subscript {index} is outside 1:{len(value)}. Arrays start at 1.")
     return int(index) - 1

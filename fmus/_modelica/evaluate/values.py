@@ -10,11 +10,34 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from fmus._modelica.errors import ModelError, UnsupportedError
+from fmus._modelica.errors import ModelError, NotKnownError, UnsupportedError
 
 Value = NDArray[np.object_]
 TRUE = ca.SX(1)
 FALSE = ca.SX(0)
+MAX_STEPS = 500_000
+
+
+class Wording(str):
+    """A text that varies during a run. It stands in a message, and cannot be compared."""
+
+
+class Budget:
+    """Counts the terms that have been evaluated."""
+
+    def __init__(self) -> None:
+        self.steps = 0
+
+    def spend(self) -> None:
+        self.steps += 1
+        if self.steps > MAX_STEPS:
+            self.foresee(0)
+
+    def foresee(self, steps: int) -> None:
+        if self.steps + steps > MAX_STEPS:
+            raise UnsupportedError(
+                f"more than {MAX_STEPS} terms, once loops and functions are written out"
+            )
 
 
 def array(elements: Iterable[Any], shape: Sequence[int]) -> Value:
@@ -23,7 +46,7 @@ def array(elements: Iterable[Any], shape: Sequence[int]) -> Value:
 
 
 def scalar(element: Any) -> Value:
-    return array([ca.SX(element) if isinstance(element, int | float) else element], ())
+    return array([ca.SX(float(element)) if isinstance(element, int | float) else element], ())
 
 
 def vector(numbers: Iterable[float]) -> Value:
@@ -37,16 +60,24 @@ def stack(rows: Sequence[Value]) -> Value:
     return np.stack(rows) if rows else vector([])
 
 
+def rows(value: Value) -> list[Value]:
+    return [value[row, ...] for row in range(len(value))]
+
+
 def broadcast(value: Value, shape: Sequence[int]) -> Value:
     """Repeat `value` along the leading dimensions that it lacks."""
     if value.ndim and value.shape != tuple(shape[-value.ndim :]):
         if value.size or np.prod(shape):
-            raise ModelError(f"the array sizes {list(value.shape)} and {list(shape)} differ.")
+            raise ModelError(f"the dimensions {list(value.shape)} and {list(shape)} differ.")
         return value.reshape(shape)
     return np.broadcast_to(value, shape)
 
 
 def elementwise(operation: Callable[..., Any], *operands: Value) -> Value:
+    if operands and not any(operand.ndim for operand in operands):
+        result = np.empty((), dtype=object)
+        result[()] = operation(*(operand.item() for operand in operands))
+        return result
     shape = max((operand.shape for operand in operands), key=len, default=())
     columns = [broadcast(operand, shape).flat for operand in operands]
     return array(map(operation, *columns) if columns else [operation()], shape)
@@ -74,10 +105,18 @@ def map_leaves(operation: Callable[[ca.SX], ca.SX], value: Value) -> Value:
 def difference(left: Any, right: Any) -> Any:
     """Subtract two elements; an equation between records holds field by field."""
     if isinstance(left, dict):
-        return {name: elementwise(difference, left[name], right[name]) for name in left}
+        shared = (name for name in left if name in right)
+        return {name: elementwise(difference, left[name], right[name]) for name in shared}
     if isinstance(left, str):
-        raise UnsupportedError("equations between strings")
+        if left != right or isinstance(left, Wording):
+            raise UnsupportedError("equations between strings")
+        return FALSE
     return left - right
+
+
+def add(left: Any, right: Any) -> Any:
+    total = left + right
+    return Wording(total) if isinstance(left, Wording) or isinstance(right, Wording) else total
 
 
 def choose(condition: ca.SX, then: Value, otherwise: Value) -> Value:
@@ -87,11 +126,14 @@ def choose(condition: ca.SX, then: Value, otherwise: Value) -> Value:
         if first is second:
             return first
         if isinstance(first, dict):
-            return {name: choose(condition, first[name], second[name]) for name in first}
-        if isinstance(first, str) or isinstance(second, str):  # only messages vary
-            return first if first == second else f"{first} or {second}"
+            shared = (name for name in first if name in second)
+            return {name: choose(condition, first[name], second[name]) for name in shared}
+        if isinstance(first, str) or isinstance(second, str):
+            return first if first == second else Wording(f"{first} or {second}")
         return first if ca.is_equal(first, second) else ca.if_else(condition, first, second)
 
+    if then.shape != otherwise.shape:
+        raise NotKnownError("an array size", names_in(condition))
     return then if then is otherwise else elementwise(choose_element, then, otherwise)
 
 
@@ -112,8 +154,7 @@ def number(value: Value, purpose: str) -> float:
     """Return a scalar that has to be known during translation."""
     element = value.item()
     if not element.is_constant():
-        names = ", ".join(symbol.name() for symbol in ca.symvar(element))
-        raise UnsupportedError(f"{purpose} that can change during a run (it depends on {names})")
+        raise NotKnownError(purpose, names_in(element))
     return float(element)
 
 

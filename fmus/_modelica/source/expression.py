@@ -29,7 +29,7 @@ MAX_DEPTH = 100
 _RELATIONS = ("<", "<=", ">", ">=", "==", "<>")
 _SUMS = ("+", "-", ".+", ".-")
 _PRODUCTS = ("*", "/", ".*", "./")
-_SAME_AS = {".+": "+", ".-": "-"}
+_ENDS_AN_ITEM = (",", ")", "}", "]", ";")
 _ESCAPES = dict(zip("abfnrtv", "\a\b\f\n\r\t\v", strict=True))
 
 
@@ -37,7 +37,7 @@ def parse_expression(text: str, names: Collection[str] = ()) -> Expression:
     """Parse a text that is one expression. Keywords among `names` count as names."""
     cursor = Cursor(text, names)
     expression = ExpressionParser(cursor).expression()
-    if cursor.peek().kind:
+    if cursor.kind:
         cursor.refuse("an operator such as + or *")
     return expression
 
@@ -45,35 +45,55 @@ def parse_expression(text: str, names: Collection[str] = ()) -> Expression:
 class ExpressionParser:
     """Recursive descent. Each public method reads one rule, and leaves the cursor just after it."""
 
-    def __init__(self, cursor: Cursor) -> None:
+    def __init__(self, cursor: Cursor, max_operators: float = math.inf) -> None:
         self._cursor = cursor
+        self._max_operators = max_operators
+        self._operators = 0  # on the way from the outermost expression to here
         self._depth = 0
         self._ends: list[Expression] = []  # what `end` means in each subscript that is open
-        self._subscripted: list[tuple[str, Expression]] = []  # the i of x[i], and that size of x
+        self._subscripted: list[tuple[str, Expression]] = []  # the i of x[i], and its range
 
     def expression(self) -> Expression:
-        if self._depth == MAX_DEPTH:
-            raise ModelError(f"nested deeper than the limit of {MAX_DEPTH} levels. Flatten it.")
+        if self._depth > MAX_DEPTH:
+            raise ModelError(f"this is beyond the limit of {MAX_DEPTH} nested brackets. Split it.")
+        if self._cursor.kind == "number" and self._cursor.peek(1) in _ENDS_AN_ITEM:
+            return self._primary()  # a short cut for most of any table
+        operators = self._operators
         self._depth += 1
-        value = self._conditional() if self._cursor.accept("if") else self.simple_expression()
+        value = self._conditional() if self._cursor.accept("if") else self._range()
         self._depth -= 1
+        self._operators = operators
         return value
 
-    def simple_expression(self) -> Expression:
-        """Read anything but an if-expression, as on the left of an equation."""
+    def string(self) -> str:
+        return re.sub(r"\\(.)", lambda m: _ESCAPES.get(m[1], m[1]), self._cursor.take()[1:-1])
+
+    def mark(self) -> int:
+        """Return the position from which `implied_range` looks for subscripts."""
+        return len(self._subscripted)
+
+    def implied_range(self, iterator: str, mark: int) -> Expression:
+        """An iterator with no range spans every array that it has subscripted since `mark`."""
+        ranges = tuple(values for name, values in self._subscripted[mark:] if name == iterator)
+        return Operation("implied range", ranges)
+
+    def _range(self) -> Expression:
         bounds = [self._disjunction()]
         while len(bounds) < 3 and self._cursor.accept(":"):
             bounds.append(self._disjunction())
         if len(bounds) == 2:
-            bounds.insert(1, Constant(1.0))
+            bounds.insert(1, Constant(1))
         return Operation(":", tuple(bounds)) if bounds[1:] else bounds[0]
 
     def reference(self) -> Expression:
         """Read a name such as `tank[i].level`."""
         cursor = self._cursor
-        value = self._indexed(Name(cursor.accept(".") + cursor.identifier()))
+        offset, operators = cursor.offset, self._operators
+        value = self._indexed(Name(cursor.accept(".") + cursor.identifier(), offset))
         while cursor.accept("."):
+            self._count_operator()
             value = self._indexed(Field(value, cursor.identifier()))
+        self._operators = operators
         return value
 
     def subscripts(self, base: Expression | None = None) -> tuple[Expression | None, ...]:
@@ -95,10 +115,10 @@ class ExpressionParser:
         arguments: list[Expression] = []
         named: dict[str, Expression] = {}
         cursor.expect("(")
-        is_open = cursor.peek().text != ")"
+        is_open = cursor.text != ")"
         while is_open:
-            if named or cursor.peek(1).text == "=":
-                if cursor.peek().text in named:
+            if named or cursor.peek(1) == "=":
+                if cursor.text in named:
                     cursor.refuse("an argument that is not given yet")
                 name = cursor.identifier()
                 cursor.expect("=")
@@ -112,6 +132,7 @@ class ExpressionParser:
     def _conditional(self) -> Expression:
         branches: list[tuple[Expression, Expression]] = []
         while not branches or self._cursor.accept("elseif"):
+            self._count_operator()
             condition = self.expression()
             self._cursor.expect("then")
             branches.append((condition, self.expression()))
@@ -137,8 +158,17 @@ class ExpressionParser:
     def _chain(self, operators: tuple[str, ...], operand: Callable[[], Expression]) -> Expression:
         value = operand()
         while operator := self._cursor.accept(*operators):
-            value = Operation(_SAME_AS.get(operator, operator), (value, operand()))
+            self._count_operator()
+            value = Operation(operator, (value, operand()))
         return value
+
+    def _count_operator(self) -> None:
+        self._operators += 1
+        if self._operators > self._max_operators:
+            raise ModelError(
+                f"this expression is beyond the limit of {self._max_operators} operators in a "
+                "row. Split it into variables."
+            )
 
     def _factor(self) -> Expression:
         sign = self._cursor.accept(*_SUMS)
@@ -149,22 +179,23 @@ class ExpressionParser:
 
     def _primary(self) -> Expression:
         cursor = self._cursor
-        match cursor.peek()[:2]:
+        match cursor.kind, cursor.text:
             case "number", text if math.isfinite(float(text)):
-                return Constant(float(cursor.take().text))
+                cursor.take()
+                is_integer = text.isdigit() and float(text) < 2**53
+                return Constant(int(float(text)) if is_integer else float(text))
             case "string", _:
-                text = cursor.take().text[1:-1]
-                return Constant(re.sub(r"\\(.)", lambda m: _ESCAPES.get(m[1], m[1]), text))
+                return Constant(self.string())
             case "keyword", "true" | "false":
-                return Constant(cursor.take().text == "true")
+                return Constant(cursor.take() == "true")
             case "keyword", "der" | "initial" | "pure":
-                return self.call(cursor.take().text)
+                return self.call(cursor.take())
             case "keyword", "end" if self._ends:
                 cursor.take()
                 return self._ends[-1]
             case ("name", _) | (_, "."):
                 value = self.reference()
-                is_call = cursor.peek().text == "("
+                is_call = cursor.text == "("
                 return self.call(self._function_name(value)) if is_call else value
             case _, "(":
                 return self._bracketed()
@@ -189,18 +220,20 @@ class ExpressionParser:
         return Index(base, subscripts) if subscripts else base
 
     def _subscript(self, base: Expression, dimension: int) -> Expression:
-        self._ends.append(Operation("size", (base, Constant(dimension))))
+        self._ends.append(Operation("end", (base, Constant(dimension))))
         value = self.expression()
-        size = self._ends.pop()
+        self._ends.pop()
         if isinstance(value, Name):
-            self._subscripted.append((value.name, size))
+            self._subscripted.append(
+                (value.name, Operation("indices", (base, Constant(dimension))))
+            )
         return value
 
     def _bracketed(self) -> Expression:
         cursor = self._cursor
         items: list[Expression | None] = []
         while cursor.accept("," if items else "("):
-            items.append(None if cursor.peek().text in (",", ")") else self.expression())
+            items.append(None if cursor.text in (",", ")") else self.expression())
         cursor.expect(")")
         value = items[0] if len(items) == 1 and items[0] else Outputs(tuple(items))
         return Field(value, cursor.identifier()) if cursor.accept(".") else self._indexed(value)
@@ -214,10 +247,10 @@ class ExpressionParser:
 
     def _array(self) -> Expression:
         self._cursor.expect("{")
-        mark = len(self._subscripted)
+        mark = self.mark()
         value = self.expression()
         if self._cursor.accept("for"):
-            value = self._comprehension(value, mark)
+            value = self._comprehension(value, mark, is_bare=False)
         else:
             value = Operation("{}", self._list(value))
         self._cursor.expect("}")
@@ -232,23 +265,21 @@ class ExpressionParser:
     def _argument(self) -> Expression:
         """`function f(k = 1)` becomes the operation "function" on that call."""
         cursor = self._cursor
-        if cursor.peek()[:2] == ("keyword", "function"):
+        if (cursor.kind, cursor.text) == ("keyword", "function"):
             cursor.take()
             return Operation("function", (self.call(self._function_name(self.reference())),))
-        mark = len(self._subscripted)
+        mark = self.mark()
         value = self.expression()
-        return self._comprehension(value, mark) if cursor.accept("for") else value
+        return self._comprehension(value, mark, is_bare=True) if cursor.accept("for") else value
 
-    def _comprehension(self, body: Expression, mark: int) -> Expression:
-        """The last iterator is the outermost. One with no range spans what it subscripts."""
-        cursor, sizes = self._cursor, dict(self._subscripted[mark:])
+    def _comprehension(self, body: Expression, mark: int, *, is_bare: bool) -> Expression:
+        """The last iterator is the outermost."""
+        cursor = self._cursor
         while True:
+            self._count_operator()
             iterator = cursor.identifier()
-            if iterator in sizes and cursor.peek().text != "in":
-                values: Expression = Operation(":", (Constant(1), Constant(1), sizes[iterator]))
-            else:
-                cursor.expect("in")
-                values = self.expression()
-            body = Comprehension(body, iterator, values)
+            has_range = cursor.accept("in")
+            values = self.expression() if has_range else self.implied_range(iterator, mark)
+            body = Comprehension(body, iterator, values, is_bare)
             if not cursor.accept(","):
                 return body

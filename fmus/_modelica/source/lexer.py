@@ -1,15 +1,12 @@
-"""Every lexical unit of a Modelica text, and a cursor over them for a parser to build on.
-
-`tokens` skips what an outline does not need. This skips only spaces and comments.
-"""
+"""Every lexical unit of a Modelica text, and a cursor over them for a parser to build on."""
 
 import re
 from collections.abc import Collection
-from typing import NamedTuple, NoReturn
+from typing import NoReturn
 
 from fmus._modelica.errors import ModelError
-from fmus._modelica.source.tokens import IDENTIFIER
 
+IDENTIFIER = r"(?:[A-Za-z_]\w*|'(?:[^'\\\n]|\\.)+')"
 KEYWORDS = frozenset(
     """algorithm and annotation block break class connect connector constant constrainedby der
     discrete each else elseif elsewhen encapsulated end enumeration equation expandable extends
@@ -18,74 +15,100 @@ KEYWORDS = frozenset(
     replaceable return stream then true type when while within""".split()  # noqa: SIM905
 )
 
+_STRING = r'"[^"\\]*(?:\\.[^"\\]*)*"'
+_COMMENT = r"//[^\n]*|/\*.*?\*/"
+_UNCLOSED = r'/\*.*|".*'
 _LEXEME = re.compile(
     rf"""
-      (?P<comment> //[^\n]* | /\*.*?\*/ )
+      (?P<name> {IDENTIFIER} )
+    | (?P<comment> {_COMMENT} )
     | (?P<number> (?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)? )
-    | (?P<string> "[^"\\]*(?:\\.[^"\\]*)*" )
-    | (?P<name> {IDENTIFIER} )
-    | (?P<symbol> \.[-+*/^] | [<>=:]= | <> | \*\* | != | \S )
+    | (?P<string> {_STRING} )
+    | (?P<symbol> \.[-+*/^] | [<>=:]= | <> | \*\* | != | {_UNCLOSED} | \S )
     """,
     re.VERBOSE | re.DOTALL | re.ASCII,
 )
+_SPECIAL_SPACE = r"[\xa0\u2000-\u200b\u202f\u3000]"
 _HINTS = {
     "**": " A power is written a^b.",
     "!=": " Unequal is written a <> b.",
     ",": " A number takes a decimal point.",
 }
-
-
-class Lexeme(NamedTuple):
-    kind: str  # number, string, name, keyword, symbol, or nothing at the end of the text
-    text: str
-    start: int
+_LONGEST_QUOTE = 40
+_LOOKAHEAD = 4
 
 
 class ParseError(ModelError):
     """A syntax error, `offset` characters into the text."""
 
-    def __init__(self, expected: str, found: Lexeme) -> None:
-        self.offset = found.start
-        what = f"'{found.text}'" if found.text else "the end"
+    def __init__(self, expected: str, found: str, offset: int) -> None:
+        self.expected, self.offset = expected, offset
+        self.found = f"'{found.splitlines()[0][:_LONGEST_QUOTE]}'" if found.strip() else "the end"
         super().__init__(
-            f"expected {expected} at character {found.start + 1}, found {what}."
-            + _HINTS.get(found.text, "")
+            f"expected {expected} at character {offset + 1}, found {self.found}."
+            + _HINTS.get(found, "")
         )
 
 
 class Cursor:
-    """Hands out the lexemes of `text` in order. Keywords among `names` count as names."""
+    """Hands out the lexemes of `text` in order. Keywords among `names` count as names.
+
+    A kind is number, string, name, keyword, symbol, or nothing at the end of the text.
+    """
 
     def __init__(self, text: str, names: Collection[str] = ()) -> None:
         keywords = KEYWORDS.difference(names)
-        self._lexemes = [
-            Lexeme("keyword" if found[0] in keywords else kind, found[0], found.start())
-            for found in _LEXEME.finditer(text.rstrip())
-            if (kind := str(found.lastgroup)) != "comment"
-        ]
-        self._lexemes.append(Lexeme("", "", len(text)))
-        self._position = 0
+        found = [match for match in _LEXEME.finditer(text.rstrip()) if match.lastgroup != "comment"]
+        self.texts = [match[0] for match in found] + [""] * _LOOKAHEAD
+        self.starts = [match.start() for match in found] + [len(text)] * _LOOKAHEAD
+        self._kinds = [
+            "keyword" if match[0] in keywords else str(match.lastgroup) for match in found
+        ] + [""] * _LOOKAHEAD
+        self.position = 0
+        self.text = self.texts[0]  # of the next lexeme
 
-    def peek(self, ahead: int = 0) -> Lexeme:
-        return self._lexemes[min(self._position + ahead, len(self._lexemes) - 1)]
+    @property
+    def kind(self) -> str:
+        return self._kinds[self.position]
 
-    def take(self) -> Lexeme:
-        lexeme = self.peek()
-        self._position += 1
-        return lexeme
+    @property
+    def offset(self) -> int:
+        return self.starts[self.position]
+
+    def peek(self, ahead: int) -> str:
+        return self.texts[self.position + ahead]
+
+    def take(self) -> str:
+        text = self.text
+        if text:
+            self.position += 1
+            self.text = self.texts[self.position]
+        return text
 
     def accept(self, *texts: str) -> str:
-        """Take the next lexeme and return its text, if it is one of `texts`."""
-        return self.take().text if self.peek().text in texts else ""
+        """Take the next lexeme and return it, if it is one of `texts`."""
+        return self.take() if self.text in texts else ""
 
     def expect(self, text: str) -> None:
         if not self.accept(text):
             self.refuse(f"'{text}'")
 
     def identifier(self) -> str:
-        if self.peek().kind != "name":
+        if self.kind != "name":
             self.refuse("a name")
-        return self.take().text
+        return self.take()
 
     def refuse(self, expected: str) -> NoReturn:
-        raise ParseError(expected, self.peek())
+        raise ParseError(expected, self.text, self.offset)
+
+
+def split_name(name: str) -> list[str]:
+    return re.findall(IDENTIFIER, name)
+
+
+def with_plain_spaces(text: str) -> str:
+    """Replace the non-breaking and other special spaces of pasted text, except in strings."""
+    if not re.search(_SPECIAL_SPACE, text):
+        return text
+    words = f"{_COMMENT}|{_STRING}|{IDENTIFIER}|{_UNCLOSED}|(?P<space>{_SPECIAL_SPACE})"
+    return re.sub(words, lambda match: " " if match["space"] else match[0], text, flags=re.DOTALL)

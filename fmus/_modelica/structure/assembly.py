@@ -1,6 +1,7 @@
 """From a flat model to its Equations."""
 
 import math
+import re
 from collections.abc import Iterable
 from functools import partial, reduce
 
@@ -8,21 +9,42 @@ import casadi as ca
 
 from fmus._common.errors import InputError
 from fmus._equations import Equations, Variable
+from fmus._modelica.errors import LocatedError
 from fmus._modelica.evaluate.scalarise import Residual, scalarise
 from fmus._modelica.evaluate.scope import ModelScope, Scalar
 from fmus._modelica.evaluate.values import FALSE, column, names_in, substitute
 from fmus._modelica.structure.events import between_events, event_pass
+from fmus._modelica.structure.index_reduction import reduce_index
 from fmus._modelica.structure.initialisation import imply_starts, solve_initial
 from fmus._modelica.structure.sort import Dynamics, sort_equations
 from fmus._modelica.syntax import FlatModel
 
 
-def assemble(
-    model: FlatModel, *, description: str, source_digest: str, digest: str, events: bool
-) -> Equations:
-    """Translate the model, or refuse it with an InputError."""
+def assemble(model: FlatModel, *, description: str, events: bool) -> Equations:
+    """Translate the model, or refuse it with an InputError. The digests are left empty.
+
+    A parameter that turns out to decide a size, say, stops being tunable, and the work starts over.
+    """
+    while True:
+        structural = set(model.structural)
+        try:
+            equations = _assemble(model, description, events)
+        except LocatedError as error:
+            arrays = (re.sub(r"\[[\d,]+\]$", "", name) for name in error.unknown)
+            declared = filter(None, map(model.declarations.get, arrays))
+            model.structural.update(item.name for item in declared if item.is_tunable)
+            if model.structural == structural:
+                raise
+        else:
+            added = map(model.declarations.get, model.structural - structural)
+            if not any(item and item.is_tunable for item in added):
+                return equations
+
+
+def _assemble(model: FlatModel, description: str, events: bool) -> Equations:
     scope = ModelScope(model, events=events)
     equations, initial_equations = scalarise(scope)
+    equations = reduce_index(scope, equations)
     dynamics = sort_equations(scope, equations)
     imply_starts(scope, equations)
     variables = describe(scope)
@@ -32,7 +54,8 @@ def assemble(
     inputs = [name for name, variable in variables.items() if variable.causality == "input"]
     parameters = [name for name in scope.scalars if name in scope.defaults]
     independent = {*states, *algebraics, *inputs, *parameters}
-    computed = [name for name in scope.scalars if name not in independent]
+    shown = (name for name, element in scope.scalars.items() if not element.declaration.is_hidden)
+    computed = [name for name in shown if name not in independent]
 
     def described(names: list[str]) -> tuple[Variable, ...]:
         return tuple(variables.get(name) or Variable(name) for name in names)  # or a derivative
@@ -45,11 +68,13 @@ def assemble(
         "p": _values(scope, parameters),
         "m": scope.memory.stored(),
     }
+    initial_functions = _initial_functions(scope, equations + initial_equations, vectors)
+    slots = list(scope.memory.slots)
     return Equations(
         name=model.name,
         description=description,
-        source_digest=source_digest,
-        digest=digest,
+        source_digest="",
+        digest="",
         states=described(states),
         algebraics=described(algebraics),
         inputs=described(inputs),
@@ -57,7 +82,9 @@ def assemble(
         computed=described(computed),
         assertions=tuple(assertion for assertion, _ in scope.checks),
         **_running_functions(scope, dynamics, vectors, states, computed),
-        **_initial_functions(scope, equations + initial_equations, vectors),
+        **initial_functions,
+        delay_places=tuple(slots.index(delay.slot) for delay in scope.memory.delays),
+        warnings=tuple(dict.fromkeys(model.warnings + scope.warnings)),
     )
 
 
@@ -82,6 +109,12 @@ def _running_functions(
         "next_event_time": {"time": held(reduce(ca.fmin, memory.event_times, ca.SX(math.inf)))},
         "event_update": {"new_x": new_states, "new_m": new_memory},
     }
+    if memory.delays:
+        parts = zip(*((item.value, item.time, item.longest) for item in memory.delays), strict=True)
+        values, times, longest = (held(column(part)) for part in parts)
+        if any(f"pre({item.slot})" in names_in(times) for item in memory.delays):
+            raise InputError(f"{scope.model.place}: a delay time cannot be delayed itself. Lag it.")
+        outputs["delayed"] = {"values": values, "times": times, "longest": longest}
     return {name: _function(name, vectors, results) for name, results in outputs.items()}
 
 
@@ -171,11 +204,13 @@ def _describe(scope: ModelScope, element: Scalar) -> Variable:
         at_defaults(scope.attribute(element, attribute)) for attribute in ("min", "max", "nominal")
     )
     return Variable(
-        name=name,
+        name=f"_rate.{name[4:-1]}"
+        if name.startswith("der(") and name in scope.derivatives
+        else name,
         causality=causality,
         variability=variability,
         type=declaration.type,
-        unit=declaration.unit,
+        unit=declaration.unit[element.position % len(declaration.unit)],
         description=declaration.description,
         start=start or 0.0,
         minimum=-math.inf if minimum is None else minimum,

@@ -1,17 +1,22 @@
 """The initial problem: the equations, the initial equations and as many start values as needed."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import casadi as ca
 
 from fmus._common.errors import InputError
+from fmus._equations import Assertion
 from fmus._modelica.errors import listing
 from fmus._modelica.evaluate.affine import is_affine, solve_affine
 from fmus._modelica.evaluate.scalarise import Residual
-from fmus._modelica.evaluate.scope import ModelScope
-from fmus._modelica.evaluate.values import FALSE, TRUE, substitute
+from fmus._modelica.evaluate.scope import ModelScope, Scalar
+from fmus._modelica.evaluate.values import FALSE, TRUE, names_in, substitute
 from fmus._modelica.structure.matching import Matching
 from fmus._modelica.structure.tearing import Solution
+
+_MET = 1e-9
+_PREFER = 4
 
 
 def solve_initial(
@@ -32,15 +37,11 @@ def solve_initial(
     matching = Matching(symbols)
     at_start = {memory.is_initial.name(): TRUE}
     required = [*_slot_equations(scope), *equations, *_start_equations(scope, starts, fixed=True)]
+    surplus = []
     for equation in required:
-        equation = Residual(equation.place, substitute(equation.expression, at_start))
+        equation = replace(equation, expression=substitute(equation.expression, at_start))
         if not equation.expression.is_zero() and not matching.add(equation):
-            rivals = listing(rival.place for rival in matching.rivals(equation))
-            raise InputError(
-                f"{equation.place}: {scope.model.name} has too many initial conditions: this one "
-                f"competes with {rivals or 'values that are already known'}. "
-                "Remove an initial equation or a fixed = true."
-            )
+            surplus.append((equation, listing(rival.place for rival in matching.rivals(equation))))
     for equation in _start_equations(scope, starts, fixed=False):
         matching.add(equation)
     if missing := matching.unmatched():
@@ -51,7 +52,28 @@ def solve_initial(
     solution = Solution(symbols, scope.guessed() | scope.free_parameters, memory.slots)
     for block in matching.blocks():
         solution.solve(block)
+    declared = {f"start({name})": scope.start(scope.scalars[name]) for name in scope.derivatives}
+    for equation, rivals in surplus:
+        _allow_if_met(
+            scope, equation, rivals, substitute(solution.resolve(equation.expression), declared)
+        )
     return solution
+
+
+def _allow_if_met(scope: ModelScope, equation: Residual, rivals: str, residual: ca.SX) -> None:
+    """A condition too many does no harm if the others imply it, as other tools agree."""
+    missed = substitute(residual, scope.defaults)
+    competes = f"this one competes with {rivals or 'values that are already known'}"
+    if not missed.is_constant() or not abs(float(missed)) < _MET:
+        raise InputError(
+            f"{equation.place}: {scope.model.name} has too many initial conditions: {competes}. "
+            "Remove an initial equation or a fixed = true."
+        )
+    scope.warnings.append(f"{equation.place}: an initial condition is ignored: {competes}.")
+    if scope.defaults.keys() >= set(names_in(residual)) and not residual.is_constant():
+        where = f"({equation.place.path.name}:{equation.place.line})"
+        assertion = Assertion(f"The initial conditions contradict each other {where}")
+        scope.checks.append((assertion, ca.fabs(residual) < _MET))
 
 
 def _slot_equations(scope: ModelScope) -> Iterator[Residual]:
@@ -73,11 +95,25 @@ def _start_equations(
 ) -> Iterator[Residual]:
     """Yield the start values that must hold, or those that may fill gaps, the stated ones first."""
     elements = [element for element in scope.unknowns().values() if element.is_fixed == fixed]
-    for element in sorted(elements, key=lambda element: scope.start(element).is_zero()):
+
+    def is_preferred(element: Scalar) -> bool:
+        return element.state_select >= _PREFER and element.declaration.has_own_start
+
+    def turn(element: Scalar) -> tuple[bool, ...]:
+        is_state = element.name in scope.derivatives or element.name in scope.memory.slots
+        is_first = is_preferred(element) and not fixed
+        return not is_first, scope.start(element).is_zero(), not is_state and not fixed
+
+    for element in sorted(elements, key=turn):
         name, place = element.name, element.declaration.place
         if slot := scope.memory.slots.get(name):
             yield Residual(place, slot.previous - starts[name])
-        elif fixed or name in scope.derivatives:
+        elif (
+            fixed
+            or name in scope.derivatives
+            or is_preferred(element)
+            or (name in scope.demoted and element.declaration.has_own_start)
+        ):
             yield Residual(place, element.value - starts[name])
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import casadi as ca
 
 from fmus._common.errors import InputError
-from fmus._modelica.errors import OPENMODELICA_HINT, listing
+from fmus._modelica.errors import listing
 from fmus._modelica.evaluate.affine import is_affine, solve_affine
 from fmus._modelica.evaluate.scalarise import Residual
 from fmus._modelica.evaluate.scope import ModelScope
@@ -21,14 +21,16 @@ class Dynamics:
     discrete: dict[str, ca.SX]  # the value of each in one pass of an event
 
 
+def running_unknowns(scope: ModelScope) -> dict[str, ca.SX]:
+    """Return the derivatives, and every variable that is not a state."""
+    symbols = {rate.name(): rate for rate in scope.derivatives.values()}
+    symbols |= {name: element.value for name, element in scope.unknowns().items()}
+    return {name: symbol for name, symbol in symbols.items() if name not in scope.derivatives}
+
+
 def sort_equations(scope: ModelScope, equations: list[Residual]) -> Dynamics:
     """Solve for the derivatives and for every variable that is not a state."""
-    symbols = {rate.name(): rate for rate in scope.derivatives.values()}
-    symbols |= {
-        name: element.value
-        for name, element in scope.unknowns().items()
-        if name not in scope.derivatives
-    }
+    symbols = running_unknowns(scope)
     matching = Matching(symbols)
     surplus = [equation for equation in equations if not matching.add(equation)]
     if surplus or matching.unmatched():
@@ -79,19 +81,12 @@ def _explain(
     else:
         heading = f"{model.name} is unbalanced: it has {counts}"
     if not surplus:
-        first = scope.scalars[missing[0].removeprefix("der(").removesuffix(")")]
+        first = scope.scalars[missing[0].replace("der(", "").rstrip(")")]
         return (
             f"{first.declaration.place}: {heading}. No equation is left for {listing(missing)}. "
             "Add one, or declare the variable as an input or a parameter."
         )
     group = [surplus[0], *matching.rivals(surplus[0])]
-    tied = [name for equation in group for name in equation.names if name in scope.derivatives]
-    if tied and len(surplus) == len(missing) and _has_high_index(scope, matching, equations):
-        return (
-            f"{surplus[0].place}: the built-in compiler does not support a model of high index: "
-            f"this equation constrains {listing(tied)}, whose derivatives the model also uses. "
-            + OPENMODELICA_HINT
-        )
     contested = [name for equation in group for name in matching.unknowns_in(equation)]
     if contested:
         places = listing(equation.place for equation in group[1:])
@@ -104,14 +99,3 @@ def _explain(
 
 def _count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
-
-
-def _has_high_index(scope: ModelScope, matching: Matching, equations: list[Residual]) -> bool:
-    """Differentiation would help if the equations match once a state stands for its derivative."""
-    merged = Matching(matching.equation_of)
-    rates = scope.derivatives
-    for equation in equations:
-        mentioned = sum(rates[name] for name in equation.names if name in rates)
-        if not merged.add(Residual(equation.place, ca.vertcat(equation.expression, mentioned))):
-            return False
-    return True

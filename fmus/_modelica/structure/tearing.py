@@ -31,6 +31,7 @@ class Solution:
         return substitute(expression, self.explicit)
 
     def solve(self, block: Mapping[str, Residual]) -> None:
+        block = {name: equation.solvable_for(block) for name, equation in block.items()}
         residuals = column(equation.expression for equation in block.values())
         is_linear = is_affine(residuals, self._column(block))
         if is_linear and len(block) == 1:

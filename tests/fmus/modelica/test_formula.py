@@ -108,7 +108,7 @@ def test_any_text_gives_a_number_or_a_message(text):
 
 
 A, B, ONE = Name("a"), Name("b"), Constant(1)
-SIZE = Operation("size", (A, ONE))
+END = Operation("end", (A, ONE))
 
 
 @pytest.mark.parametrize(
@@ -119,7 +119,7 @@ SIZE = Operation("size", (A, ONE))
             "f(function g(k = 1))",
             Call("f", (Operation("function", (Call("g", (), {"k": ONE}),)),), {}),
         ),
-        ("a[end, :].'b c'", Field(Index(A, (SIZE, None)), "'b c'")),
+        ("a[end, :].'b c'", Field(Index(A, (END, None)), "'b c'")),
         ("(a, , b)", Outputs((A, None, B))),
         ("a:b", Operation(":", (A, ONE, B))),
         ("initial()", Call("initial", (), {})),
@@ -131,4 +131,4 @@ def test_the_grammar_that_only_a_model_needs(text, tree):
 
 
 def test_an_iterator_without_a_range_spans_what_it_subscripts():
-    assert parse_expression("{a[i] for i}").values == Operation(":", (ONE, ONE, SIZE))
+    assert value_of("sum(({a, b, 4})[i] for i)") == 9

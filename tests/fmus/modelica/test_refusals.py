@@ -3,8 +3,8 @@
 import pytest
 
 from fmus._common.errors import InputError
-from fmus._modelica import frontend, translate
-from fmus._modelica.evaluate import scope
+from fmus._modelica import translate
+from fmus._modelica.evaluate import values
 
 PART = "model Part parameter Real gain = 1; Real level = gain; end Part;"
 
@@ -61,31 +61,13 @@ FAULTS = {
 }
 
 UNSUPPORTED = {
-    "high index": "Real a, b, q; equation der(a) = 1 - q; der(b) = q; a = b;",
-    "delay()": "Real y = delay(time, 1);",
+    "derivative of a delayed value": "Real y = der(delay(time, 1));",
     "terminate()": 'equation when time > 1 then terminate("done"); end when;',
     "derivative of an input": "input Real u; Real y = der(u);",
     "String variable 's'": 'String s = if time > 1 then "a" else "b";',
     "external function f": (
         'function f input Real x; output Real y; external "C" y = g(x); end f; Real y = f(time);'
     ),
-    "redeclaration inside the modifier of 'middle'": f"""
-        {PART} model Other extends Part(gain=2); end Other;
-        model Middle replaceable Part part; end Middle; model Outer Middle middle; end Outer;
-        Outer top(middle(redeclare Other part));
-    """,
-    "default modifies 'gain' before": f"""
-        {PART} model Other extends Part(gain=2); end Other;
-        model Middle replaceable Part part(gain=3) constrainedby Part; end Middle;
-        Middle middle(redeclare Other part);
-    """,
-    "reads 'gain' while Part has": f"""
-        {PART} parameter Real gain = 2; model Other = Part(gain=3*gain); Other other;
-    """,
-    "the way Water gets the constant 'cp'": """
-        package Water constant Real cp = 4; end Water; package Oil extends Water(cp=2); end Oil;
-        Real y = Water.cp + Oil.cp;
-    """,
     "nonlinear loop": """
         discrete Real a, b; Real z(start=1);
         equation z^3 + z = a; when sample(0, 1) then a = time; b = z; end when;
@@ -141,15 +123,10 @@ def test_a_wrong_model_name_offers_the_nearest(tmp_path):
 
 
 def test_the_work_of_writing_out_loops_is_limited(refusal, monkeypatch):
-    monkeypatch.setattr(scope, "MAX_STEPS", 100)
+    monkeypatch.setattr(values, "MAX_STEPS", 100)
     body = """
         function f input Real x; output Real y;
         algorithm y := x; for i in 1:100 loop y := sin(y); end for; end f;
         Real y = f(time);
     """
     assert "more than 100 terms" in refusal(body)
-
-
-def test_a_front_end_that_takes_too_long_is_stopped(refusal, monkeypatch):
-    monkeypatch.setattr(frontend, "MAX_SECONDS", 1e-4)
-    assert "more than the limit" in refusal('Real y = 1 "never cached";')

@@ -115,13 +115,13 @@ def test_an_edit_to_a_base_class_changes_the_next_translation(tmp_path):
     assert y_of(tmp_path / "Lib", "Lib.Parts.Tank") == 15
 
 
-def test_a_cached_translation_needs_no_front_end(write):
+def test_a_cached_translation_flattens_nothing(write):
     path = write("Real y = 1;")
     translate(path, "M")
     script = (
         "import sys, pathlib; from fmus._modelica import translate;"
         "translate(pathlib.Path(sys.argv[1]), 'M');"
-        "sys.exit('fmus._modelica.frontend' in sys.modules)"
+        "sys.exit('fmus._modelica.flatten' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script, path], check=False).returncode == 0
 
