@@ -17,6 +17,7 @@ _PREFIX = re.compile(rb"#\s*define\s+FMI[23]_FUNCTION_PREFIX\s+(\w+)")
 _FLAGS = (
     "-fvisibility=default",
     "-fcommon",
+    "-w",  # warnings would push the errors out of the message
     "-Wno-implicit-function-declaration",
     "-Wno-incompatible-pointer-types",
     "-Wno-int-conversion",

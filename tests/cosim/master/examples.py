@@ -9,6 +9,7 @@ import zipfile
 from pathlib import Path
 
 import casadi as ca
+import pytest
 from fmpy.fmi3 import FMU3Slave
 
 from cosim._master import Component, System, Wiring
@@ -26,6 +27,7 @@ def own(model, fmi=2):
 
 
 def python_fmu(script, *, saves_state=True):
+    pytest.importorskip("pythonfmu")
     source = HERE / "python_fmus" / f"{script}.py"
     options = ["--no-external-tool", *["--handle-state"] * saves_state]
 

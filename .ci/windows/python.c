@@ -1,0 +1,8 @@
+/* python.exe, which the wheel that CPython comes from leaves out. */
+#include <wchar.h>
+
+int Py_Main(int count, wchar_t **arguments);
+
+int wmain(int count, wchar_t **arguments) {
+    return Py_Main(count, arguments);
+}
