@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+from cosim._master.variables import item_number
 from cosim._study.paths import modelica_source
 from cosim._study.values import Scalar, require_number
 from fmus._common.errors import InputError, suggest
@@ -33,8 +34,8 @@ def translate_model(
             events=events,
         )
 
-    numbers = {key: require_number(f"parameters.{key}", value) for key, value in parameters.items()}
     equations = translated({})
+    numbers = {key: _number(equations, key, value) for key, value in parameters.items()}
     free = {parameter.name for parameter in equations.parameters}
     bound = {item.name: item for item in equations.computed if item.variability != "continuous"}
     modifiers = {name: _typed(bound[name], numbers[name]) for name in numbers if name in bound}
@@ -49,6 +50,14 @@ def translate_model(
                 + (hint or suggest(name, sorted(free)))
             )
     return equations, modifiers
+
+
+def _number(equations: Equations, name: str, value: Scalar | str) -> Scalar:
+    variable, key = equations.variables.get(name), f"parameters.{name}"
+    if variable and variable.literals:
+        items = {literal: number for number, literal in enumerate(variable.literals, start=1)}
+        return item_number(name, items, value, key)
+    return require_number(key, value)
 
 
 def _typed(parameter: Variable, value: Scalar) -> Scalar:

@@ -27,6 +27,7 @@ class Variable:
     minimum: float = -math.inf
     maximum: float = math.inf
     nominal: float | None = None
+    literals: tuple[str, ...] = ()  # of an enumeration, which is an integer that counts them from 1
 
 
 @dataclass(frozen=True)

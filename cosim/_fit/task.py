@@ -15,6 +15,7 @@ from cosim._study import Study
 from cosim._study.data_sections import FitSection
 from cosim._study.loading import blame
 from cosim._study.schema import ComponentSection
+from cosim._study.values import require_number
 from cosim._tables import ROUNDING, Log, open_logs, table_warnings
 from fmus._common.errors import InputError, suggest
 from fmus._equations import Equations, Variable
@@ -64,6 +65,8 @@ def read_task(study: Study) -> Task:
     settable = [item.name for item in (*equations.inputs, *equations.states)]
     for key in section.start.keys() - set(settable):
         raise InputError(f"components.{name}.start.{key}: unknown. {suggest(key, settable)}")
+    for key, value in section.start.items():
+        require_number(f"components.{name}.start.{key}", value)
     results = (*equations.states, *equations.algebraics, *equations.computed)
     outputs = [_find(f"fit.outputs.{key}", key, results) for key in fit.outputs]
     unknowns = [_unknown(key, fit, section, equations) for key in fit.parameters]

@@ -29,6 +29,7 @@ FORMAT = 1
 MAX_STEPS = 100_000_000
 _MAX_STEPS_FROM_ZERO = 1e11  # signals.csv has 15 digits for a time
 _ENDLESS_MEGABYTES = 1000
+_ITEM = re.compile(r"[A-Za-z_'].*")  # of an enumeration
 _NAME = re.compile(r"[^\W\d]\w*(-\w+)*")
 
 
@@ -66,7 +67,8 @@ class ComponentSection(Table):
     @classmethod
     def _check_start(cls, start: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
         for name, value in start.items() if info.data.get("fmu") is None else ():
-            require_number(name, value)
+            if not (isinstance(value, str) and _ITEM.fullmatch(value)):
+                require_number(name, value)
         return start
 
     @model_validator(mode="after")

@@ -45,9 +45,15 @@ class Description:
         }
         files = element("SourceFiles", *(element("File", name=name) for name in source_files))
 
+        kinds = dict.fromkeys(each.literals for each in layout.variables if each.literals)
+        enumerations = {literals: f"Enumeration{n}" for n, literals in enumerate(kinds, start=1)}
+
         def variable(reference: int) -> Element:
             tag = _TYPES[2][layout.variables[reference].type]
-            value = element(tag, **self._value_attributes(reference, first_index=1))
+            attributes = self._value_attributes(reference, first_index=1)
+            if literals := layout.variables[reference].literals:
+                tag, attributes["declaredType"] = "Enumeration", enumerations[literals]
+            value = element(tag, **attributes)
             return element("ScalarVariable", value, **self._role(reference))
 
         def unknowns(references: Iterable[int], dependencies: Dependencies) -> list[Element]:
@@ -62,7 +68,7 @@ class Description:
             element(
                 "CoSimulation", files, **interface, canHandleVariableCommunicationStepSize=True
             ),
-            *self._definitions(),
+            *self._definitions(*map(_enumeration_type, enumerations, enumerations.values())),
             element("ModelVariables", *map(variable, range(layout.indicators.start))),
             element(
                 "ModelStructure",
@@ -130,13 +136,14 @@ class Description:
             "variableNamingConvention": "structured" if is_structured else "flat",
         }
 
-    def _definitions(self) -> list[Element]:
+    def _definitions(self, *types: Element) -> list[Element]:
         units = (variable.unit for variable in self._layout.variables if variable.type == "real")
         categories = (
             element("Category", name=name) for name in ("logStatusWarning", "logStatusError")
         )
         return [
             *unit_definitions(units),
+            *([element("TypeDefinitions", *types)] if types else []),
             element("LogCategories", *categories),
             element("DefaultExperiment", startTime=0, tolerance=_TOLERANCE),
         ]
@@ -214,6 +221,11 @@ def build_description(name: str, source_files: Sequence[str]) -> Element:
         modelIdentifier=model_identifier(name),
     )
     return element("fmiBuildDescription", configuration, fmiVersion="3.0")
+
+
+def _enumeration_type(literals: Sequence[str], name: str) -> Element:
+    items = (element("Item", name=item, value=n) for n, item in enumerate(literals, start=1))
+    return element("SimpleType", element("Enumeration", *items), name=name)
 
 
 def _typed_attributes(variable: Variable, has_start: bool) -> dict[str, Attribute]:

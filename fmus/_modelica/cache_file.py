@@ -27,8 +27,9 @@ def load(path: Path) -> Equations:
         if name in ("warnings", "delay_places"):
             return tuple(value)
         if isinstance(value, list):
-            kind = Assertion if name == "assertions" else Variable
-            return tuple(kind(**item) for item in value)
+            if name == "assertions":
+                return tuple(Assertion(**item) for item in value)
+            return tuple(Variable(**item | {"literals": tuple(item["literals"])}) for item in value)
         return value
 
     content = json.loads(path.read_text(encoding="ascii"))

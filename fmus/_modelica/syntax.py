@@ -225,6 +225,7 @@ class Declaration:
     description: str = ""
     binding: Expression | None = None
     attributes: Mapping[str, Expression] = field(default_factory=dict)  # start, min, max, nominal
+    literals: tuple[str, ...] = ()  # of an enumeration
     has_own_start: bool = False  # and not only its type's
     # Each of these has one value for all elements, or one each.
     unit: tuple[str, ...] = ("",)

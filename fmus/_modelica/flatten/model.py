@@ -285,6 +285,7 @@ class _Flattener:
                 description=element.description,
                 binding=binding.expression if binding else self._sections.texts.get(variable.path),
                 attributes=attributes,
+                literals=typed.literals,
                 has_own_start=bool(start),
                 unit=self._units(variable),
                 fixed=components.fixed(variable),

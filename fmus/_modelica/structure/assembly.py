@@ -216,4 +216,5 @@ def _describe(scope: ModelScope, element: Scalar) -> Variable:
         minimum=-math.inf if minimum is None else minimum,
         maximum=math.inf if maximum is None else maximum,
         nominal=abs(nominal) if nominal else None,
+        literals=declaration.literals,
     )
