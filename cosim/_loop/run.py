@@ -1,7 +1,6 @@
 """One run of a study, simulated or live, from its empty result folder to its summary."""
 
 import dataclasses
-import itertools
 import math
 import time
 from collections.abc import Callable, Iterator
@@ -136,7 +135,8 @@ class Run:
         self._plan(first)
 
         with stop_requests() as stop:
-            for index in itertools.count(first):
+            index = first
+            while True:
                 if index in self._changes:
                     phase = self._changes[index]
                     for signal, value in phase.plant.items():
@@ -158,6 +158,11 @@ class Run:
                 if stop.is_set:
                     raise KeyboardInterrupt
                 system.step()
+                index += 1
+                if not feedback and system.is_ahead and (ahead := system.catch_up())[0]:
+                    recorder.extend(*ahead)
+                    index += len(ahead[0])
+                    on_progress(index / last)
 
     def _plan(self, first: int) -> None:
         """Find the steps at which a phase begins, from `first` on."""

@@ -10,6 +10,7 @@ from cosim._master.exchange import Ports, Transfer
 from cosim._master.importers.choice import load
 from cosim._master.importers.deferred import Deferred
 from cosim._master.importers.instance import Instance, Message, Read, Write
+from cosim._master.importers.isolated import Isolated
 from cosim._master.importers.slower import Slower
 from cosim._master.initialisation import initialise
 from cosim._master.links import Port, owner_of
@@ -148,6 +149,23 @@ class System:
                 self._advance(1)
         finally:
             self._held_until = held_until
+
+    def catch_up(self) -> tuple[list[float], list[Sequence[float]]]:
+        """Go at once through the steps that a lone, unconnected FMU has taken ahead, if any.
+
+        Return the time and the values of `wiring.columns` at the start of each.
+        """
+        (name, instance), *others = self._loaded.items()
+        is_lone = not others and not self._transfers and self.wiring.ticks_per_step == 1
+        if not (is_lone and isinstance(instance, Isolated) and instance.rows_ahead):
+            return [], []
+        *times, self.time = map(
+            self._time_at, range(self._ticks, self._ticks + instance.rows_ahead + 1)
+        )
+        self._ticks += len(times)
+        self._instances[name].time = self.time
+        variables = [self.wiring.variables[column] for column in self.wiring.columns]
+        return times, instance.catch_up(variables, self.time)
 
     @property
     def can_restore(self) -> bool:

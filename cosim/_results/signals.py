@@ -77,6 +77,12 @@ class Recorder:
                 self._flush()
             self.end_time, self._has_rows = time, True
 
+    def extend(self, times: Sequence[float], rows: Sequence[Sequence[float]]) -> None:
+        """Append many rows of numbers, which another follows at once."""
+        lines = to_json(rows)[2:-2].decode().replace("NaN", "").split("],[")  # as in format_cells
+        for time, cells in zip(times, lines, strict=False):
+            self.append(time, cells, may_wait=True)
+
     def _open(self) -> None:
         self._has_rows = bool(_header(self._path))
         self._file = self._path.open("ab", buffering=0)

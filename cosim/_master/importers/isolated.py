@@ -65,8 +65,7 @@ class Isolated(Instance):
             self._watched |= new
             self._queue.append(("watch", list(self._watched.values())))
             self._row = None
-        places = {address: place for place, address in enumerate(self._watched)}
-        wanted = [places[each.address] for each in variables]
+        wanted = self._places(variables)
         leading = len(wanted) if wanted == list(range(len(wanted))) else None
 
         def read() -> list[Any]:
@@ -106,6 +105,21 @@ class Isolated(Instance):
             raise self.failure(str(fault)) if isinstance(fault, ChildError) else fault
         self.time = end
 
+    @property
+    def rows_ahead(self) -> int:
+        """How many steps it has taken well that the master has not come to."""
+        return max(0, self.steps_ahead - (self._fault is not None))
+
+    def catch_up(self, variables: Sequence[VariableInfo], end: float) -> list[Sequence[float]]:
+        """Go through those steps to `end`, and return watched variables at the start of each."""
+        assert self._row is not None
+        self.steps_ahead -= self.rows_ahead
+        *rows, self._row = self._row, *self._results
+        self.time, wanted = end, self._places(variables)
+        if wanted == list(range(len(self._watched))):
+            return rows
+        return [[row[place] for place in wanted] for row in rows]
+
     def save(self, slot: int) -> None:
         self._queue.append(("call", "save", slot))
         self._saved_times[slot] = self.time
@@ -124,6 +138,10 @@ class Isolated(Instance):
     def close(self) -> None:
         self._child.close(_SECONDS_TO_END)  # the worker frees the FMU first
         self._rows.close()
+
+    def _places(self, variables: Sequence[VariableInfo]) -> list[int]:
+        places = {address: place for place, address in enumerate(self._watched)}
+        return [places[each.address] for each in variables]
 
     def _take_steps(self, end: float) -> None:
         width = len(self._watched)

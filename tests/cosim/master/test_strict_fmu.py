@@ -131,6 +131,17 @@ set = {{ "free.u" = 1 }}
     assert len(exchanges) < 400  # of 2000 steps; about 40 on an idle machine
 
 
+def test_a_lone_fmus_rows_are_the_same_when_they_come_in_blocks(tmp_path):
+    rest = 'record = ["clock"]\n[[schedule]]\nat = 33.3\nset = { "plant.u" = 1 }'
+    study = write_study(tmp_path, "start_time = -10\nduration = 100\nstep = 0.1", rest)
+    for isolate in (True, False):
+        changes = {"components.plant.isolate": isolate}
+        cosim.run(study, set=changes, out=tmp_path / str(isolate), report=False)
+    apart, together = ((tmp_path / name / "signals.csv").read_text() for name in ("True", "False"))
+    assert apart == together
+    assert apart.count("\n") == 1002
+
+
 def test_a_crash_far_ahead_is_reported_at_its_time_with_all_rows_before(tmp_path):
     study = write_study(tmp_path, "duration = 5000\nstep = 1", "parameters = { crash_at = 1234 }")
     with pytest.raises(RunError, match=r"'plant' .* failed at t = 1234 s: its process crashed"):
