@@ -3,6 +3,7 @@
 Part of plantloop. The names in `__all__` are the public API; every other module is private.
 """
 
+from controllers._adaptive.settings import AdaptiveSettings
 from controllers._controller import Controller, Decision, Status
 from controllers._estimators.broyden import BroydenSettings
 from controllers._estimators.dual import DualSettings
@@ -33,6 +34,7 @@ from controllers._types import (
 )
 
 __all__ = [
+    "AdaptiveSettings",
     "BroydenSettings",
     "Condition",
     "Controller",

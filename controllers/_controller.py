@@ -1,12 +1,17 @@
 """The one loop that every method runs in: screen, observe, estimate, optimise, guard."""
 
 import enum
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controllers._hard_limits import HardLimits
+from controllers._model.definition import SettingError
 from controllers._problem import Problem, SolverError
+from controllers._saving import SavedState, entry, prefixed, unprefixed
 from controllers._screen import Screen
 from controllers._types import (
     Array,
@@ -20,6 +25,7 @@ from controllers._types import (
     Sample,
 )
 
+STATE_FORMAT = 1
 _NUMERICAL_FAILURES = (SolverError, np.linalg.LinAlgError)
 
 
@@ -80,6 +86,52 @@ class Controller:
         """Return where the model has been found wrong, worst first. Only `adaptive` can tell."""
         report = getattr(self.observer, "findings", list)
         return list(report())
+
+    def state(self) -> SavedState | None:
+        """Return all that has been learned, or None if a part cannot save it.
+
+        The result is a flat dictionary of arrays, fit for `numpy.savez`, with a `format` number.
+        `adaptive` can save its state, and so can parts of your own that have `state` and `restore`.
+        """
+        parts = self._saveable_parts()
+        if parts is None:
+            return None
+        state = {"format": np.array(STATE_FORMAT), "problem": np.array(self._description())}
+        for role, part in parts.items():
+            state |= prefixed(role, part.state())
+        return state
+
+    def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
+        """Go on from a `state`. Raises `SettingError` if it does not fit this controller.
+
+        The problem must have the same variables and sample time, but may start elsewhere. A next
+        sample that is late is an outage, and one with an earlier time starts a new run.
+        """
+        parts = self._saveable_parts()
+        if parts is None:
+            raise SettingError("this controller cannot restore a state; replay its samples instead")
+        if (found := entry(state, "format").item()) != STATE_FORMAT:
+            raise SettingError(f"the saved state has format {found}; upgrade plantloop to read it")
+        if (found := entry(state, "problem").item()) != self._description():
+            raise SettingError(
+                f"the saved state is of a problem with {found}, but this one has "
+                f"{self._description()}; use the same study, or start afresh"
+            )
+        for role, part in parts.items():
+            part.restore(unprefixed(role, state))
+
+    def _saveable_parts(self) -> dict[str, Any] | None:
+        parts = {role: getattr(self, role) for role in ("observer", "estimator", "optimiser")}
+        methods = (
+            getattr(part, name, None) for part in parts.values() for name in ("state", "restore")
+        )
+        return parts | {"screen": self._screen} if all(map(callable, methods)) else None
+
+    def _description(self) -> str:
+        model = self.problem.model
+        groups = ("states", "inputs", "outputs", "disturbances", "parameters")
+        names = (f"{g} ({', '.join(each.name for each in getattr(model, g))})" for g in groups)
+        return f"{', '.join(names)} and samples of {self.problem.sample_time:g} s"
 
     def _decide(self, sample: Sample) -> Decision:
         estimate = modifiers = None

@@ -3,7 +3,7 @@
 from controllers._controller import within_limits
 from controllers._diagnosis import diagnose
 from controllers._hard_limits import HardLimits
-from controllers._methods import DEFAULT_METHOD, METHODS, PARTS, SETTINGS
+from controllers._methods import DEFAULT_METHOD, METHODS, PARTS, SETTINGS, default_method
 from controllers._model.lags import known_outputs
 from controllers._numerics.call import Call
 from controllers._numerics.integration.kernels import build_kernels
@@ -25,6 +25,7 @@ __all__ = [
     "Seeds",
     "SteadyState",
     "build_kernels",
+    "default_method",
     "diagnose",
     "known_outputs",
     "time_fields",

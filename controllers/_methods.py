@@ -5,9 +5,13 @@ and the command line follow from these two tables.
 """
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
+from controllers._adaptive.estimator import AdaptiveEstimator
+from controllers._adaptive.observer import AdaptiveObserver
+from controllers._adaptive.optimiser import AdaptiveMPC
+from controllers._adaptive.settings import AdaptiveSettings
 from controllers._controller import Controller
 from controllers._estimators.broyden import Broyden, BroydenSettings
 from controllers._estimators.dual import Dual, DualSettings
@@ -59,8 +63,9 @@ class Part(NamedTuple):
     settings: type | None = None
 
 
-DEFAULT_METHOD = "residual"
+DEFAULT_METHOD = "adaptive"
 METHODS = {
+    "adaptive": Method("adaptive", "adaptive", "adaptive"),
     "none": Method("mhe", "none", "empc"),
     "tma": Method("mhe", "tma", "empc"),
     "tma-no-time": Method("mhe", "tma", "empc"),
@@ -75,10 +80,12 @@ METHODS = {
 }
 PARTS = {
     "observer": {
+        "adaptive": Part(AdaptiveObserver, AdaptiveSettings),
         "mhe": Part(MHE, MHESettings),
         "output_bias": Part(OutputBias, OutputBiasSettings),
     },
     "estimator": {
+        "adaptive": Part(AdaptiveEstimator, AdaptiveSettings),
         "none": Part(NoModifiers),
         "residual": Part(Residual, ResidualSettings),
         "tma": Part(TMA, TMASettings),
@@ -90,6 +97,7 @@ PARTS = {
         "nested": Part(Nested, NestedSettings),
     },
     "optimiser": {
+        "adaptive": Part(AdaptiveMPC, AdaptiveSettings),
         "empc": Part(EconomicMPC, EconomicMPCSettings),
         "offset_free": Part(OffsetFreeMPC, OffsetFreeMPCSettings),
         "rto": Part(SteadyStateRTO, SteadyStateRTOSettings),
@@ -100,9 +108,18 @@ SETTINGS = {
 }
 
 
+def default_method(tuned: Collection[str], parts: Iterable[object]) -> str:
+    """Return the method for a controller that names none, but these settings and `parts`.
+
+    The parts of `adaptive` work only together, so any other part goes with those of `residual`.
+    """
+    has_other_part = any(part not in (None, DEFAULT_METHOD) for part in parts)
+    return "residual" if "residual" in tuned or has_other_part else DEFAULT_METHOD
+
+
 def make_controller(
     problem: Problem,
-    method: str = DEFAULT_METHOD,
+    method: str | None = None,
     *,
     settings: Mapping[str, Any] | None = None,
     observer: Observer | str | None = None,
@@ -115,6 +132,8 @@ def make_controller(
 
     Parameters
     ----------
+    method
+        By default `adaptive`; or `residual`, if that has settings or a part is given.
     settings
         Settings by the name of their part, such as ``{"tma": TMASettings(...)}``.
     observer, estimator, optimiser
@@ -124,8 +143,18 @@ def make_controller(
     plant_gradients
         For `exact` alone: the plant's steady outputs and their gain at given inputs.
     """
+    choices = observer, estimator, optimiser
+    method = method or default_method(settings or (), choices)
     if method not in METHODS:
         raise SettingError(f"Unknown method '{method}'. Choose from: {', '.join(METHODS)}.")
+    chosen = [
+        own if part is None else part for own, part in zip(METHODS[method], choices, strict=True)
+    ]
+    if 0 < chosen.count("adaptive") < len(chosen):
+        raise SettingError(
+            "the observer, estimator and optimiser of 'adaptive' work only together; to use "
+            "another part, choose another method, such as 'residual'"
+        )
     tunings = dict(settings or {})
     if unknown := tunings.keys() - {name for parts in PARTS.values() for name in parts}:
         raise SettingError(f"settings: no part is named '{min(unknown)}'. Check its spelling.")

@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controllers._problem import Problem
+from controllers._saving import Saveable
 from controllers._types import Array, Event, Sample
 
 # Distances are in spans of the reading.
@@ -18,11 +20,16 @@ _CONFIRMATIONS = 3  # different values after a jump. A fault's code, such as 0 o
 _IMPOSSIBLE_DISTURBANCE = 100.0  # times the largest size that it has had
 
 
-class Screen:
+class Screen(Saveable):
     """Turns a wild reading into a missing one, and repeats the last good disturbance.
 
     A jump that nothing explains is withheld until the sensor proves alive at its new level.
     """
+
+    SAVED = (
+        *("_sizes", "_good", "_latest", "_jumps", "_doubts", "_wild", "_stir", "_inputs"),
+        *("_disturbances", "_parameters"),
+    )
 
     def __init__(self, problem: Problem) -> None:
         model = problem.model
@@ -35,8 +42,10 @@ class Screen:
         self._latest = self._good.copy()
         self._jumps = np.zeros(len(model.outputs))
         self._doubts = np.zeros(len(model.outputs))
-        self._names = [entry.name for entry in (*model.outputs, *model.disturbances)]
-        self._wild = np.zeros(len(self._names), bool)
+        self._names = [entry.name for entry in model.outputs] + [
+            entry.name for entry in model.disturbances
+        ]
+        self._wild: NDArray[np.bool_] = np.zeros(len(self._names), bool)
         self._stir = 0.0
         self._inputs = problem.start_inputs
         self._disturbances, self._parameters = problem.start_disturbances, problem.start_parameters

@@ -14,7 +14,14 @@ from pydantic import (
     model_validator,
 )
 
-from controllers._internal import DEFAULT_METHOD, METHODS, PARTS, SETTINGS, time_fields
+from controllers._internal import (
+    DEFAULT_METHOD,
+    METHODS,
+    PARTS,
+    SETTINGS,
+    default_method,
+    time_fields,
+)
 from cosim._study.values import BY_VARIABLE, Count, Values
 from fmus._common.errors import suggest
 from fmus._common.schema import Number, PositiveSeconds, Seconds, Table, parse_seconds
@@ -126,7 +133,8 @@ class ControllerSection(_Tunings):
     """The controller: its model, its objective, and what it reads and moves."""
 
     method: str = DEFAULT_METHOD
-    """A combination of observer, modifier estimator and optimiser."""
+    """A combination of observer, modifier estimator and optimiser. The default is "residual" for
+    a study that tunes that method, or names one of the three parts."""
     source: str | None = None
     """The Modelica file or package folder of the controller's model. Default: `Plants`."""
     model: str | None = None
@@ -173,6 +181,13 @@ class ControllerSection(_Tunings):
     """`file.py:Class` in place of the whole controller."""
     options: dict[Literal["observer", "estimator", "optimiser", "class"], dict[str, Any]] = {}
     """Keyword arguments for your own classes."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _choose_method(cls, table: object) -> object:
+        if not isinstance(table, Mapping) or "method" in table:
+            return table
+        return {**table, "method": default_method(table, map(table.get, PARTS))}
 
     @field_validator("method")
     @classmethod

@@ -18,10 +18,12 @@ def solve_soft(
     rows: Array,
     room: Array,
     penalties: Array,
+    exact: bool = True,
 ) -> tuple[Array, Array]:
     """Minimise gᵀv + ½·vᵀHv + Σ penalty·(s + s²/2) within `bounds`, where rows·v ≤ room + s.
 
-    Return v and the rows' multipliers. A row with infinite `room` is left out.
+    Return v and the rows' multipliers. A row with infinite `room` is left out. Unless `exact`, the
+    penalty has no linear term, so a row gives way a little to any pull.
     """
     if not all_finite(hessian, gradient, rows) or np.isnan(room).any():
         raise SolverError("the corrected model's derivatives are not finite")
@@ -38,7 +40,7 @@ def solve_soft(
     curvature[:size, :size] = hessian
     solution, _, by_row, _ = _solver(size + count, count)(
         curvature.ravel(),
-        np.concatenate([gradient, 1 / unit]),
+        np.concatenate([gradient, exact / unit]),
         np.concatenate([rows[kept].T, -np.diag(unit)]).ravel(),
         -np.inf,
         room[kept],

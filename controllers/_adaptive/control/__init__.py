@@ -1,0 +1,1 @@
+"""From that belief to a target: the optimum, the probe and the margins."""

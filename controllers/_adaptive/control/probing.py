@@ -1,0 +1,146 @@
+"""Steps about the optimum, as large as the doubt about where it is.
+
+The gradient at the optimum has the covariance Σ. For each column of √Σ, the optimum is solved again
+with a gradient that is wrong by twice that column, either way. The mean loss of staying put is the
+regret, and the way to those other optima is the probe. So a probe follows an active limit, and
+leaves an input that is surely at its bound. A dither on every input guards against being sure and
+wrong; it is as large as a small budget allows.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controllers._adaptive.belief import Belief
+from controllers._adaptive.control.steady_target import Neighbourhood, Region
+from controllers._adaptive.settings import AdaptiveSettings
+from controllers._saving import Saveable
+from controllers._types import Array
+
+_DOUBT = 2.0  # standard deviations; more than one, since the prior may be wrong too
+_HOLD = 3.0  # τ for each pattern of signs, with up to two inputs. More inputs take turns faster
+_FEWEST_SAMPLES = 3  # in a hold
+_LOOK = 1.0  # τ between two judgements of the doubt
+# Knowledge pays for longest when it comes early, so probes start bold, and are timid after
+# _KEEN_TIME τ. Their gains are in standard deviations of the optimum's place.
+_KEEN_GAIN, _LASTING_GAIN, _KEEN_TIME = 1.2, 0.3, 20.0
+_AGE_AT_CHANGE = 14.0  # τ: the clock is set back to this by a step in the plant,
+_REWIND = 0.6  # and by this factor when the optimum has moved to new ground:
+_NEW_GROUND, _NEW_GROUND_LOSS = 0.25, 0.05  # so far in t, and worth this share of the profit
+# The dither costs this share of the profit, this share of the probe's cost, and while keen as much
+# as the noise hides in one hold.
+_DITHER_BUDGET, _DITHER_SHARE = 5e-4, 0.5
+# Its size is at most the sum of these: always, while keen and noisy, and while the regret is large.
+_DITHER, _NOISY_DITHER, _UNSURE_DITHER = 0.02, 0.1, 0.04
+_NOISY, _UNSURE = 0.003, 0.03  # shares of the profit
+_STIRRED = 0.05  # of an input's range: a move of the optimum that ends a rest
+
+
+class Prober(Saveable):
+    """`step` is the present probe in t, and `regret` the expected loss, over the profit's scale.
+
+    `sureness` is each entry of the gradient, in its standard deviations.
+    """
+
+    SAVED = (
+        *("step", "regret", "sureness", "_held", "_holds", "_age", "_calm", "_changes"),
+        *("_ground", "_rested_at"),
+    )
+
+    def __init__(self, settings: AdaptiveSettings, inputs: int) -> None:
+        self._settings = settings
+        self.step: Array = np.zeros(inputs)
+        self.regret = 1.0
+        self.sureness: Array = np.ones(inputs)
+        self._held, self._age = np.inf, 0.0
+        self._holds = self._calm = self._changes = 0
+        self._ground: Array = np.empty(0)
+        self._rested_at: Array = np.zeros(inputs)
+        signs: NDArray[Any] = np.ones((1, 1))
+        while len(signs) < inputs:
+            signs = np.kron([[1, 1], [1, -1]], signs)
+        # Orthogonal patterns, each followed by its opposite so that a drift cancels.
+        self._patterns = np.kron(signs[:, :inputs], [[1], [-1]])
+
+    @property
+    def keenness(self) -> float:
+        return float(np.exp(-((self._age / _KEEN_TIME) ** 2)))
+
+    @property
+    def is_resting(self) -> bool:
+        """Whether the regret has been tolerable through a whole round of the patterns."""
+        return self._calm > max(len(self._patterns), 3)
+
+    def update(
+        self, belief: Belief, near: Neighbourhood, best: Array, region: Region, is_followed: bool
+    ) -> None:
+        """Judge the doubt, if that is due. Unless the plant follows the moves, nothing is tried."""
+        pace, inputs = belief.model.frame.pace, len(best)
+        self._held += 1
+        self._age += pace * is_followed
+        if belief.changes != self._changes:
+            self._changes, self._held, self._calm = belief.changes, np.inf, 0
+            self._age = min(self._age, _AGE_AT_CHANGE)
+        hold = max(_HOLD * min(1, 2 / inputs) ** 0.5 / pace, _FEWEST_SAMPLES)  # samples
+        is_over = self._held >= hold
+        if is_over:
+            self._held, self._holds = 0, self._holds + 1
+        if self._held % max(1, round(_LOOK / pace)):
+            return
+
+        ways = self._judge(belief, near, best, region)
+        self._note_optimum(near, near.at(best)[len(belief.outputs) :], is_over and is_followed)
+        signs = self._patterns[(self._holds - 1) % len(self._patterns)]
+        gain = _LASTING_GAIN + _KEEN_GAIN * self.keenness
+        step = gain / _DOUBT * ways[np.arange(inputs), (signs < 0).astype(int)].sum(axis=0)
+
+        prices = near.prices[0, : len(belief.outputs)] * belief.readable
+        noise = float(np.sqrt(prices**2 @ belief.sensor_noise / hold)) / near.scale
+        budget = _DITHER_BUDGET + _DITHER_SHARE * gain**2 * self.regret + self.keenness * noise
+        size = _DITHER + _NOISY_DITHER * self.keenness * min(1, noise / _NOISY)
+        size += _UNSURE_DITHER * min(1, self.regret / _UNSURE)
+        for way in np.diag(signs * size):
+            step += _affordable(
+                near, best, near.nearest(region, best + way) - best, budget / inputs
+            )
+        longest = 0.0 if self.is_resting else self._settings.max_probe
+        self.step = step * min(1, longest / max(np.abs(step).max(), 1e-12))
+
+    def _judge(self, belief: Belief, near: Neighbourhood, best: Array, region: Region) -> Array:
+        """Set the regret, and return the ways to the other optima: (columns of √Σ, 2, t)."""
+        variances, directions = np.linalg.eigh(near.gradient_covariance(belief))
+        errors = (directions * np.sqrt(variances.clip(min=1e-30))) @ directions.T
+        self.sureness = np.abs(near.gradient) / np.linalg.norm(errors, axis=1)
+        ways, loss = np.zeros((len(errors), 2, len(errors))), 0.0
+        for way, error in zip(ways, errors * _DOUBT, strict=True):
+            for side, wrong in enumerate((-error, error)):
+                other, _ = near.solve(region, near.gradient + wrong)
+                way[side] = other - best
+                loss += max(near.rise(best) - near.rise(other) - wrong @ way[side], 0) / 2
+        self.regret = float(loss / _DOUBT**2 / near.scale)
+        return ways
+
+    def _note_optimum(self, near: Neighbourhood, optimum: Array, has_tried: bool) -> None:
+        if not self._ground.size:
+            self._ground = optimum
+        way = np.linalg.lstsq(near.slopes[-len(optimum) :], optimum - self._ground)[0]
+        loss = way @ near.curvature @ way / 2 / near.scale
+        if np.abs(way).max() > _NEW_GROUND and loss > _NEW_GROUND_LOSS:
+            self._ground, self._age = optimum, self._age * _REWIND
+
+        inputs, tolerance = optimum[-len(way) :], self._settings.tolerance
+        if self.is_resting:
+            is_stirred = np.abs(inputs - self._rested_at).max() > _STIRRED
+            self._calm *= not (is_stirred or self.regret > 2 * tolerance)
+        else:
+            self._calm = self._calm + has_tried if self.regret < tolerance else 0
+            self._rested_at = inputs
+
+
+def _affordable(near: Neighbourhood, best: Array, way: Array, budget: float) -> Array:
+    """Shorten a step to cost `budget`. Off a limit its loss is linear, and elsewhere quadratic."""
+    square = float(way @ near.curvature @ way) / 2 / near.scale
+    slope = max((near.rise(best + way) - near.rise(best)) / near.scale - square, 0.0)
+    share = 2 * budget / (slope + np.sqrt(slope**2 + 4 * square * budget) + 1e-30)
+    return way * min(1.0, float(share))

@@ -1,0 +1,241 @@
+"""The best steady state of the corrected model, by one Newton step a sample.
+
+The unknowns are the state and the inputs together, v = (x, u), so the point may be unstable, and a
+level may rest anywhere. The steady states near v are v + T·t, where t has an entry for each input
+and is nearly the change in the inputs. Costs are in spans of the cost.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from controllers._adaptive.belief import Belief
+from controllers._adaptive.model.corrected import CorrectedModel
+from controllers._numerics.call import SolverError
+from controllers._numerics.nlp.soft_quadratic import solve_soft
+from controllers._saving import Saveable
+from controllers._types import Array, Sample
+
+_NUDGE = 0.005  # of t, for differences
+_LONGEST_STEP = 0.3
+_SETTLED = 0.06  # a shorter step needs no further iteration
+_MOST_ITERATIONS = 4
+_FLATTEST = 0.03  # of the profit's scale, over a range squared
+_LEAK = 1e-6  # keeps a conserved quantity where it is
+_SHOWN_WEIGHT, _HIDDEN_WEIGHT = 0.3, 0.03  # of a state beside an input, in the length of t
+_LEVEL_PULL = 5.0  # stiff, so that no probe fills or drains a store
+_SMALLEST_PROFIT = 0.02  # of the cost's span, as the scale of losses
+# For an excess of one span or range. An input's limits yield last, and the trust in a state first.
+_OUTPUT_PENALTY, _STATE_PENALTY, _INPUT_PENALTY = 30.0, 10.0, 1000.0
+
+
+class Region(NamedTuple):
+    """Bounds on the outputs, the states and the inputs, in that order."""
+
+    lowest: Array
+    highest: Array
+
+
+@dataclass(frozen=True)
+class Neighbourhood:
+    """The steady-state problem about `values` = (y, x, u), as a quadratic program in t."""
+
+    values: Array
+    slopes: Array  # d(values)/dt
+    cost: float
+    gradient: Array
+    curvature: Array  # of the Lagrangian, made positive definite
+    scale: float  # of the profit: what a loss is a share of
+    penalties: Array
+    # Derivatives by the channels, at the centre and a nudge along each t.
+    terms: Array
+    by_channel: Array  # of `values`
+    prices: Array  # the Lagrangian's derivative by `values`
+
+    def at(self, step: Array) -> Array:
+        """Return (y, x, u) at t."""
+        values: Array = self.values + self.slopes @ step
+        return values
+
+    def solve(self, region: Region, gradient: Array) -> tuple[Array, Array]:
+        """Return the best t for this gradient, and the multipliers of `values`."""
+        size = len(self.values)
+        step, multipliers = solve_soft(
+            self.curvature,
+            gradient,
+            (np.full(len(gradient), -_LONGEST_STEP), np.full(len(gradient), _LONGEST_STEP)),
+            np.concatenate([self.slopes, -self.slopes]),
+            np.concatenate([region.highest - self.values, self.values - region.lowest]),
+            self.penalties,
+        )
+        return step, multipliers[:size] - multipliers[size:]
+
+    def nearest(self, region: Region, step: Array) -> Array:
+        """Return the t within the region that is nearest to `step`."""
+        return self.solve(region, -self.curvature @ step)[0]
+
+    def rise(self, step: Array) -> float:
+        """Return the change in cost."""
+        return float(step @ (self.gradient + self.curvature @ step / 2))
+
+    def gradient_covariance(self, belief: Belief) -> Array:
+        """Return how unsure the Lagrangian's gradient is."""
+        model, layout = belief.model, belief.layout
+        by_channel = self.prices[:, None] @ self.by_channel
+        by_coefficient = model.by_coefficient(by_channel, self.terms)[:, 0]
+        by_estimate = np.zeros((len(by_channel), layout.size))
+        by_estimate[:, layout.level] = by_channel[:, 0, : model.steady]
+        return belief.covariance(
+            *((each[1:] - each[0]) / _NUDGE for each in (by_coefficient, by_estimate))
+        )
+
+
+class SteadyTarget(Saveable):
+    """Follows the optimum from sample to sample."""
+
+    SAVED = ("point", "multipliers", "_tangents", "_first_state")
+
+    def __init__(self) -> None:
+        self.point: Array = np.empty(0)
+        self.multipliers: Array = np.zeros(1)
+        self._tangents: Array = np.empty(0)
+        self._first_state: Array = np.empty(0)
+
+    def follow(self, belief: Belief, sample: Sample, region: Region) -> tuple[Neighbourhood, Array]:
+        """Return the problem near the optimum, and the t of the optimum in it."""
+        if not self._first_state.size:
+            self._first_state = belief.state
+        try:
+            return self._iterate(belief, sample, region)
+        except (SolverError, np.linalg.LinAlgError):
+            self.point = np.empty(0)  # the last target may lie outside the model's domain
+            return self._iterate(belief, sample, region)
+
+    def _iterate(
+        self, belief: Belief, sample: Sample, region: Region
+    ) -> tuple[Neighbourhood, Array]:
+        frame, x, y = belief.model.frame, belief.model.states, len(belief.outputs)
+        if not self.point.size:
+            weights = _weights(belief.model)
+            self.point, self.multipliers = np.append(belief.state, belief.inputs), np.zeros(1)
+            rates = self._linearise(belief, self.point[None])[1][0, :x, : len(self.point)]
+            axes = np.linalg.svd(rates / weights).Vh[x:].T
+            left, _, right = np.linalg.svd(axes[x:].T)  # turns them towards the inputs' axes
+            self._tangents = axes @ left @ right / weights[:, None]
+        for _ in range(_MOST_ITERATIONS):
+            near = self._expand(belief, sample, region)
+            step, multipliers = near.solve(region, near.gradient)
+            point = near.at(step)[y:]
+            point[:x] = point[:x].clip(frame.state_min, frame.state_max)
+            moved = np.abs(point - self.point).max()
+            self.point, self._tangents = point, near.slopes[y:]
+            self.multipliers = multipliers.clip(-_STATE_PENALTY / 2, _STATE_PENALTY / 2)
+            if moved < _SETTLED:
+                break
+        return near, step
+
+    def _linearise(self, belief: Belief, points: Array) -> tuple[Array, Array, Array]:
+        """Return (dx/dt, y), their derivatives by (x, u, w), and the terms."""
+        model, x = belief.model, belief.model.states
+        found, terms, _ = belief.at(points[:, :x], points[:, x:])
+        if not found.valid.all():
+            raise SolverError("the corrected model is not defined at its target")
+        slopes = np.concatenate([found.state_slopes, found.output_slopes], axis=1)
+        through = 2 * model.features.slopes(belief.matrix, terms, model.features.inputs)
+        slopes[..., model.by_input] += slopes[..., model.by_channel] @ through
+        slopes[:, :x, :x] -= _LEAK * np.eye(x)
+        rates = found.states - _LEAK * (points[:, :x] - belief.state)
+        return np.concatenate([rates, found.outputs], axis=1), slopes, terms
+
+    def _expand(self, belief: Belief, sample: Sample, region: Region) -> Neighbourhood:
+        model, x, size = belief.model, belief.model.states, len(self.point)
+        weights = _weights(model)
+        # The orthonormal basis nearest to the last one, so that t keeps its meaning.
+        left, _, right = np.linalg.svd(self._tangents * weights[:, None], full_matrices=False)
+        axes = left @ right
+        points = self.point + _NUDGE * np.vstack([np.zeros(size), axes.T / weights])
+        results, slopes, terms = self._linearise(belief, points)
+
+        # Solve f = 0 at constant t, for the way to rest and its derivatives by t and w.
+        system = np.empty((len(points), size, size))
+        system[:, :x], system[:, x:] = slopes[:, :x, :size], axes.T * weights
+        inverse = np.linalg.inv(system)
+        shows = slopes[:, x:, :size] @ inverse
+        inverse = np.concatenate([shows, inverse], axis=1)
+        y = shows.shape[1]
+        to_rest = -inverse[0, :, :x] @ results[0, :x]
+        to_rest /= max(1.0, np.abs(to_rest).max() / _LONGEST_STEP)
+        by_t, by_channel = inverse[..., x:], -inverse[..., :x] @ slopes[:, :x, size:]
+        by_channel[:, :y] += slopes[:, x:, size:]
+
+        values = np.concatenate([results[:, x:], points], axis=1) + to_rest
+        costs, prices = self._costs(belief, values, sample)
+        scale = min(1.0, max(abs(costs[0]), _SMALLEST_PROFIT))
+        prices[:, y : y + x] += self._level_pull(belief, values, slopes[0, x:, :x], region)
+        gradient = prices[0] @ by_t[0]
+        prices += self.multipliers
+        gradients = (prices[:, None] @ by_t)[:, 0]
+        curvature = (gradients[1:] - gradients[0]) / _NUDGE
+        sizes, directions = np.linalg.eigh(curvature + curvature.T)
+        curvature = (directions * np.maximum(np.abs(sizes) / 2, _FLATTEST * scale)) @ directions.T
+        return Neighbourhood(
+            values[0],
+            by_t[0],
+            costs[0],
+            gradient,
+            curvature,
+            scale,
+            _penalties(belief.model),
+            terms,
+            by_channel,
+            prices,
+        )
+
+    def _costs(self, belief: Belief, values: Array, sample: Sample) -> tuple[list[float], Array]:
+        frame, problem, u = belief.model.frame, belief.model.frame.problem, belief.model.inputs
+        costs, prices, y = [], np.zeros_like(values), len(belief.outputs)
+        for row, price in zip(values, prices, strict=True):
+            cost, by_output, by_input = problem.cost_terms(
+                frame.unscale_outputs(row[:y]),
+                frame.unscale_inputs(row[-u:]),
+                sample.disturbances,
+                sample.parameters,
+            )
+            costs.append(cost / problem.cost_scale)
+            price[:y] = by_output[frame.outputs] * frame.output_scale
+            price[-u:] = by_input * problem.input_range
+        return costs, prices / problem.cost_scale
+
+    def _level_pull(
+        self, belief: Belief, values: Array, shows: Array, region: Region
+    ) -> Array | float:
+        """A level that nothing depends on rests in the middle of its band, or where it started."""
+        if not belief.model.open.is_free.any():
+            return 0.0
+        y = len(shows)
+        states, goal = values[:, y : y + belief.model.states], self._first_state.copy()
+        banded = np.isfinite(region.lowest[:y]) & np.isfinite(region.highest[:y])
+        for output, state in zip(
+            *np.nonzero(shows * belief.model.open.is_free * banded[:, None]), strict=True
+        ):
+            middle = (region.lowest[output] + region.highest[output]) / 2
+            goal[state] = states[0, state] + (middle - values[0, output]) / shows[output, state]
+        pull: Array = belief.model.open.is_free * (states - goal) * _LEVEL_PULL
+        return pull
+
+
+def _weights(model: CorrectedModel) -> Array:
+    weights = np.append(np.full(model.states, _HIDDEN_WEIGHT), np.ones(model.inputs))
+    weights[model.open.shown] = _SHOWN_WEIGHT
+    return weights
+
+
+def _penalties(model: CorrectedModel) -> Array:
+    by_output = np.where(model.frame.known, _INPUT_PENALTY, _OUTPUT_PENALTY)
+    one_side = [
+        by_output,
+        np.full(model.states, _STATE_PENALTY),
+        np.full(model.inputs, _INPUT_PENALTY),
+    ]
+    return np.concatenate(one_side * 2)

@@ -1,0 +1,70 @@
+"""Whether the controller believes the plant to be at its optimum, and why."""
+
+import numpy as np
+
+from controllers._adaptive.belief import Belief
+from controllers._adaptive.control.probing import Prober
+from controllers._adaptive.control.steady_target import Neighbourhood
+from controllers._saving import Saveable
+from controllers._types import Array, Verdict
+
+# Shares of the profit.
+_CONVERGED = 0.012  # the most that doubt, probes, margins and unrest may cost together
+_HOPELESS = 0.03  # a regret that is still left when probing is no longer keen
+_SMALLEST_PROFIT = 0.02  # of the cost's span
+
+_HUMILITY = 3.0  # the regret comes from a model of the model's error, which errs too
+_MEMORY = 5.0  # τ over which these losses are averaged
+_YOUNGEST = 10.0  # τ before anything is claimed
+_SURPRISING = 4.0  # the mean squared innovation of a model that does not describe the plant
+_TIRED = 0.05  # of the first keenness
+_INFEASIBLE = 0.01  # spans
+
+
+class Judge(Saveable):
+    """Keeps running means of what is being lost, and of the best profit that is believed in."""
+
+    SAVED = ("_loss", "_best_cost", "_age")
+
+    def __init__(self) -> None:
+        self._loss, self._best_cost, self._age = 2 * _CONVERGED, 0.0, 0.0
+
+    def judge(
+        self,
+        belief: Belief,
+        near: Neighbourhood,
+        best: Array,
+        prober: Prober,
+        losses: float,
+        excess: Array,
+    ) -> tuple[Verdict, str]:
+        """`losses` are the known ones, in spans of the cost. `excess` is over the limits."""
+        frame, cost = belief.model.frame, near.cost + near.rise(best)
+        profit, share = max(abs(cost), _SMALLEST_PROFIT), -np.expm1(-frame.pace / _MEMORY)
+        regret = prober.regret * near.scale / profit
+        # A best profit that keeps changing is a plant, or a belief, that has not come to rest.
+        loss = _HUMILITY * regret + (losses + abs(cost - self._best_cost) / 2) / profit
+        self._best_cost += (share if self._age else 1.0) * (cost - self._best_cost)
+        self._loss += share * (min(loss, 4 * _CONVERGED) - self._loss)
+        self._age += frame.pace
+
+        names = np.array(frame.output_names)
+        if belief.missed.any():
+            return "doubtful", f"There is no usable reading of {', '.join(names[belief.missed])}."
+        if self._age < _YOUNGEST:
+            return "learning", "The plant has been watched for too short a time."
+        if (beyond := excess > _INFEASIBLE).any():
+            return (
+                "doubtful",
+                f"No steady state nearby keeps the limits of {', '.join(names[beyond])}.",
+            )
+        if belief.surprise > _SURPRISING:
+            return "doubtful", "The corrected model does not predict the readings."
+        if max(self._loss, loss / 2) <= _CONVERGED:
+            return "converged", f"The loss against the optimum is put at {self._loss:.1%} or less."
+        if prober.keenness < _TIRED and regret > _HOPELESS:
+            return (
+                "doubtful",
+                f"Probing has not settled where the optimum is; {regret:.0%} is in doubt.",
+            )
+        return "learning", "The optimum is still being sought, or is moving."

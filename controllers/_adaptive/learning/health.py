@@ -1,0 +1,125 @@
+"""Sensors that have stopped answering the plant, and readings that jump out and back."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controllers._adaptive.model.frame import Frame
+from controllers._saving import Saveable
+from controllers._types import Array
+
+Mask = NDArray[np.bool_]
+
+_SPANS = np.array([5, 8, 12, 18, 27, 40, 60, 90])  # samples over which flatness is judged
+_FROZEN_EVIDENCE = 10.0  # log-likelihood ratio
+_ALLOWANCE = 0.1  # for each sample, since the learner's variances err on the wide side
+_MOST_DOUBT = 1.0  # for each sample, since a learner in doubt predicts every sensor badly
+_MOVING = 4.0  # standard deviations of the noise
+_SURELY_ANSWERED = 6.0  # τ: no lag or dead time hides a move for longer
+_BEYOND_SLACK = 0.12  # of an input's range: no dead band hides a larger move
+_LONGEST_SPIKE = 5  # samples
+_SPIKE = 8.0  # standard deviations of the prediction's error
+_SMALLEST_SPIKE = 0.01  # spans
+
+
+class Health(Saveable):
+    """Keeps a short log of the readings, beside the path that the model expected of them.
+
+    A sensor is frozen if its readings are flat within their noise, and a constant explains them
+    far better than that path does. It is alive again once it leaves that constant.
+    """
+
+    SAVED = ("frozen", "_log", "_inputs", "_level", "_range", "_quantum")
+
+    def __init__(self, frame: Frame) -> None:
+        self._frame = frame
+        size = len(frame.outputs)
+        self.frozen: Mask = np.zeros(size, bool)
+        self._log: Array = np.empty((0, 4, size))  # newest first: reading, path, mean, variance
+        self._inputs: Array = np.empty((0, len(frame.input_origin)))
+        self._level = np.zeros(size)
+        self._range = np.array([np.full(size, np.inf), np.full(size, -np.inf)])
+        self._quantum = np.full(size, np.inf)
+
+    def record(
+        self, values: Array, change: Array, mean: Array, variance: Array, inputs: Array
+    ) -> None:
+        """Note the readings, and the outputs' expected change, mean and variance."""
+        path = change
+        if len(self._log):
+            path = self._log[0, 1] + change
+            step = np.abs(values - self._log[0, 0])
+            self._quantum = np.where(step > 0, np.fmin(self._quantum, step), self._quantum)
+        self._log = np.concatenate([[[values, path, mean, variance]], self._log[: _SPANS[-1] - 1]])
+        self._inputs = np.vstack([inputs, self._inputs[: _SPANS[-1] - 1]])
+        self._range = np.array([np.fmin(self._range[0], values), np.fmax(self._range[1], values)])
+
+    def thawed(self, noise: Array) -> Mask:
+        """Return the frozen sensors that have come back to life, and trust them again."""
+        away = np.abs(self._log[:2, 0] - self._level) > _MOVING * np.sqrt(noise)
+        back: Mask = self.frozen & away.all(axis=0)
+        self.frozen = self.frozen & ~back
+        return back
+
+    def newly_frozen(self, noise: Array, staleness: Array) -> dict[int, int]:
+        """Return the sensors that have frozen, and for how many samples they have been."""
+        spans = _SPANS[len(self._log) >= _SPANS]
+        if not spans.size:
+            return {}
+        readings, path, expected, variance = self._log.transpose(1, 0, 2)
+        misses, readings, path = readings - expected, readings - readings[0], path - path[0]
+
+        def mean(values: Array) -> Array:
+            means: Array = values.cumsum(axis=0)[spans - 1] / spans[:, None]
+            return means
+
+        spread = mean(readings**2) - mean(readings) ** 2
+        is_flat = spread <= self._frame.noise**2 * (1 + 2.5 * np.sqrt(2 / spans))[:, None]
+        if not is_flat.any():
+            return {}
+        off_path = mean((readings - path) ** 2) - mean(readings - path) ** 2
+        rounding = np.where(np.isfinite(self._quantum), self._quantum, 0) ** 2 * (spread == 0)
+        # The filter's corrections are not in the path, so it strays by their random walk.
+        strays = mean(variance) + spans[:, None] * mean(variance**2 / (variance + noise)) / 6
+        evidence = (off_path - spread) / (2 * (noise / spans[:, None] + rounding + strays))
+        # Under noise the learner comes to believe a frozen sensor, but never predicts it as well.
+        stated = self._frame.noise**2
+        predicts = mean(
+            misses**2 / (variance + noise)
+            + np.log((variance + noise) / stated).clip(max=_MOST_DOUBT)
+        )
+        better = spans[:, None] * (predicts - spread / stated - _ALLOWANCE) / 2
+        evidence = np.fmax(
+            evidence, np.where((stated > 0) & (staleness == 0) & (off_path > 3 * stated), better, 0)
+        )
+
+        is_long = (spans * self._frame.pace >= _SURELY_ANSWERED)[:, None]
+        has_lived = self._range[1] - self._range[0] > 2 * _MOVING * np.sqrt(noise)
+        travel = np.maximum.accumulate(self._inputs) - np.minimum.accumulate(self._inputs)
+        plant_moved = (spread > 4 * noise).any(axis=1) | (
+            travel[spans - 1].max(axis=1) > _BEYOND_SLACK
+        )
+        credible = is_flat & (has_lived | is_long) & plant_moved[:, None] & ~self.frozen
+        credible &= spans[:, None] >= 3 * staleness
+        evidence = np.where(credible, evidence, 0)
+        found = {}
+        for output in np.flatnonzero(evidence.max(axis=0) > _FROZEN_EVIDENCE).tolist():
+            found[output] = length = int(spans[is_flat[:, output]].max())
+            self.frozen[output], self._level[output] = True, self._log[:length, 0, output].mean()
+        return found
+
+    def spikes(self, noise: Array) -> dict[int, int]:
+        """Return the sensors that have just come back from a jump, and how long it lasted."""
+        readings, path, _, variance = self._log[: _LONGEST_SPIKE + 2].transpose(1, 0, 2)
+        jumps = -np.diff(readings - path, axis=0)
+        if len(jumps) < 2:
+            return {}
+        deviation = np.sqrt(2 * noise + variance[:-1])
+        is_large = np.abs(jumps) > np.maximum(_SPIKE * deviation, _SMALLEST_SPIKE)
+        # The raw readings must return too, or the model's expectation was what jumped.
+        raw = -np.diff(readings, axis=0)
+        undone = is_large[1:] & (np.abs(raw[1:] + raw[0]) < np.abs(raw[1:]) / 4)
+        undone &= np.abs(raw[1:] - jumps[1:]) < np.abs(raw[1:]) / 4
+        # What surprises several sensors at once is the plant's doing.
+        undone &= (is_large[1:].sum(axis=1) == 1)[:, None] & (is_large[0].sum() <= 1)
+        undone &= np.abs(raw[0] - jumps[0]) < np.abs(raw[0]) / 4
+        return {int(i): int(undone[:, i].argmax()) + 1 for i in np.flatnonzero(undone.any(axis=0))}

@@ -1,0 +1,174 @@
+"""When the sample behind each reading was taken: analysers hold their values, and are late."""
+
+from itertools import product
+
+import numpy as np
+
+from controllers._adaptive.learning.learner import Learner
+from controllers._adaptive.model.frame import Frame, Indices
+from controllers._saving import Saveable
+from controllers._types import Array
+
+LOGGED = 120  # samples at the start, in which timing that was not declared is looked for
+_LONGEST_HOLD = 30  # samples
+_STANDS_OUT = 4.0  # the mean squared jump at a holder's phase, over that at any other
+_BETTER = 12.0  # in −2·log of the evidence, for another delay to be taken
+_DELAYS = (0, 1, 2, 3, 4, 6, 8, 11, 15, 20)  # samples
+
+
+class Timing(Saveable):
+    """`period` and `delay` of each output, in samples."""
+
+    SAVED = ("period", "delay", "_log", "_jumps", "_previous", "_was_new", "_count")
+
+    def __init__(self, frame: Frame) -> None:
+        problem = frame.problem
+        outputs = [problem.model.outputs[index] for index in frame.outputs]
+        self._noise = frame.noise
+        self.period = np.array([max((o.period or 0) / problem.sample_time, 1) for o in outputs])
+        self.delay = np.array([(output.delay or 0) / problem.sample_time for output in outputs])
+        self.seeks_period = np.array([output.period is None for output in outputs])
+        self.seeks_delay = np.array([output.delay is None for output in outputs])
+        self._log: Array = np.empty((0, len(outputs)))
+        # Squared jumps by phase. They date the values of a holder that has noise on top.
+        self._jumps = np.zeros((len(outputs), max(round(self.period.max()), _LONGEST_HOLD)))
+        self._previous = np.full(len(outputs), np.nan)
+        self._was_new = np.zeros(len(outputs), bool)
+        self._count = 0
+
+    @property
+    def staleness(self) -> Array:
+        """How many samples old the newest value of each output can be."""
+        staleness: Array = self.period - 1 + self.delay
+        return staleness
+
+    def ages(self, values: Array, samples: int) -> Array:
+        """Return the age of each value in samples, or NaN where it is missing or only held."""
+        self._count += samples
+        if self._count == len(self._log) + 1 <= LOGGED:
+            self._log = np.vstack([self._log, values])
+        is_new = np.isfinite(values) & (values != self._previous)
+        ages = np.where(np.isfinite(values), self.delay, np.nan)
+        for output in np.flatnonzero(self.period > 1).tolist():
+            period = round(self.period[output])
+            if is_new[output] and self._was_new[output]:
+                jumps = self._jumps[output, :period]
+                jumps *= 1 - 0.02 / period
+                jumps[self._count % period] += (values[output] - self._previous[output]) ** 2
+                ages[output] += self._since_update(output, np.array(self._count))
+            elif not is_new[output]:
+                ages[output] = np.nan
+        self._previous, self._was_new = np.where(is_new, values, self._previous), is_new
+        return ages
+
+    def review(self, learner: Learner) -> list[int]:
+        """Date the logged readings anew, and return the outputs whose timing has changed.
+
+        A hold shows in the pattern of jumps, and a delay in the evidence.
+        """
+        if len(self._log) != len(learner.history.rows):
+            return []
+        before = np.array([self.period, self.delay])
+        for output in np.flatnonzero(self.seeks_period).tolist():
+            self._find_period(learner, output)
+        is_holder = self.period > 1
+        for output in np.flatnonzero(is_holder).tolist():
+            self._place(learner, output)
+        delays = [float(delay) for delay in _DELAYS if delay <= len(self._log) / 3]
+        is_whole = np.isfinite(self._log).all(axis=0) & ~is_holder
+        likely = self._likely_delays(learner, np.flatnonzero(self.seeks_delay & is_whole), delays)
+        for output in np.flatnonzero(self.seeks_delay & (self.period > 1)).tolist():
+            likely[output] = [*delays[::2], float(self.period[output])]
+        for output, candidates in likely.items():
+            present = float(self.delay[output])
+            self._choose(learner, output, self.delay, [present, *candidates])
+            if (best := float(self.delay[output])) != present and best:
+                self._choose(learner, output, self.delay, [best, best - 1, best + 1])
+        changed: list[int] = np.flatnonzero(
+            (before != [self.period, self.delay]).any(axis=0)
+        ).tolist()
+        return changed
+
+    def _likely_delays(
+        self, learner: Learner, outputs: Indices, delays: list[float]
+    ) -> dict[int, list[float]]:
+        """Try every delay of every output in one pass. Return the best, if it is an improvement."""
+        count = len(self._log) - round(max(*delays, *self.delay[outputs]))
+        if not outputs.size or count < 2:
+            return {}
+        readings = learner.history.rows["readings"][:count, :, None].repeat(
+            1 + len(outputs) * len(delays), axis=2
+        )
+        for version, (output, delay) in enumerate(product(outputs, delays), start=1):
+            readings[:, output, version] = self._log[round(delay) :, output][:count]
+        misfits = learner.compare(readings)
+        gains = (misfits[0] - misfits[1:]).reshape(len(outputs), -1)
+        best, delay = np.unravel_index(gains.argmax(), gains.shape)
+        return {int(outputs[best]): [delays[delay]]} if gains.max() > _BETTER else {}
+
+    def _since_update(self, output: int, counts: Array) -> Array:
+        period = round(self.period[output])
+        jumps = self._jumps[output, :period]
+        if jumps.max() <= 2 * np.sort(jumps)[-2 if period > 1 else 0]:
+            return np.full(counts.shape, (self.period[output] - 1) / 2)
+        since: Array = (counts - jumps.argmax()) % period
+        return since
+
+    def _find_period(self, learner: Learner, output: int) -> None:
+        values = self._log[:, output]
+        if not np.isfinite(values).all():
+            return
+        jumps, counts = np.diff(values) ** 2, np.arange(2, len(values) + 1)
+        gaps = np.diff(np.flatnonzero(jumps))
+        if len(gaps) and gaps.min() > 1:
+            self.period[output] = np.median(gaps)
+            return
+        present = float(self.period[output])
+        for period in (
+            range(min(_LONGEST_HOLD, len(values) // 4), 1, -1) if self._noise[output] else ()
+        ):
+            # Between its updates a holder shows only noise.
+            means = np.bincount(counts % period, jumps) / np.bincount(counts % period)
+            peak, rest = means.max(), (means.sum() - means.max()) / (period - 1)
+            if peak > _STANDS_OUT * np.sort(means)[-2] and rest < 4 * self._noise[output] ** 2:
+                self._jumps[output, :period] = means * len(values) / period
+                self._choose(learner, output, self.period, [present, period])
+                return
+
+    def _choose(
+        self, learner: Learner, output: int, setting: Array, candidates: list[float]
+    ) -> None:
+        """Set the candidate with the best evidence. The first is the present one, and favoured."""
+        misfits = {}
+        for value in dict.fromkeys(candidates):
+            setting[output] = value
+            misfits[value] = self._place(learner, output) + learner.evidence()
+        misfits[candidates[0]] -= _BETTER
+        setting[output] = min(misfits, key=misfits.__getitem__)
+        self._place(learner, output)
+
+    def _place(self, learner: Learner, output: int) -> float:
+        """Put the logged readings in their rows. Return the misfit that averaging them hides."""
+        history, noise = learner.history, learner.variances.sensors[output]
+        values, counts = self._log[:, output], np.arange(1.0, len(self._log) + 1)
+        ages = np.full(len(values), self.delay[output])
+        kept = np.isfinite(values)
+        if self.period[output] > 1:
+            kept[1:] &= values[1:] != values[:-1]
+            follows = np.append(False, kept[:-1])
+            ages += follows * self._since_update(output, counts)
+        rows = np.round(counts - 1 - ages).clip(min=0).astype(np.intp)[kept]
+        number = np.bincount(rows, minlength=len(values))
+        history.rows["counts"][:, output] = number
+        sums = np.bincount(rows, values[kept], len(values))
+        history.rows["readings"][:, output] = means = sums / number.clip(min=1)
+        scatter = ((values[kept] - means[rows]) ** 2).sum() / noise
+        return float(
+            scatter
+            + (number - 1).clip(min=0).sum() * np.log(noise)
+            + np.log(number.clip(min=1)).sum()
+        )
+
+    def withdraw(self, output: int, samples: int) -> None:
+        """Strike the newest readings of an output from the log."""
+        self._log[max(self._count - samples, 0) :, output] = np.nan

@@ -1,0 +1,112 @@
+"""How large each kind of error is in each channel, learned from the evidence.
+
+This is what keeps an exact balance exact: the data shrink all of its variances together. For a
+variance v, the evidence has the slope (T − Γ)/2 in log v, where T is the sum of the squared
+estimates over v, and Γ what T would be on average if v were right (MacKay, 1992). The logarithms
+have a normal prior in which those of one channel, and those of one kind, move together.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from controllers._adaptive.model.corrected import CorrectedModel
+from controllers._adaptive.model.features import PRIORS
+from controllers._saving import Saveable
+from controllers._types import Array
+
+# Random errors of a steady channel, with their standard deviations before any data.
+NOISES = {
+    "white": 0.001,  # in the mean over τ
+    "misfit": 0.02,  # the same, for each range that the inputs are from their lag
+    "wander": 0.002,  # of the level, in τ
+    "terrain": 0.005,  # the same, for each range that the inputs are from their lag
+    "distant": 0.03,  # more terrain, for a row far from today's operating point
+    "trend": 0.001,  # of the level's rate of change, in τ
+    "stored": 0.02,  # of an unseen store whose filling shows in an output; as the misfit
+}
+_UNSTATED_NOISE = 2e-3  # of an output's span
+_BESIDES_STATED = 3e-4
+_FINEST_READING = 5e-5
+
+# Standard deviations of the logarithms.
+_BY_CHANNEL, _BY_FAMILY, _BY_KIND = 2.0, 2.0, 2.0
+_ALONE = {"coefficient": 1.5, "noise": 2.5, "sensor": 4.0}
+_LARGEST_STEP = 2.0
+_WIDEST_LAW = 3.0  # laws act nonlinearly, and large errors that cancel would make refits diverge
+_WIDEST = {"coefficient": 8.0, "noise": 9.0, "sensor": 14.0}
+
+
+class Variances(Saveable):
+    """The variances of the groups of θ, then of each noise in each channel, then of the sensors."""
+
+    SAVED = ("_logarithms",)
+
+    def __init__(self, model: CorrectedModel) -> None:
+        frame, groups = model.frame, model.features.groups
+        self._group, self._stated = model.features.group, frame.noise**2
+        entries = [("coefficient", channel, kind, PRIORS[kind]) for channel, kind in groups]
+        entries += [
+            ("noise", c, kind, sd) for kind, sd in NOISES.items() for c in range(model.steady)
+        ]
+        entries += [
+            ("sensor", -1 - index, "sensor", _BESIDES_STATED if noise else _UNSTATED_NOISE)
+            for index, noise in enumerate(frame.noise)
+        ]
+        family, channel, kind, deviation = map(np.array, zip(*entries, strict=True))
+        self._first = deviation**2
+        self._noises = slice(len(groups), len(entries) - len(frame.noise))
+        self._widest = np.array([_WIDEST[name] for name in family])
+        is_law = np.array([c >= 0 and model.open.channels[c].place == "law" for c in channel])
+        self._widest[is_law & (family == "coefficient")] = _WIDEST_LAW
+        self._widest[kind == "state"] = _WIDEST_LAW - 1
+        same_channel = channel == channel[:, None]
+        prior = same_channel * (_BY_CHANNEL**2 + _BY_FAMILY**2 * (family == family[:, None]))
+        prior += _BY_KIND**2 * (kind == kind[:, None]) + np.diag([_ALONE[n] ** 2 for n in family])
+        self._precision = np.linalg.inv(prior)
+        self._logarithms = np.zeros(len(entries))
+
+    @property
+    def coefficients(self) -> Array:
+        """The prior variance of each θ."""
+        variances: Array = self._values(slice(self._noises.start))[self._group]
+        return variances
+
+    @property
+    def noises(self) -> dict[str, Array]:
+        """Each kind's variance in each steady channel."""
+        return dict(zip(NOISES, self._values(self._noises).reshape(len(NOISES), -1), strict=True))
+
+    @property
+    def unstated(self) -> Array:
+        """The part of each sensor's variance that is learned."""
+        return self._values(slice(self._noises.stop, None))
+
+    @property
+    def sensors(self) -> Array:
+        variances: Array = self._stated + self.unstated + _FINEST_READING**2
+        return variances
+
+    def update(self, coefficients: Array, noises: Mapping[str, Array], sensors: Array) -> None:
+        """Take one Newton step. The first axis of each array is (T, Γ)."""
+        groups = [np.bincount(self._group, each) for each in coefficients]
+        found, expected = np.hstack([groups, *(noises[kind] for kind in NOISES), sensors]).clip(
+            min=1e-12
+        )
+        # This curvature makes the step log(T/Γ) where the prior does not count: MacKay's rule.
+        ratio = np.log(found / expected)
+        curvature = expected * np.expm1(ratio + 1e-12) / (ratio + 1e-12) / 2
+        slope = (found - expected) / 2 - self._precision @ self._logarithms
+        step = np.linalg.solve(self._precision + np.diag(curvature), slope)
+        self._logarithms = (self._logarithms + step.clip(-_LARGEST_STEP, _LARGEST_STEP)).clip(
+            max=self._widest
+        )
+
+    def widen(self, factor: float) -> None:
+        """Multiply the variance of every noise."""
+        self._logarithms[self._noises.start :] += np.log(factor)
+        self._logarithms = np.minimum(self._logarithms, self._widest)
+
+    def _values(self, part: slice) -> Array:
+        values: Array = self._first[part] * np.exp(self._logarithms[part])
+        return values

@@ -1,0 +1,1 @@
+"""The controller's model, opened wherever it may be wrong."""

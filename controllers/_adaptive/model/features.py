@@ -1,0 +1,133 @@
+"""What each channel's error may depend on: w = Θ·φ, where each φ is a product of a few terms.
+
+The terms are 1; the inputs U on [−1, 1]; the hidden states z; the shown states s; the disturbances;
+the actuators' slack; how long ago a row was, and how much the plant has changed since; and the
+bystanders' rates of change. All but 1, U, s and the disturbances are 0 in today's steady state.
+"""
+
+from itertools import combinations_with_replacement, pairwise, product
+
+import numpy as np
+
+from controllers._adaptive.model import hidden
+from controllers._adaptive.model.channels import Channel, OpenModel
+from controllers._adaptive.model.frame import Indices
+from controllers._types import Array
+
+# What is believed of a coefficient before any data: its standard deviation, by kind. The data
+# then widen or narrow each kind in each channel.
+PRIORS = {
+    "constant": 0.3,
+    "linear": 0.15,
+    "quadratic": 0.07,
+    "cubic": 0.02,
+    "state": 0.15,
+    "lag": 0.1,
+    "lag by input": 0.05,
+    "disturbance": 0.1,
+    "ageing": 0.007,  # of a slope, in 20 τ
+    "change": 0.3,  # of a slope, for each span that a step in the plant has moved the level
+    "quick": 0.05,
+    "slow": 0.03,
+    "storage": 0.005,
+    "actuator lag": 0.1,
+    "dead band": 0.2,
+}
+_DEGREE = 3
+_FEW_INPUTS = 2  # with more, the products of three terms would outnumber any data
+
+Product = tuple[int, ...]
+
+
+class Features:
+    """The layout of the terms, and of the coefficients θ.
+
+    θ[j] multiplies the feature `feature[j]` in the channel `channel[j]`, and belongs to the group
+    `group[j]`, whose channel and kind are in `groups`.
+    """
+
+    def __init__(self, model: OpenModel) -> None:
+        frame = model.frame
+        inputs = len(frame.input_origin)
+        sizes = [1, inputs, hidden.HIDDEN * inputs, len(model.shown)]
+        sizes += [len(model.disturbance_effect), len(hidden.SLACKS) * inputs, 1, 1]
+        ends = np.cumsum([*sizes, len(frame.bystanders)]).tolist()
+        self.width = ends[-1]
+        parts = [slice(start, end) for start, end in pairwise(ends)]
+        self.inputs, self.hidden, self.states, self.disturbances = parts[:4]
+        self.slack, self.age, self.change, self.storage = parts[4:]
+        self._is_felt = ~model.is_free[model.shown]
+
+        numbers: dict[Product, int] = {}
+        self.groups: list[tuple[int, str]] = []
+        coefficients = []
+        for index, channel in enumerate(model.channels):
+            for kind, products in self._products(channel).items():
+                for terms in products:
+                    padded = (*terms, *[0] * (_DEGREE - len(terms)))
+                    feature = numbers.setdefault(padded, len(numbers))
+                    # Few of the bystanders hold anything of value, so each is judged alone.
+                    if terms == products[0] or kind == "storage":
+                        self.groups.append((index, kind))
+                    coefficients.append((index, feature, len(self.groups) - 1))
+        self.channel, self.feature, self.group = np.array(coefficients, np.intp).T.copy()
+        self._factors: Indices = np.array(list(numbers), np.intp).T.copy()
+        self._is_factor = np.eye(self.width)[self._factors]  # (factors, features, terms)
+        self._shape = len(model.channels), len(numbers)
+
+    def values(self, terms: Array) -> Array:
+        """Return φ for each row of `terms`."""
+        first, second, third = self._factors
+        values: Array = terms[:, first] * terms[:, second] * terms[:, third]
+        return values
+
+    def matrix(self, coefficients: Array) -> Array:
+        """Arrange θ as Θ, with a row for each channel."""
+        matrix = np.zeros(self._shape)
+        matrix[self.channel, self.feature] = coefficients
+        return matrix
+
+    def slopes(self, matrix: Array, terms: Array, along: slice) -> Array:
+        """Return dw/d(terms[along]), of shape (rows, channels, terms)."""
+        factors = terms[:, self._factors]
+        others = factors[:, (1, 0, 0)] * factors[:, (2, 2, 1)]
+        weighted = (matrix[:, None] * others[:, None]).reshape(len(terms), len(matrix), -1)
+        slopes: Array = weighted @ self._is_factor[:, :, along].reshape(weighted.shape[-1], -1)
+        return slopes
+
+    def _products(self, channel: Channel) -> dict[str, list[Product]]:
+        def each(part: slice) -> list[int]:
+            return list(range(part.start, part.stop))
+
+        def alone(terms: Indices | list[int]) -> list[Product]:
+            return [(term,) for term in np.ravel(terms).tolist()]
+
+        inputs, states = each(self.inputs), each(self.states)
+        z, slack = (np.reshape(each(part), (-1, len(inputs))) for part in (self.hidden, self.slack))
+        lags = z[hidden.LAGS].ravel().tolist()
+        if channel.place == "actuator":
+            own = channel.index
+            return {"actuator lag": alone(z[hidden.LAGS, own]), "dead band": alone(slack[:, own])}
+        kinds: dict[str, list[Product]] = {}
+        if channel.is_steady:
+            kinds |= {"constant": [()], "linear": alone(inputs)}
+        # Only a law follows the state. An equation that did could gain false steady states.
+        if channel.place == "law":
+            kinds["state"] = alone(np.array(states, np.intp)[self._is_felt])
+        # With many inputs a law gets the simplest errors, and leaves the rest to its equations.
+        if channel.is_steady and (channel.place != "law" or len(inputs) <= _FEW_INPUTS):
+            cubic: list[Product] = list(combinations_with_replacement(inputs, 3))
+            kinds |= {
+                "quadratic": list(combinations_with_replacement(inputs, 2)),
+                "cubic": cubic if len(inputs) <= _FEW_INPUTS else [(u, u, u) for u in inputs],
+                "lag": alone(lags) if channel.place != "output" else [],
+                "disturbance": list(product(each(self.disturbances), [0, *inputs])),
+                "ageing": list(product(each(self.age), inputs)),
+                "change": list(product(each(self.change), inputs)),
+            }
+        if channel.place == "equation":
+            kinds["lag by input"] = list(product(lags, inputs)) * (len(inputs) <= _FEW_INPUTS)
+        if channel.place in ("output", "transient"):
+            kinds |= {"quick": alone(z[hidden.QUICK]), "slow": alone(z[hidden.SLOW])}
+            kinds["storage"] = alone(each(self.storage))
+        return kinds

@@ -1,0 +1,274 @@
+"""The adaptive method's observer: it learns the state and the model's error together."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controllers._adaptive.belief import Belief
+from controllers._adaptive.findings import list_findings
+from controllers._adaptive.learning.drivers import Drivers
+from controllers._adaptive.learning.health import Health
+from controllers._adaptive.learning.history import History
+from controllers._adaptive.learning.learner import Learner
+from controllers._adaptive.learning.timing import LOGGED, Timing
+from controllers._adaptive.model.corrected import CorrectedModel
+from controllers._adaptive.model.frame import Frame, restore_frame, save_frame
+from controllers._adaptive.settings import AdaptiveSettings
+from controllers._model.definition import SettingError
+from controllers._problem import Problem, SolverError
+from controllers._saving import Saveable, SavedState, entry, prefixed, unprefixed
+from controllers._types import Array, Estimate, Event, Finding, Sample
+
+_SURPRISING = 5.0  # standard deviations of a reading's prediction error
+_NOTABLE = 0.01  # spans; a smaller surprise does no harm, whatever its cause
+_REAL_STEP = 0.03  # spans
+_REFIT_SHARE = 0.18  # of the samples since the start or a step in the plant, between two refits
+_LONGEST_WAIT = 20  # samples between two refits
+_ALARM = 20.0  # the cumulative excess of the squared innovations that calls for a refit
+_REVIEWS = (20, 30, 45, 70, 110)  # samples at which the instruments' timing is reviewed
+_SILENCE = 3  # samples beyond its timing, after which a sensor counts as missing
+
+
+class AdaptiveObserver(Saveable):
+    """Dates and checks each reading, and gives it to the learner."""
+
+    SAVED = (
+        *("_learner", "_drivers", "_timing", "_health", "_samples", "_refitted", "_changed"),
+        *(
+            "_changes",
+            "_alarm",
+            "_surprise",
+            "_was_surprising",
+            "_silence",
+            "_outputs",
+            "_was_readable",
+        ),
+    )
+
+    def __init__(self, problem: Problem, settings: AdaptiveSettings | None = None) -> None:
+        self.settings = settings or AdaptiveSettings()
+        self._problem = problem
+        self._start_afresh(CorrectedModel(Frame(problem)))
+
+    def step(self, sample: Sample) -> Estimate:
+        events: list[Event] = []
+        try:
+            with np.errstate(all="ignore"):
+                self._learn(sample, events)
+                belief = self._belief()
+        except (SolverError, np.linalg.LinAlgError) as error:
+            # What was learned may be what cannot be computed with, and would fail for good.
+            self._start_afresh(self._model)
+            events.append(Event("learning_restarted", f"Learning starts afresh, because {error}."))
+            nothing = np.zeros_like(self._problem.start_state), np.zeros(len(sample.outputs))
+            return Estimate(self._problem.start_state, *nothing, str(error), tuple(events))
+        state = self._frame.unscale_state(belief.state)
+        return Estimate(state, *self._offsets(state, belief, sample), None, tuple(events), belief)
+
+    def findings(self) -> list[Finding]:
+        """Return how each law, equation, output and actuator differs from the plant."""
+        return list_findings(self._learner, self._timing) if self._samples else []
+
+    def state(self) -> SavedState:
+        return super().state() | prefixed("frame", save_frame(self._frame))
+
+    def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
+        model = CorrectedModel(restore_frame(self._problem, unprefixed("frame", state)))
+        rows, count = entry(state, "_learner.history.rows"), len(entry(state, "_learner._gram")) - 1
+        if rows.dtype != History(model, 0).rows.dtype or count != len(model.features.channel):
+            raise SettingError("the saved state was learned with another model; start afresh")
+        self._start_afresh(model)
+        super().restore(state)
+
+    def _start_afresh(self, model: CorrectedModel) -> None:
+        self._model, self._frame = model, model.frame
+        size = len(self._frame.outputs)
+        self._learner = Learner(self._model, self.settings.memory)
+        self._drivers = Drivers(self._model)
+        self._timing, self._health = Timing(self._frame), Health(self._frame)
+        self._samples = self._refitted = self._changed = self._changes = 0
+        self._alarm, self._surprise = 0.0, 1.0
+        self._was_surprising = np.ones(size, bool)
+        self._was_readable = True
+        self._silence = np.full(size, np.inf)
+        self._outputs: Array = np.zeros(size)
+
+    def _learn(self, sample: Sample, events: list[Event]) -> None:
+        learner, row = self._learner, self._learner.history.blank()
+        samples = self._drivers.fill(row, sample)
+        values = np.where(self._frame.measured, self._frame.scale_outputs(sample.outputs), np.nan)
+        if not self._samples:
+            learner.begin(self._first_state(sample, values))
+        self._samples += 1
+        learner.reach = 3 + int(self._timing.staleness.max())
+        learner.predict(row)
+        expected, variance = learner.expect()
+        self._health.record(
+            values, expected - self._outputs, expected, variance, self._drivers.inputs
+        )
+        withdrawn = self._check_sensors(events)
+        ages = self._timing.ages(values, samples)
+        ages[self._health.frozen] = np.nan
+        self._silence = np.where(np.isnan(ages), self._silence + samples, 0)
+        if self._was_readable and not self._readable().any():
+            events.append(Event("no_readings", "No reading can be used, so the inputs are held."))
+        self._was_readable = bool(self._readable().any())
+        back = self._enter(values, ages, (expected, variance))
+        is_entered = learner.correct(back)
+        if self._samples in _REVIEWS:
+            withdrawn |= self._review_timing(events)
+        if withdrawn or not is_entered or self._refit_is_due():
+            self._refit(events)
+        self._outputs = learner.expect()[0]
+
+    def _first_state(self, sample: Sample, values: Array) -> Array:
+        """The model at rest, moved the least way that agrees with the readings."""
+        problem, frame = self._problem, self._frame
+        state, now = problem.start_state, (sample.inputs, sample.disturbances, sample.parameters)
+        if problem.has_steady_state:
+            with suppress(SolverError):
+                state = problem.steady_state(*now, guess=state).state
+        scaled, read = frame.scale_state(state), np.isfinite(values)
+        with suppress(SolverError):
+            shows = np.zeros((len(problem.output_scale), len(state)))
+            shows[:, problem.differential] = problem.linearise(state, *now).C
+            shows = shows[np.ix_(frame.outputs, frame.states)] * frame.state_scale
+            shows = (shows / frame.output_scale[:, None])[read]
+            miss = (values - frame.scale_outputs(problem.outputs(state, *now)))[read]
+            scaled = scaled + shows.T @ np.linalg.solve(
+                shows @ shows.T + 1e-3 * np.eye(len(miss)), miss
+            )
+        return scaled.clip(frame.state_min, frame.state_max)
+
+    def _check_sensors(self, events: list[Event]) -> bool:
+        """Return whether readings that were learned from have been withdrawn."""
+        health, noise, names = (
+            self._health,
+            self._learner.variances.sensors,
+            self._frame.output_names,
+        )
+        for output in np.flatnonzero(health.thawed(noise)).tolist():
+            events.append(
+                Event("sensor_recovered", f"{names[output]} moves again, and is used again.")
+            )
+        faults = health.newly_frozen(noise, self._timing.staleness)
+        for output in faults:
+            message = f"{names[output]} does not answer the moves. It is left out until it does."
+            events.append(Event("sensor_frozen", message))
+        for output, length in health.spikes(noise).items():
+            message = (
+                f"{names[output]} jumped and came back. {length} of its readings are left out."
+            )
+            events.append(Event("sensor_wild", message))
+            faults[output] = max(length, faults.get(output, 0))
+        rows = self._learner.history.rows
+        for output, length in faults.items():
+            since = (
+                self._drivers.clock - (length + self._timing.delay[output] + 0.5) * self._frame.pace
+            )
+            rows["counts"][rows["time"] > since, output] = 0
+            self._timing.withdraw(output, length)
+        return bool(faults)
+
+    def _enter(self, values: Array, ages: Array, now: tuple[Array, Array]) -> int:
+        """Put each reading into its row. Return how many rows back the oldest went."""
+        learner, history = self._learner, self._learner.history
+        newest, noise = len(history.rows) - 1, learner.variances.sensors
+        expectations, squares, oldest = {0: now}, [], 0
+        for output in np.flatnonzero(np.isfinite(ages)).tolist():
+            time = self._drivers.clock - ages[output] * self._frame.pace
+            back = newest - history.row_at(time) if ages[output] else 0
+            if back not in expectations:
+                expectations[back] = learner.expect(back)
+            mean, variance = (each[output] for each in expectations[back])
+            square = (values[output] - mean) ** 2 / (variance + noise[output])
+            is_surprising = square > _SURPRISING**2 and abs(values[output] - mean) > _NOTABLE
+            # One surprise is more likely the sensor's than the plant's. A second is believed.
+            if not is_surprising or self._was_surprising[output]:
+                history.add_reading(newest - back, output, values[output])
+                squares.append(min(square, _SURPRISING**2))
+                if square > _SURPRISING**2:
+                    back += int(is_surprising)  # it began with the reading that was set aside
+                    learner.allow_jump(back, output, values[output] - mean)
+                oldest = max(oldest, back)
+            self._was_surprising[output] = square > _SURPRISING**2 / 4
+        if squares:
+            self._alarm = max(0.0, self._alarm + sum(squares) / 2 - len(squares))
+            self._surprise += (np.mean(squares) - self._surprise) * min(self._frame.pace, 0.3) / 3
+        return oldest
+
+    def _refit_is_due(self) -> bool:
+        wait = min(_REFIT_SHARE * (self._samples - self._changed), _LONGEST_WAIT)
+        return self._samples - self._refitted >= wait or self._alarm > _ALARM
+
+    def _refit(self, events: list[Event]) -> None:
+        learner = self._learner
+        if self._samples > LOGGED or len(learner.history.rows) >= self.settings.memory:
+            learner.history.shorten(learner.matrix)
+        learner.refit()
+        stepped = learner.history.steps()[-_LONGEST_WAIT:].sum()
+        if stepped > _REAL_STEP and self._samples - self._changed > _LONGEST_WAIT:
+            self._changed, self._changes = self._samples, self._changes + 1
+            events.append(Event("plant_changed", "The plant has changed, and is learned anew."))
+        self._refitted, self._alarm = self._samples, 0.0
+
+    def _review_timing(self, events: list[Event]) -> bool:
+        learner, timing, seconds = self._learner, self._timing, self._problem.sample_time
+        changed = timing.review(learner)
+        for output in changed:
+            message = (
+                f"{self._frame.output_names[output]} seems to be renewed every "
+                f"{timing.period[output] * seconds:g} s, and {timing.delay[output] * seconds:g} s "
+                "late. If so, state its `period` and `delay`."
+            )
+            events.append(Event("sensor_timing", message))
+        learner.reach = 3 + int(timing.staleness.max())
+        return True
+
+    def _readable(self) -> NDArray[np.bool_]:
+        is_heard: NDArray[np.bool_] = self._silence <= 2 * self._timing.period + _SILENCE
+        return is_heard & ~self._health.frozen
+
+    def _belief(self) -> Belief:
+        learner, drivers, frame = self._learner, self._drivers, self._frame
+        mean, staleness = learner.mean(), self._timing.staleness
+        if not np.isfinite(mean).all():
+            raise SolverError("the estimate is not finite")
+        return Belief(
+            model=self._model,
+            layout=learner.layout,
+            coefficients=learner.posterior,
+            matrix=learner.matrix,
+            estimate=learner.estimate,
+            state=mean[learner.layout.state].clip(frame.state_min, frame.state_max),
+            levels=mean[learner.layout.level],
+            outputs=self._outputs,
+            inputs=drivers.inputs,
+            hidden=drivers.hidden,
+            resting_terms=drivers.resting_terms(),
+            conditions=drivers.conditions,
+            command_offset=drivers.command_offset,
+            noises=learner.variances.noises,
+            sensor_noise=learner.variances.sensors,
+            staleness=staleness,
+            readable=self._readable(),
+            surprise=self._surprise,
+            changes=self._changes,
+            samples=self._samples,
+        )
+
+    def _offsets(self, state: Array, belief: Belief, sample: Sample) -> tuple[Array, Array]:
+        """Return the equations' and the outputs' present errors, in the model's own units."""
+        frame, row = self._frame, self._learner.history.rows[-1:]
+        values = self._model.channel_values(belief.matrix, row["terms"], row["levels"])[0]
+        drift, error = np.zeros_like(state), np.zeros(len(sample.outputs))
+        for channel, value in zip(self._model.open.channels, values, strict=True):
+            if channel.place == "equation":
+                rate = channel.gain * value * frame.state_scale[channel.index] / frame.time_constant
+                drift[frame.states[channel.index]] = rate
+            elif channel.place in ("output", "transient"):
+                error[frame.outputs[channel.index]] = value * frame.output_scale[channel.index]
+        return drift, error

@@ -1,0 +1,197 @@
+"""The adaptive method's optimiser: an MPC that takes the corrected model to its target.
+
+    minimise   Σ Δ_k·(|y_k − y*|² + |u_k − u*|²) + Σ |u_k − u_{k−1}|²/Δ_k + an LQR's cost at the end
+    subject to the input and move limits, and softly the output limits at the end of every step
+
+It takes one Gauss-Newton step of multiple shooting a sample, from the last plan. So every
+prediction starts near the path that is wanted, also where the plant is unstable.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from controllers._adaptive.belief import Belief
+from controllers._adaptive.estimator import Target
+from controllers._adaptive.model import hidden
+from controllers._adaptive.settings import AdaptiveSettings
+from controllers._numerics.nlp.soft_quadratic import solve_soft
+from controllers._problem import Problem, SolverError
+from controllers._saving import Saveable
+from controllers._types import Array, Estimate, Modifiers, Move, Sample
+
+_STEPS = 8
+_HORIZON = 2.5  # τ
+_UNIT_STEP = 0.3  # τ: the step for which a miss and a move weigh the same
+_FELT_MOVE = 0.15  # ranges: an excess of the leeway costs as much as this move
+_FIRMEST, _SOFTEST = 1e5, 1e2  # penalties on an excess of one span
+_HARD = 1e6
+_DOUBLINGS = 4  # the LQR looks 2⁴ of the last steps ahead
+_MOST_GROWTH = 3.0  # e-folds in one step
+_UNSHOWN = 1e-4  # the weight of a state that no output shows
+
+
+class _Grid(NamedTuple):
+    durations: Array
+    shift: Array  # takes the last plan's states, one sample later, to the starts of the steps
+    from_hidden: Array  # (steps, terms, hidden states): the hidden terms that today's z leave
+    from_moves: Array  # (steps, terms, steps): those that each move adds
+
+
+class AdaptiveMPC(Saveable):
+    """`plan` has the inputs of each step, in the frame's units."""
+
+    SAVED = ("plan", "_states", "_longest")
+
+    def __init__(self, problem: Problem, settings: AdaptiveSettings | None = None) -> None:
+        self.settings = settings or AdaptiveSettings()
+        self.plan: Array = np.empty(0)
+        self._states: Array = np.empty(0)
+        self._longest = 1 << 20  # samples in one step
+
+    def step(self, sample: Sample, estimate: Estimate, modifiers: Modifiers) -> Move:
+        belief, target = estimate.belief, modifiers.target
+        assert isinstance(belief, Belief)
+        assert isinstance(target, Target)
+        with np.errstate(all="ignore"):
+            try:
+                self._improve(belief, target, sample)
+            except (SolverError, np.linalg.LinAlgError):
+                self.plan = np.empty(0)  # the last plan may lead out of the model's domain
+                self._improve(belief, target, sample)
+        return Move(belief.model.frame.unscale_inputs(self.plan[0] + belief.command_offset))
+
+    def _improve(self, belief: Belief, target: Target, sample: Sample) -> None:
+        model, frame = belief.model, belief.model.frame
+        x, u, grid = model.states, model.inputs, _grid(frame.pace, self._longest)
+        applied = frame.scale_inputs(sample.inputs) - belief.command_offset
+        if self.plan.size:
+            plan, starts = self.plan.copy(), grid.shift @ self._states
+            plan[:-1] += (frame.pace / grid.durations[:-1, None]) * np.diff(plan, axis=0)
+        else:
+            plan, starts = np.tile(applied, (_STEPS, 1)), np.tile(belief.state, (_STEPS, 1))
+        starts[0] = belief.state
+        states, outputs, last = self._predict(belief, grid, starts, plan)
+
+        # Each of these is a linear function of (the change of the plan, 1).
+        transition, control, shows = last
+        identity, size = np.eye(_STEPS * u), _STEPS * u
+        weights = np.sqrt(grid.durations / _UNIT_STEP)
+        misses = states.copy()
+        misses[..., -1] -= target.state
+        away = np.column_stack([identity, (plan - target.inputs).ravel()])
+        steps = np.diff(np.vstack([applied, plan]), axis=0).ravel()
+        moves = np.column_stack([identity - np.eye(size, k=-u), steps])
+        seen = shows.T @ shows + _UNSHOWN * np.eye(x)
+        terms = [
+            ((shows @ misses) * weights[:, None, None]).reshape(-1, size + 1),
+            away * weights.repeat(u)[:, None],
+            moves / weights.repeat(u)[:, None] * np.sqrt(self.settings.move_suppression),
+        ]
+        residuals = np.concatenate(terms)
+        final = weights[-1] ** 2 * _lqr_cost(transition, control, seen)
+        cost = residuals.T @ residuals + misses[-1].T @ final @ misses[-1]
+
+        limits, ranges = sample.limits, frame.problem.input_range
+        reach = (limits.max_move / ranges) * (grid.durations / frame.pace)[:, None]
+        down, up = applied - reach.cumsum(axis=0), applied + reach.cumsum(axis=0)
+        bounds = (
+            ((frame.scale_inputs(side) - belief.command_offset).clip(down, up) - plan).ravel()
+            for side in (limits.input_min, limits.input_max)
+        )
+        penalties = ((_FELT_MOVE / target.leeway.clip(min=1e-9)) ** 2).clip(_SOFTEST, _FIRMEST)
+        penalties = np.tile(np.where(frame.known, _HARD, penalties), _STEPS)
+        rows = np.concatenate([outputs.reshape(-1, size + 1), moves])
+        lowest = np.append(np.tile(target.lowest, _STEPS), -reach)
+        highest = np.append(np.tile(target.highest, _STEPS), reach)
+        change, _ = solve_soft(
+            cost[:-1, :-1],
+            cost[:-1, -1],
+            (next(bounds), next(bounds)),
+            np.concatenate([rows[:, :-1], -rows[:, :-1]]),
+            np.concatenate([highest - rows[:, -1], rows[:, -1] - lowest]),
+            np.tile(np.append(penalties, np.full(size, _HARD)), 2),
+            exact=False,
+        )
+        self.plan = plan + change.reshape(plan.shape)
+        path = (states @ np.append(change, 1.0)).clip(belief.state - 1, belief.state + 1)
+        self._states = np.vstack([belief.state, path.clip(frame.state_min, frame.state_max)])
+
+    def _predict(
+        self, belief: Belief, grid: _Grid, starts: Array, plan: Array
+    ) -> tuple[Array, Array, tuple[Array, Array, Array]]:
+        """Return the states and outputs after each step, and the last step's A, B and C."""
+        model, features = belief.model, belief.model.features
+        x, u = model.states, model.inputs
+        moves = 2 * np.diff(np.vstack([belief.inputs, plan]), axis=0)
+        hidden_terms = grid.from_hidden @ belief.hidden + grid.from_moves @ moves
+        step, terms, _ = belief.after(starts, plan, hidden_terms, grid.durations)
+        if not step.valid.all():
+            raise SolverError("the corrected model cannot be integrated along the plan")
+
+        # The channels follow each step's inputs at once, and earlier ones through z.
+        slopes = features.slopes(
+            belief.matrix, terms, slice(features.inputs.start, features.hidden.stop)
+        )
+        by_hidden = slopes[..., u:].reshape(_STEPS, -1, hidden.HIDDEN, u)
+        by_plan = -2 * np.diff(grid.from_moves, axis=2, append=0)
+        drives = np.zeros((_STEPS, u + slopes.shape[1], _STEPS, u))
+        drives[:, u:] = by_plan.mT[:, None] @ by_hidden
+        each = np.arange(_STEPS)
+        drives[each, :u, each] = np.eye(u)
+        drives[each, u:, each] += 2 * slopes[..., :u]
+        drives = drives.reshape(_STEPS, -1, _STEPS * u)
+
+        states = np.concatenate(
+            [step.state_slopes[..., x:] @ drives, step.states[..., None]], axis=2
+        )
+        transitions, shows = step.state_slopes[..., :x], step.output_slopes[..., :x]
+        for k in range(1, _STEPS):
+            states[k] += transitions[k] @ states[k - 1]
+            states[k, :, -1] -= transitions[k] @ starts[k]
+        offset = step.outputs[..., None] - shows @ step.states[..., None]
+        outputs = shows @ states + np.concatenate(
+            [step.output_slopes[..., x:] @ drives, offset], axis=2
+        )
+        # A step over which an unstable mode grows much would hide it from the limits.
+        growth = np.log(max(np.abs(np.linalg.eigvals(transitions[0])).max(), 1.0))
+        self._longest = 1 << int(np.log2(_MOST_GROWTH / growth).clip(0, 20)) if growth else 1 << 20
+        control = step.state_slopes[-1, :, model.by_input]
+        control = control + 2 * step.state_slopes[-1, :, model.by_channel] @ slopes[-1, :, :u]
+        return states, outputs, (transitions[-1], control, shows[-1])
+
+
+@lru_cache(maxsize=16)
+def _grid(pace: float, longest: int) -> _Grid:
+    """Steps of whole samples, which grow from one until they fill the horizon."""
+    growth, samples = 1.0, np.ones(_STEPS)
+    while samples.sum() * pace < _HORIZON and samples[-1] < longest:
+        growth *= 1.02
+        samples = np.minimum(np.round(growth ** np.arange(_STEPS)), longest)
+    durations = samples * pace
+    edges = np.append(0, durations.cumsum())
+    shift = np.array(
+        [np.interp(edges[:-1] + pace, edges, column) for column in np.eye(_STEPS + 1)]
+    ).T
+    carried = np.zeros((hidden.HIDDEN, hidden.HIDDEN + _STEPS))
+    carried[:, : hidden.HIDDEN] = np.eye(hidden.HIDDEN)
+    terms = np.empty((_STEPS, *carried.shape))
+    for k, duration in enumerate(durations.tolist()):
+        end, mean = hidden.decay(duration)
+        carried[:, hidden.HIDDEN + k] = 1
+        terms[k], carried = mean @ carried, end @ carried
+    return _Grid(durations, shift, terms[..., : hidden.HIDDEN], terms[..., hidden.HIDDEN :])
+
+
+def _lqr_cost(transition: Array, control: Array, weight: Array) -> Array:
+    """Return the cost to go of Σ xᵀ·weight·x + |u|², by doubling the horizon (Anderson, 1978)."""
+    reach, cost, identity = control @ control.T, weight, np.eye(len(weight))
+    for _ in range(_DOUBLINGS):
+        closed = np.linalg.inv(identity + reach @ cost)
+        cost, reach, transition = (
+            cost + transition.T @ cost @ closed @ transition,
+            reach + transition @ closed @ reach @ transition.T,
+            transition @ closed @ transition,
+        )
+    return (cost + cost.T) / 2 - weight
