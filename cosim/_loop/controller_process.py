@@ -49,11 +49,7 @@ class BackgroundSolver:
 
     def __enter__(self) -> Self:
         self._caller = ThreadPoolExecutor(max_workers=1)
-        try:
-            self._start(math.inf, _REPLAY_BATCH)
-        except BaseException:
-            self.__exit__()
-            raise
+        self._starting = self._caller.submit(self._start, math.inf, _REPLAY_BATCH)
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -64,6 +60,10 @@ class BackgroundSolver:
         self._caller.shutdown(cancel_futures=True)
         if self._child:
             self._child.close()
+
+    def await_start(self) -> None:
+        """Return once it has learned all there is to learn. Call this before the first sample."""
+        self._starting.result()
 
     def submit(self, sample: Sample) -> None:
         # Polled here too: where each step is a sample, this is an answer's only chance.
@@ -97,7 +97,7 @@ class BackgroundSolver:
     def findings(self) -> list[Finding]:
         """Also have a last checkpoint written."""
         with contextlib.suppress(TimeoutError, RunError):
-            if self._child:
+            if self._starting.done() and self._child:
                 return list(self._caller.submit(self._child.call, FINISH).result(_FINISH_WAIT))
         return []
 

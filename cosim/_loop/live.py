@@ -22,6 +22,7 @@ from cosim._loop.steering import Steering, replan
 from cosim._loop.stop import stop_requests
 from cosim._loop.supervisor import Supervisor
 from cosim._master import Component, System, describe
+from cosim._results import checkpoint
 from cosim._results.events import EventLog, time_of_day
 from cosim._results.mailbox import Mailbox
 from cosim._results.signals import UNIX_TIME
@@ -63,6 +64,7 @@ class Live:
         self._start_values = past.start_values(setup) if past else {}
         self._rules = read_rules(setup.study, setup.plant.components)
         self._lesson: Lesson | None = None
+        self._await_controller: Callable[[], None] = lambda: None
         self._earlier = earlier = (past and past.summary["live"]) or LiveSummary(armed=False)
         self._live = LiveSummary(
             armed=armed,
@@ -123,6 +125,10 @@ class Live:
             _LEAST_TIMEOUT, _TIMEOUT_SAMPLES * section.sample_time / self._speed
         )
         with BackgroundSolver(recipe, history, timeout, armed=self.armed) as solver:
+            # From a checkpoint it is quick, and may start while the rig does. Else it comes first.
+            self._await_controller = solver.await_start
+            if not (self._past and self._past.last_row and (folder / checkpoint.FILE).exists()):
+                solver.await_start()
             yield solver
 
     @contextmanager
@@ -150,6 +156,7 @@ class Live:
         publish: Callable[[], bool],
         on_replan: Callable[[], None],
     ) -> Iterator[Pace]:
+        self._await_controller()
         now = self._resumed_time()
         pacer = Pacer(system.time if now is None else now, self._speed, system.wiring.step)
         if self._past and now is not None:
