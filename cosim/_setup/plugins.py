@@ -53,6 +53,8 @@ class OwnPart:
         self._role, self._part = role, part
         model = problem.model
         self._sizes = {"x": len(model.states), "u": len(model.inputs), "y": len(model.outputs)}
+        if _can_save(part):  # the controller looks for these two
+            self.state, self.restore = part.state, part.restore
 
     def step(self, *arguments: object) -> Any:
         answer = self._part.step(*copy.deepcopy(arguments))
@@ -104,15 +106,16 @@ class OwnController:
 
     def state(self) -> dict[str, NDArray[Any]] | None:
         """A class with `state` and `restore` of its own gets checkpoints."""
-        can_save = all(
-            callable(getattr(self._controller, name, None)) for name in ("state", "restore")
-        )
-        return dict(self._controller.state()) if can_save else None
+        return dict(self._controller.state()) if _can_save(self._controller) else None
 
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
-        if not callable(getattr(self._controller, "restore", None)):
-            raise SettingError("the class has no method restore()")
+        if not _can_save(self._controller):
+            raise SettingError("the class has no methods state() and restore()")
         self._controller.restore(dict(state))
+
+
+def _can_save(part: Any) -> bool:
+    return all(callable(getattr(part, name, None)) for name in ("state", "restore"))
 
 
 def _numbers(value: Any, shape: tuple[int, ...], blamed: str) -> Array:
