@@ -35,7 +35,6 @@ class _Service:
     """Takes a `Recipe`, then samples one by one or, to learn from, in lists. At last `FINISH`."""
 
     _folder: Path | None = None
-    _controller: Any
 
     def answer(self, request: Any) -> object:
         if self._folder is None:
@@ -50,7 +49,14 @@ class _Service:
         answer = self._solve(request)
         is_due = time.monotonic() - self._saved_at >= _CHECKPOINT_SECONDS
         events = self._save() if is_due or self._unsaved >= _CHECKPOINT_SAMPLES else ()
-        decision = replace(answer.decision, events=(*answer.decision.events, *events))
+        # What the parts hand only to each other stays here: it may hold compiled code.
+        estimate, modifiers = answer.decision.estimate, answer.decision.modifiers
+        decision = replace(
+            answer.decision,
+            estimate=estimate and replace(estimate, belief=None),
+            modifiers=modifiers and replace(modifiers, target=None),
+            events=(*answer.decision.events, *events),
+        )
         return answer._replace(decision=decision)
 
     def _build(self, recipe: Recipe) -> float | None:
@@ -61,8 +67,6 @@ class _Service:
         self._time, self._unsaved, self._saved_at = -math.inf, 0, -math.inf
         checkpoint = read_checkpoint(recipe.folder)
         self._controller, _ = build_controller(section, problem, first_time=recipe.first_time)
-        self._can_save = hasattr(self._controller, "state")
-        checkpoint = checkpoint if self._can_save else None
         try:
             if checkpoint:
                 self._controller.restore(checkpoint.state)
@@ -79,7 +83,7 @@ class _Service:
         return answer._replace(frozen=frozen)
 
     def _save(self) -> tuple[Event, ...]:
-        state = self._controller.state() if self._unsaved and self._can_save else None
+        state = self._controller.state() if self._unsaved else None
         self._unsaved, self._saved_at = 0, time.monotonic()
         try:
             if state is not None and self._folder:

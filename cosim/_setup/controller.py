@@ -1,11 +1,12 @@
 """Building the controller that a study names, and trying it once before any run starts."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controllers import Controller, Decision, Finding, Problem, Sample, SolverError, make_controller
 from controllers._internal import METHODS, PARTS, Array
@@ -24,6 +25,10 @@ class Decider(Protocol):
     """A whole controller."""
 
     def step(self, sample: Sample) -> Decision: ...
+
+    def state(self) -> dict[str, NDArray[Any]] | None: ...
+
+    def restore(self, state: Mapping[str, NDArray[Any]]) -> None: ...
 
 
 def build_controller(

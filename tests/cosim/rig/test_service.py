@@ -20,6 +20,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import cosim
 from cosim._report.live.view import LiveView
+from cosim._results.checkpoint import read_checkpoint
 from cosim._results.signals import Recorder, last_row
 from fmus._hardware.tagmap import HEARTBEAT
 from tests.cosim.rig.cooker import Writes, cooker, simulation, write_study
@@ -135,6 +136,7 @@ def test_a_service_beside_its_operator_through_a_kill(tmp_path):
         assert rig.state().values["P"] > 0  # held
 
     result = cosim.Result(out)
+    assert read_checkpoint(out).time > last
     rows = result.signals
     after = rows[rows["time"] > last].iloc[0]
     assert after["unix_time"] > killed_at
