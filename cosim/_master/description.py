@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from cosim._master.archive import inside, unpack
+from cosim._master.fmpy_import import import_fmpy
 from cosim._master.repairs import repair
 from cosim._master.units import defined_units
 from cosim._master.variables import Address, VariableInfo
@@ -132,6 +133,7 @@ def _read_with_fmpy(root: Any) -> Any:
 
 
 def _summarise(root: Any, fmu: Path, folder: Path, slips: tuple[str, ...]) -> FmuInfo:
+    import_fmpy()
     model = _read_with_fmpy(root)
     experiment = model.defaultExperiment
     offered: dict[InterfaceName, Any] = {

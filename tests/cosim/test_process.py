@@ -2,8 +2,12 @@
 
 import os
 import signal
-from contextlib import closing
+import subprocess
+import sys
+import time
+from contextlib import closing, suppress
 
+import psutil
 import pytest
 
 from cosim import InputError
@@ -73,3 +77,18 @@ def test_a_crash_is_told_with_its_cause_and_last_words(child, command, ending, l
         child.call(command, deadline=200)
     assert str(raised.value).startswith(f"The servant crashed ({ending}). It last printed:")
     assert str(raised.value).endswith(last_words)
+
+
+def test_a_hung_child_ends_when_it_is_orphaned(tmp_path):
+    (tmp_path / "servant.py").write_text(SERVANT)
+    script = (
+        "import os, threading; from cosim._process import Child\n"
+        "child = Child('servant', 'It', capture=True)\n"
+        "threading.Thread(target=child.call, args=['hang']).start()\n"
+        "while not child.printed(): threading.Event().wait(0.05)\n"
+        "print(child.process.pid, flush=True); os._exit(0)"
+    )
+    orphan = int(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path))
+    with suppress(psutil.NoSuchProcess):
+        while psutil.Process(orphan).status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.1)  # pytest's time limit comes before the end of the hang

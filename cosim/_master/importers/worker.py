@@ -1,13 +1,12 @@
 """The process behind `Isolated`: it runs one FMU, and answers calls."""
 
 import os
-import sys
 import time
-import types
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from cosim._master.component import Member
+from cosim._master.fmpy_import import import_fmpy
 from cosim._master.importers.choice import load_here
 from cosim._master.importers.instance import Instance
 from cosim._master.importers.shared_rows import SharedRows
@@ -15,7 +14,6 @@ from cosim._master.variables import VariableInfo
 from cosim._process import Parent
 
 _LONGEST_TURN = 0.1  # seconds, after which the master gets the rows so far and can heed Ctrl-C
-_UNUSED_PARTS_OF_FMPY = ("fmpy.model_description", "fmpy.simulation", "fmpy.util")
 
 
 class Worker:
@@ -31,8 +29,7 @@ class Worker:
     def open(self, member: Member) -> None:
         """Instantiate the FMU, in place of any earlier instance."""
         self.close()
-        if member.importer == "fmpy":
-            _import_fmpy_lightly()
+        import_fmpy(without_helpers=member.importer == "fmpy")
         self._instance = load_here(member)
         self._accessors: list[Callable[..., Any]] = []
         self.watch([])
@@ -71,21 +68,6 @@ class Worker:
             share(index, read())
             if clock() > deadline:
                 return
-
-
-def _import_fmpy_lightly() -> None:
-    """FMPy's package imports NumPy and more for helpers that are not used here.
-
-    That would be two thirds of this process's start.
-    """
-    for name in _UNUSED_PARTS_OF_FMPY:
-        sys.modules.setdefault(name, _EmptyModule(name))
-
-
-class _EmptyModule(types.ModuleType):
-    def __getattr__(self, name: str) -> None:
-        if name.startswith("__"):
-            raise AttributeError(name)
 
 
 def main() -> None:

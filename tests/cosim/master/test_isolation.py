@@ -1,7 +1,6 @@
 import contextlib
 import csv
 import json
-import os
 import subprocess
 import sys
 import time
@@ -39,7 +38,6 @@ def test_a_long_step_of_a_foreign_fmu_is_taken_in_the_masters_steps():
         assert system.get("vendor.y") == 0.5**5
 
 
-@pytest.mark.skipif(os.name != "posix", reason="a process keeps its dead parent's id on Windows")
 def test_a_hung_fmu_does_not_outlive_a_killed_master(tmp_path):
     script = "import cosim, sys; cosim.run(sys.argv[1], out='out', report=False)"
     master = subprocess.Popen(
