@@ -1,4 +1,5 @@
 import math
+from types import SimpleNamespace
 
 import pytest
 
@@ -83,18 +84,21 @@ def test_only_a_live_study_can_be_armed(tmp_path):
         cosim.run(write_project(tmp_path), arm=True)
 
 
-def test_pacing_does_not_drift_although_every_sleep_and_step_overruns():
+def test_pacing_does_not_drift_although_every_sleep_and_step_overruns(monkeypatch):
     now = [100.0]
 
     def oversleep(seconds):
         now[0] += seconds + 0.002
 
-    pacer = Pacer(start_time=50, speed=10, clock=lambda: now[0], sleep=oversleep)
+    monkeypatch.setattr("cosim._loop.live.steady_clock", lambda: now[0])
+    monkeypatch.setattr("cosim._loop.live.time", SimpleNamespace(sleep=oversleep))
+    pacer, lags = Pacer(now=50, speed=10, step=1), []
     for step in range(1, 1001):
         now[0] += 0.5 if step == 500 else 0.03
-        pacer.wait_for(50 + step, StopRequest())
+        pacer.wait_for(50 + step, StopRequest(), lambda: None)
+        lags.append(10 * pacer.lag(50 + step))
     assert now[0] == pytest.approx(200, abs=0.003)
-    assert pacer.worst_lag == pytest.approx(4, abs=0.05)
+    assert max(lags) == pytest.approx(4, abs=0.05)
 
 
 def test_the_plants_declared_types_and_ranges_are_heeded(tmp_path):
