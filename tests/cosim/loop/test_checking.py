@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 import cosim
-from cosim._loop.live import Pacer
+from cosim._loop.pacing import Pacer
 from cosim._loop.stop import StopRequest
 from tests.cosim.tanks import MODEL, PLANT, write_project
 
@@ -90,8 +90,8 @@ def test_pacing_does_not_drift_although_every_sleep_and_step_overruns(monkeypatc
     def oversleep(seconds):
         now[0] += seconds + 0.002
 
-    monkeypatch.setattr("cosim._loop.live.steady_clock", lambda: now[0])
-    monkeypatch.setattr("cosim._loop.live.time", SimpleNamespace(sleep=oversleep))
+    monkeypatch.setattr("cosim._loop.pacing.steady_clock", lambda: now[0])
+    monkeypatch.setattr("cosim._loop.pacing.time", SimpleNamespace(sleep=oversleep))
     pacer, lags = Pacer(now=50, speed=10, step=1), []
     for step in range(1, 1001):
         now[0] += 0.5 if step == 500 else 0.03
