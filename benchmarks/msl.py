@@ -33,6 +33,7 @@ INTERVALS = 2000
 def read_reference(path: Path) -> dict[str, np.ndarray]:
     with path.open(encoding="utf-8") as file:
         names = re.findall(r'"([^"]*)"', file.readline())
+        names[0] = "time"  # some files have a capital
         rows = np.loadtxt(file, delimiter=",", usecols=range(len(names)), ndmin=2)
     return {name.replace(", ", ","): values for name, values in zip(names, rows.T, strict=True)}
 

@@ -85,6 +85,10 @@ class Equations:
     next_event_time: ca.Function  # -> the time of the next time event, or inf
     event_update: ca.Function  # -> x, m
 
+    # The last of w are relations inside algebraic loops, each 0 or 1. Solve for the others with
+    # these held, flip those whose own residual is not 0, and repeat.
+    switch_count: int = 0
+
     # For each delay(), the FMU writes a value, its slope and their time into three places of m.
     delay_places: tuple[int, ...] = ()  # the first of the three
     delayed: ca.Function | None = None  # -> what is delayed, the delay times, and their maxima

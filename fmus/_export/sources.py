@@ -31,6 +31,7 @@ def write_sources(
         "token": _string(token),
         **_variable_fields(equations, expressions),
         **{name: _slice(getattr(expressions.layout, name)) for name in _SLICES},
+        "switch_count": str(equations.switch_count),
         **_delay_fields(equations, expressions),
         **functions.fields(),
     }

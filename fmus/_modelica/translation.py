@@ -17,18 +17,10 @@ from fmus._common.cache import cache_root, cached_folder, digest
 from fmus._common.errors import InputError, suggest
 from fmus._equations import Equations
 from fmus._modelica import cache_file
-from fmus._modelica.errors import OPENMODELICA_HINT
 from fmus._modelica.source.fingerprint import reachable_text
 from fmus._modelica.source.lexer import IDENTIFIER, split_name
 from fmus._modelica.source.library import TABLES, ClassTree, Node, list_classes
 from fmus._modelica.source.parser import deep_recursion, read_source
-
-# These fail deep inside, on a construct that tells their user nothing.
-_DIFFICULT_FILES = {
-    "IF97_Utilities.mo": "IF97 water",
-    "Random.mo": "random numbers",
-    "Noise.mo": "random numbers",
-}
 
 
 def translate(
@@ -77,13 +69,6 @@ def translate_afresh(
             f"{model.definition.place}: a function calls itself without end, or until a condition "
             "that is not known during translation. Use a for-loop instead."
         ) from None
-    except InputError as error:
-        causes = [
-            cause for name, cause in _DIFFICULT_FILES.items() if f"{os.sep}{name}:" in str(error)
-        ]
-        if not causes or OPENMODELICA_HINT not in str(error):
-            raise
-        raise InputError(f"{error} The cause is that it uses {causes[0]}.") from None
     identity = repr((model.full_name, changes))
     tables = [path.read_bytes() for path in sorted(tree.data_files)]
     files = [item.file for item in tree.files.values()]

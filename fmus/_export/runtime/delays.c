@@ -7,7 +7,7 @@
 
 enum { MOST_HALVINGS = 20 };
 static const double TIME_ROUNDING = 2e-12;
-static const double LEAST_STEP = 1e-4; /* of the longest delay time, if that varies down to zero */
+static const double LEAST_STEP = 1e-4;  /* of the longest delay time, if that varies down to zero */
 static const double SMALL_SHARE = 1e-6; /* below this, errors are absolute */
 
 /* What is delayed, then the delay times, then their maxima. */
@@ -107,7 +107,8 @@ void delays_enter_event(Instance *instance) {
     const double *times = take_signals(instance, instance->point) + model.delay_count;
     for (size_t delay = 0; delay < model.delay_count; delay++) {
         if (model.delays[delay].is_fixed) {
-            history_focus(instance->workspace.histories + delay, just_after(instance) - times[delay]);
+            history_focus(instance->workspace.histories + delay,
+                          just_after(instance) - times[delay]);
             instance_touch(instance);
         }
     }
@@ -119,7 +120,8 @@ bool delays_leave_event(Instance *instance) {
         History *history = instance->workspace.histories + delay;
         const double value = signals[delay], time = signals[model.delay_count + delay];
         const Piece *oldest = history->pieces + history->first;
-        if (oldest->start > just_after(instance) - time && oldest->start > instance->state->start_time) {
+        if (oldest->start > just_after(instance) - time &&
+            oldest->start > instance->state->start_time) {
             return instance_fail(instance, "A delay time has grown past what is remembered. Write "
                                            "delay(u, time, longest).");
         }
@@ -143,7 +145,8 @@ double delays_longest_step(Instance *instance) {
         double step = times[delay];
         if (!model.delays[delay].is_fixed) {
             const double read = instance->point[TIME] - times[delay];
-            step = fmin(step, history_jump_after(instance->workspace.histories + delay, read) - read);
+            step =
+                fmin(step, history_jump_after(instance->workspace.histories + delay, read) - read);
         }
         longest = fmin(longest, fmax(step, least));
     }

@@ -36,9 +36,16 @@ void evaluate_tangent(Workspace *workspace, GeneratedFunction *function, const d
     call(workspace, function, has_past ? recall(workspace, point) : point, direction, values);
 }
 
+static bool is_left_out(const Workspace *workspace, size_t index) {
+    return workspace->block.size > 0 && !slice_holds(workspace->block, index);
+}
+
 bool evaluate_residual(Workspace *workspace, const System *system, const double *point,
                        double *residual) {
     evaluate(workspace, system->residual, point, residual);
+    for (size_t row = 0; workspace->block.size > 0 && row < system->unknowns.size; row++) {
+        residual[row] = is_left_out(workspace, row) ? 0 : residual[row];
+    }
     return vector_find_not_finite(residual, system->unknowns.size) == system->unknowns.size;
 }
 
@@ -66,6 +73,11 @@ static void use_differences(Workspace *workspace, const System *system, double *
     double move = 0;
     for (size_t entry = 0; entry < system->entry_count; entry++) {
         double *slope = workspace->jacobian + entry;
+        if (is_left_out(workspace, system->rows[entry]) ||
+            is_left_out(workspace, system->columns[entry])) {
+            *slope = 0;
+            continue;
+        }
         if (isfinite(*slope) && !(also_for_zeros && *slope == 0)) {
             continue;
         }
@@ -96,6 +108,9 @@ static bool factorise(Workspace *workspace, const System *system, double shift,
     }
     for (size_t i = 0; i < shifted_count; i++) {
         matrix->entries[i * size + i] -= shift;
+    }
+    for (size_t i = 0; workspace->block.size > 0 && i < size; i++) {
+        matrix->entries[i * size + i] += is_left_out(workspace, i);
     }
     return matrix_factorise(matrix);
 }

@@ -6,7 +6,7 @@
 #include "delays.h"
 #include "evaluate.h"
 
-enum { MOST_PASSES = 200, CROSSINGS_PER_REVIEW = 500 };
+enum { MOST_PASSES = 200, PASSES_PER_SWITCH = 20, CROSSINGS_PER_REVIEW = 500 };
 static const double LEAST_CROSSING_GAP = 1e-5; /* seconds, on average */
 static const double NEARLY_ZERO = 1e-100;      /* importers multiply two indicators: no underflow */
 static const double NEARLY_INFINITE = 1e100;
@@ -98,7 +98,7 @@ static bool replace(double *point, Slice slice, const double *values) {
 
 static bool settle(Instance *instance) {
     double *updated = instance->workspace.values;
-    for (int pass = 0; pass < MOST_PASSES; pass++) {
+    for (size_t pass = 0; pass < MOST_PASSES + PASSES_PER_SWITCH * model.switch_count; pass++) {
         if (!instance_solve_loops(instance)) {
             return false;
         }

@@ -82,7 +82,8 @@ static void take_differences(const Piece *piece, double *differences) {
 
 /* Newton's forward formula. Outside its span a piece holds the value at its end. */
 void history_read(const History *history, double time, double *value, double *slope) {
-    const Piece *piece = history->pieces + find(history, fmax(time, history->since), history->until);
+    const Piece *piece =
+        history->pieces + find(history, fmax(time, history->since), history->until);
     const double spacing = piece->length / (NODE_COUNT - 1);
     const double wanted = spacing > 0 ? (time - piece->start) / spacing : 0;
     const double position = fmin(fmax(wanted, 0), NODE_COUNT - 1);

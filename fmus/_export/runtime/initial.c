@@ -9,7 +9,7 @@
 #include "newton.h"
 #include "rosenbrock.h"
 
-enum { MOST_RELAXATION_STEPS = 5000 };
+enum { MOST_RELAXATION_STEPS = 5000, ROUNDS_PER_SWITCH = 5 };
 static const double RELAXATION_TOLERANCE = 1e-5;
 static const double SHORTEST_RELAXATION = 1e-6, LONGEST_RELAXATION = 1e12; /* seconds */
 static const double BOUND_ROUNDING = 1e-9; /* of a variable's nominal value */
@@ -31,12 +31,42 @@ static void apply_guess(Workspace *workspace, GeneratedFunction *guess, double *
     apply_initial_values(workspace, point);
 }
 
-static bool find_root(Workspace *workspace, double *point) {
-    if (!newton_solve(workspace, &model.initial, point)) {
-        return false;
+/* Of the switches that the solution contradicts, turn off those that are on; else turn one on. */
+static bool flip_switches(Workspace *workspace, double *point) {
+    const Slice unknowns = model.initial.unknowns;
+    double *first_to_go_on = NULL;
+    bool has_flipped = false;
+    evaluate(workspace, model.initial.residual, point, workspace->values);
+    for (size_t i = unknowns.size - model.switch_count; i < unknowns.size; i++) {
+        if (workspace->values[i] > 0) {
+            point[unknowns.start + i] = 0;
+            has_flipped = true;
+        } else if (workspace->values[i] < 0 && !first_to_go_on) {
+            first_to_go_on = point + unknowns.start + i;
+        }
     }
-    apply_initial_values(workspace, point);
-    return true;
+    if (first_to_go_on && !has_flipped) {
+        *first_to_go_on = 1;
+    }
+    return has_flipped || first_to_go_on;
+}
+
+static bool find_root(Workspace *workspace, double *point) {
+    const size_t count = model.initial.unknowns.size - model.switch_count;
+    size_t failures = 0;
+    for (size_t round = 0; round <= ROUNDS_PER_SWITCH * model.switch_count; round++) {
+        if (!newton_solve_first(workspace, &model.initial, point, count)) {
+            if (failures == model.switch_count) {
+                return false;
+            }
+            double *next_switch = point + model.initial.unknowns.start + count + failures++;
+            *next_switch = 1 - *next_switch;
+        } else if (!flip_switches(workspace, point)) {
+            apply_initial_values(workspace, point);
+            return true;
+        }
+    }
+    return false;
 }
 
 /* Within its bounds, and with no state turned negative on the way from `origin`. */

@@ -60,9 +60,10 @@ typedef struct {
     Slice user_starts, start_is_set;        /* the importer's start values for the states */
     Slice results, derivatives, indicators; /* value references; the first holds the others */
 
-    System dynamics; /* over time, states and algebraics: 1, der(x), the loops' residuals */
-    System loops;    /* over the algebraics */
-    System initial;  /* over the unknowns of the initial equations */
+    System dynamics;     /* over time, states and algebraics: 1, der(x), the loops' residuals */
+    System loops;        /* over the algebraics */
+    System initial;      /* over the unknowns of the initial equations */
+    size_t switch_count; /* the last of those unknowns are relations in loops, each 0 or 1 */
 
     GeneratedFunction *compute;         /* the results */
     GeneratedFunction *watch;           /* the event indicators, then 1 or -1 for each assertion */

@@ -124,7 +124,8 @@ static bool converge_around(const Search *search, const double *guess) {
             const double scale = fmax(fabs(guess[i]), model.nominals[unknowns.start + i]);
             const double unevenness = 1 + 0.1 * (double)i / (double)unknowns.size;
             workspace->iterate[i] = guess[i];
-            workspace->correction[i] = -unevenness * scale; /* which breaks any symmetry */
+            const bool moves = workspace->block.size == 0 || slice_holds(workspace->block, i);
+            workspace->correction[i] = moves ? -unevenness * scale : 0; /* breaks any symmetry */
         }
         if (move(search, SHIFTS[attempt]) && converge(search)) {
             return true;
@@ -133,16 +134,57 @@ static bool converge_around(const Search *search, const double *guess) {
     return false;
 }
 
-bool newton_solve(Workspace *workspace, const System *system, double *point) {
+static bool solve_from_point(Workspace *workspace, const System *system, double *point) {
     const Slice unknowns = system->unknowns;
     const Search bounded = {workspace, system, point, true};
     const Search unbounded = {workspace, system, point, false};
     double *guess = workspace->values;
     vector_copy(guess, point + unknowns.start, unknowns.size);
-    if (unknowns.size == 0 || converge_around(&bounded, guess) ||
-        converge_around(&unbounded, guess)) {
+    if (converge_around(&bounded, guess) || converge_around(&unbounded, guess)) {
         return true;
     }
     vector_copy(point + unknowns.start, guess, unknowns.size);
     return false;
+}
+
+/* The fewest equations from `start` on that read no later unknown. The translator has sorted them.
+ */
+static Slice block_at(const System *system, size_t start, size_t count) {
+    size_t end = start + 1;
+    for (size_t entry = 0; entry < system->entry_count; entry++) {
+        if (system->rows[entry] < end && system->columns[entry] >= end &&
+            system->columns[entry] < count) {
+            end = system->columns[entry] + 1;
+            entry = (size_t)-1; /* the block has grown, so look again */
+        }
+    }
+    return (Slice){start, end - start};
+}
+
+/* Slower, but a bad guess for one loop then spoils no other. */
+static bool solve_block_by_block(Workspace *workspace, const System *system, double *point,
+                                 size_t count) {
+    const Slice unknowns = system->unknowns;
+    bool is_solved = block_at(system, 0, count).size < count;
+    vector_copy(workspace->first_guess, point + unknowns.start, unknowns.size);
+    for (size_t start = 0; is_solved && start < count; start += workspace->block.size) {
+        workspace->block = block_at(system, start, count);
+        is_solved = solve_from_point(workspace, system, point);
+    }
+    if (!is_solved) {
+        vector_copy(point + unknowns.start, workspace->first_guess, unknowns.size);
+    }
+    return is_solved;
+}
+
+bool newton_solve_first(Workspace *workspace, const System *system, double *point, size_t count) {
+    workspace->block = (Slice){0, count < system->unknowns.size ? count : 0};
+    const bool is_solved = count == 0 || solve_from_point(workspace, system, point) ||
+                           solve_block_by_block(workspace, system, point, count);
+    workspace->block.size = 0;
+    return is_solved;
+}
+
+bool newton_solve(Workspace *workspace, const System *system, double *point) {
+    return newton_solve_first(workspace, system, point, system->unknowns.size);
 }

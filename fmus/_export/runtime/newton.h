@@ -10,4 +10,7 @@
  * they are as they were. */
 bool newton_solve(Workspace *workspace, const System *system, double *point);
 
+/* The same for the first `count` equations and unknowns, with the others held. */
+bool newton_solve_first(Workspace *workspace, const System *system, double *point, size_t count);
+
 #endif

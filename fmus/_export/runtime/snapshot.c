@@ -59,8 +59,8 @@ bool snapshot_restore(Instance *instance, const void *snapshot) {
             return instance_fail(instance, "There is not enough memory to restore the state.");
         }
         put((char *)history->pieces, next + sizeof heading, heading.count * sizeof(Piece));
-        *history = (History){history->pieces,   0, heading.count, history->capacity,
-                             heading.since, heading.until};
+        *history = (History){history->pieces, 0, heading.count, history->capacity, heading.since,
+                             heading.until};
         next += sizeof heading + heading.count * sizeof(Piece);
     }
     memcpy(instance->state, state, instance_state_size());

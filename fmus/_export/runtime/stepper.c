@@ -9,6 +9,7 @@
 #include "rosenbrock.h"
 
 static const double LONGEST_HOP = 1e-9; /* relative to the time */
+static const double JUMP_WIDTH = 1e-11; /* likewise: an algebraic that changes faster has jumped */
 
 static bool fail_as_undefined(Instance *instance) {
     /* The model's own assertion, if it has one for this, says it better. */
@@ -53,6 +54,10 @@ static bool control_size(Instance *instance, double remaining, double shortest, 
             return true;
         }
         state->step_size = *size * growth;
+        const bool loop_jumps = *error > 1 && slice_holds(model.algebraics, workspace->culprit);
+        if (loop_jumps && *size < JUMP_WIDTH * fabs(instance->point[TIME])) {
+            break;
+        }
     }
     return false;
 }

@@ -10,12 +10,13 @@ static size_t larger(size_t first, size_t second) {
 
 static bool allocate_vectors(Workspace *workspace) {
     double **const named[] = {
-        &workspace->values,        &workspace->residual,   &workspace->shifted_residual,
-        &workspace->iterate,       &workspace->correction, &workspace->next_correction,
-        &workspace->stage_point,   &workspace->noise,      &workspace->step_end,
-        &workspace->probe,         &workspace->relaxed,    &workspace->watched_before,
-        &workspace->watched_after, &workspace->candidate,  &workspace->direction,
+        &workspace->values,        &workspace->residual,    &workspace->shifted_residual,
+        &workspace->iterate,       &workspace->correction,  &workspace->next_correction,
+        &workspace->stage_point,   &workspace->noise,       &workspace->step_end,
+        &workspace->probe,         &workspace->relaxed,     &workspace->watched_before,
+        &workspace->watched_after, &workspace->candidate,   &workspace->direction,
         &workspace->delay_signals, &workspace->delay_times, &workspace->recalled,
+        &workspace->first_guess,
     };
     const size_t named_count = sizeof named / sizeof *named;
     const size_t length = model.longest_vector;
@@ -43,10 +44,10 @@ bool workspace_allocate(Workspace *workspace) {
     workspace->jacobian = calloc(size * size, sizeof *workspace->jacobian);
     workspace->histories = calloc(model.delay_count + 1, sizeof *workspace->histories);
     workspace->new_pieces = calloc(model.delay_count + 1, sizeof *workspace->new_pieces);
-    return workspace->histories && workspace->new_pieces &&
-           workspace->arguments && workspace->results && workspace->integer_work &&
-           workspace->work && workspace->matrix.entries && workspace->matrix.pivots &&
-           workspace->jacobian && allocate_vectors(workspace);
+    return workspace->histories && workspace->new_pieces && workspace->arguments &&
+           workspace->results && workspace->integer_work && workspace->work &&
+           workspace->matrix.entries && workspace->matrix.pivots && workspace->jacobian &&
+           allocate_vectors(workspace);
 }
 
 void workspace_free(Workspace *workspace) {

@@ -24,6 +24,8 @@ from fmus._modelica.evaluate.values import (
 from fmus._modelica.syntax import Place
 
 _TIME_TOLERANCE = 2e-12  # relative: 3 * 0.1 and 0.3 are the same instant
+_SHORT_FORMULA = 20
+_HYSTERESIS = 1e-10
 
 
 @dataclass
@@ -35,6 +37,8 @@ class Slot:
     update: ca.SX | None = None
     initial: ca.SX | None = None
     is_relation: bool = False
+    margin: ca.SX | None = None  # of a relation that has an indicator: positive where it is true
+    indicator: int = 0
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,10 @@ class Memory:
         self.indicators: list[ca.SX] = []
         self.event_times: list[ca.SX] = []
         self.resets: list[Reset] = []
+        self.quiet: dict[str, ca.SX] = {}  # the relations that only the solver sees held
+        self.switches: dict[str, ca.SX] = {}  # see make_switch; the value that each calls for
+        self.trials: dict[str, ca.SX] = {}  # see keep_trials
+        self.unsettled: set[str] = set()  # the slots that need no value from before a pass
         self.delays: list[Delayed] = []
         self._discrete_inputs: dict[str, Slot] = {}
         self._relations: dict[tuple[str, int, int], tuple[ca.SX, ...]] = {}
@@ -124,6 +132,24 @@ class Memory:
             # The operands are kept because their hashes are their addresses.
             self._relations[key] = (self._watch(operator, left - right, literal), left, right)
         return self._relations[key][0]
+
+    def quiet_relation(self, operator: str, left: ca.SX, right: ca.SX) -> ca.SX:
+        """Return an inequality that should raise no event, as in a function.
+
+        If it switches at a known time it gets one all the same, so that no solver steps over it.
+        """
+        literal = RELATIONS[operator](left, right)
+        if not self.events or not self._is_line_in_time(left, right):
+            return literal
+        held = self.follow(literal, "relation")
+        self._schedule(held, operator, left - right)
+        self.quiet[held.current.name()] = literal
+        return held.current
+
+    def _is_line_in_time(self, left: ca.SX, right: ca.SX) -> bool:
+        """Long formulas, which most relations in functions compare, are not looked into."""
+        is_short = max(ca.n_nodes(left), ca.n_nodes(right)) <= _SHORT_FORMULA
+        return is_short and self._time_of_zero(left - right) is not None
 
     def literally(self, condition: ca.SX, *, about: ca.SX) -> ca.SX:
         """Return `condition` without holding those relations that read only what `about` reads."""
@@ -181,6 +207,7 @@ class Memory:
         then, slope, anchor = (self.follow(first, "delay()") for first in (value, FALSE, FALSE))
         for slot in (then, slope, anchor):
             slot.update = slot.previous
+            self.unsettled.add(slot.current.name())
         self.delays.append(Delayed(then.current.name(), value, time, longest))
         return then.current + slope.current * (self.time - time - anchor.current)
 
@@ -193,12 +220,26 @@ class Memory:
     def reinit(self, state: ca.SX, value: ca.SX, is_active: ca.SX, place: Place) -> None:
         self.resets.append(Reset(place, state, value, is_active))
 
+    def keep_trials(self) -> None:
+        """Store each slot twice: its value on trial, and that before the pass.
+
+        A loop with switches takes several tries to solve, and pre() must not move on meanwhile.
+        """
+        self.trials = {name: ca.SX.sym(f"trial({name})") for name in self.slots}
+
+    def latest(self, name: str) -> ca.SX:
+        return self.trials.get(name, self.slots[name].previous)
+
     def stored(self) -> ca.SX:
         """Return the memory vector."""
-        return column(slot.previous for slot in self.slots.values())
+        return column([*self.trials.values(), *(slot.previous for slot in self.slots.values())])
 
     def _watch(self, operator: str, excess: ca.SX, literal: ca.SX) -> ca.SX:
         slot = self.follow(literal, "relation")
+        self._schedule(slot, operator, excess)
+        return slot.current
+
+    def _schedule(self, slot: Slot, operator: str, excess: ca.SX) -> None:
         slot.is_relation = True
         if crossing := self._time_of_zero(excess):
             instant, slope = crossing
@@ -207,9 +248,21 @@ class Memory:
             slot.update = has_passed if turns_true else negation(has_passed)
             self.event_times.append(ca.if_else(slot.current == turns_true, math.inf, instant))
         else:
+            slot.margin = excess if operator in (">", ">=") else -excess
+            slot.indicator = len(self.indicators)
             # An indicator is either above zero or not; zero lies on the relation's own side.
             self.indicators.append(excess if operator in (">", "<=") else -excess)
-        return slot.current
+
+    def make_switch(self, name: str) -> None:
+        """Give a relation that is part of an algebraic loop a little hysteresis.
+
+        In one of its two modes the loop may hold the relation at exactly zero.
+        """
+        slot = self.slots[name]
+        slot.update = slot.margin + _HYSTERESIS * (2 * slot.previous - 1) > 0
+        self.indicators[slot.indicator] = slot.margin + _HYSTERESIS * (2 * slot.current - 1)
+        self.unsettled.add(name)
+        self.switches[name] = self.indicators[slot.indicator] > 0
 
     def _time_of_zero(self, expression: ca.SX) -> tuple[ca.SX, float] | None:
         """For a straight line in time alone, return when it is zero and its slope."""

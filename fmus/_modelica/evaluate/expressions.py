@@ -227,8 +227,11 @@ class Evaluator:
     def _relation(self, operator: str, left: Any, right: Any) -> ca.SX:
         if isinstance(left, Wording) or isinstance(right, Wording):
             raise UnsupportedError("comparing strings that change during a run")
-        if self.raises_events and operator not in ("==", "<>") and not isinstance(left, str):
-            return self.scope.memory.relation(operator, left, right)
+        if operator not in ("==", "<>") and not isinstance(left, str):
+            if self.raises_events:
+                return self.scope.memory.relation(operator, left, right)
+            if self.moment == "always":
+                return self.scope.memory.quiet_relation(operator, left, right)
         return ca.SX(operators.RELATIONS[operator](left, right))
 
     def _rounding(self, operator: str, value: ca.SX, divisor: ca.SX = TRUE) -> ca.SX:

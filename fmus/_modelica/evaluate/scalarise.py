@@ -100,9 +100,8 @@ def scalarise(scope: ModelScope) -> tuple[list[Residual], list[Residual]]:
     initial = replace(running, raises_events=False, moment="initial")
     equations = list(_section(scope, model.running, bindings[False], running))
     initial_equations = list(_section(scope, model.initial, bindings[True], initial))
-    for place, balance, start in scope.lag_equations:
-        equations.append(Residual(place, balance))
-        initial_equations.append(Residual(place, start))
+    equations += [Residual(*added) for added in scope.added_equations]
+    initial_equations += [Residual(*added) for added in scope.added_starts]
     return equations, initial_equations
 
 

@@ -1,6 +1,7 @@
 """The variables of a flat model as CasADi symbols, and its parameters as expressions."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -25,7 +26,7 @@ from fmus._modelica.evaluate.values import (
     scalar,
     substitute,
 )
-from fmus._modelica.syntax import Call, Declaration, Expression, FlatModel, Place, Shared
+from fmus._modelica.syntax import Call, Constant, Declaration, Expression, FlatModel, Place, Shared
 
 DELAY_LAGS = 8  # in a model that must do without events
 
@@ -62,7 +63,8 @@ class ModelScope:
         self.implied_starts: dict[str, ca.SX] = {}  # of states that declare none
         self.checks: list[tuple[Assertion, ca.SX]] = []
         self.demoted: set[str] = set()  # no states, although the model takes their derivatives
-        self.lag_equations: list[tuple[Place, ca.SX, ca.SX]] = []  # with their initial ones
+        self.added_equations: list[tuple[Place, ca.SX]] = []  # for the added variables
+        self.added_starts: list[tuple[Place, ca.SX]] = []  # their initial equations
         self.budget = Budget()
         self.shared: dict[tuple[Shared, bool], Value] = {}
         self.warnings: list[str] = []
@@ -87,11 +89,26 @@ class ModelScope:
             return self._values[name]
         return self._value(self.model.declarations.get(name) or self.model.constant(name))
 
-    def add_variable(self, symbol: ca.SX, place: Place) -> None:
+    def add_variable(self, symbol: ca.SX, place: Place, **details: Any) -> None:
         """Make an unknown of a symbol that the model does not declare."""
         name = symbol.name()
-        self.scalars[name] = Scalar(name, Declaration(place, name, is_hidden=True), 0, symbol)
+        self.scalars[name] = Scalar(
+            name, Declaration(place, name, is_hidden=True, **details), 0, symbol
+        )
         self.memory.continuous.add(name)
+
+    def add_root(
+        self, where: Evaluator, root: ca.SX, residual: ca.SX, low: float, high: float
+    ) -> None:
+        """Leave the zero of a function to the solver of algebraic loops."""
+        limits = {"start": (low + high) / 2, "min": low, "max": high}
+        attributes = {name: Constant(value) for name, value in limits.items()}
+        self.add_variable(root, where.place, attributes=attributes, has_own_start=True)
+        self.added_equations.append(
+            (where.place, ca.if_else(where.guard, residual, root - limits["start"]))
+        )
+        message = f"A function has no zero between {low:g} and {high:g}"
+        self.require(where, both(root >= low, root <= high), message, False)
 
     def delay(self, where: Evaluator, value: ca.SX, time: ca.SX, longest: ca.SX) -> ca.SX:
         """Modelica's delay(). Without events there is no memory, so lags take its place."""
@@ -108,7 +125,7 @@ class ModelScope:
             f"{where.place}: in a model for the controller or for a fit, delay() is a chain of "
             f"{DELAY_LAGS} lags with the same mean delay."
         )
-        chain, source = len(self.lag_equations) // DELAY_LAGS + 1, value
+        chain, source = len(self.added_starts) // DELAY_LAGS + 1, value
         starts = {name: self.start(item) for name, item in self.unknowns(with_inputs=True).items()}
         start = substitute(value, starts)
         for position in range(1, DELAY_LAGS + 1):
@@ -117,7 +134,8 @@ class ModelScope:
             if self.defaults.keys() >= set(names_in(start)):
                 self.implied_starts[lag.name()] = start
             balance = self.rate(lag) - DELAY_LAGS * (source - lag) / time
-            self.lag_equations.append((where.place, balance, lag - value))
+            self.added_equations.append((where.place, balance))
+            self.added_starts.append((where.place, lag - value))
             source = lag
         return source
 
@@ -175,13 +193,16 @@ class ModelScope:
             and (with_inputs or element.declaration.causality != "input")
         }
 
-    def guessed(self) -> set[str]:
-        """Return the states, and the continuous unknowns with a start value other than zero."""
-        return self.derivatives.keys() | {
-            name
+    def guessed(self) -> dict[str, bool]:
+        """Return the unknowns with a start value other than zero, and whether it is their own.
+
+        That of a type, such as 288.15 K for any temperature, says less. A state's always counts.
+        """
+        return {
+            name: element.declaration.has_own_start
             for name, element in self.unknowns().items()
             if name in self.memory.continuous and not self.start(element).is_zero()
-        }
+        } | dict.fromkeys(self.derivatives, True)
 
     def evaluate(self, declaration: Declaration, expression: Expression) -> Value:
         """Evaluate an attribute or a parameter's binding, to the shape of its variable."""

@@ -3,7 +3,9 @@
 Each takes the evaluator at the call, then the function's inputs, and returns its outputs.
 """
 
+import re
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from urllib.parse import unquote
@@ -14,6 +16,7 @@ import numpy as np
 from fmus._modelica.errors import ModelError, NotKnownError, UnsupportedError
 from fmus._modelica.evaluate.expressions import Evaluator
 from fmus._modelica.evaluate.operators import MAX_ARRAY_SIZE, TOTAL_FUNCTIONS
+from fmus._modelica.evaluate.scope import ModelScope
 from fmus._modelica.evaluate.values import (
     FALSE,
     Value,
@@ -29,10 +32,15 @@ from fmus._modelica.source.definitions import External
 from fmus._modelica.source.lexer import split_name
 from fmus._modelica.source.library import ClassTree
 from fmus._modelica.source.table_file import read_table
-from fmus._modelica.syntax import Name, Operation
+from fmus._modelica.syntax import Call, Name, Operation
 
 Native = Callable[..., list[Value]]
 
+# These would fail deep inside, on a construct that tells their user nothing.
+_REFUSED = {
+    r"Modelica\.Media\.Water\.IF97_Utilities\.waterBaseProp": "IF97 water, such as StandardWater",
+    r"Modelica\.Math\.Random\.": "random numbers",
+}
 _ELEMENTARY = "sin cos tan asin acos atan atan2 sinh cosh tanh exp log log10 sqrt"
 
 
@@ -40,6 +48,9 @@ def native_function(function: Instance, tree: ClassTree) -> Native | None:
     name = function.path.strip(".")
     if name.endswith(("Files.loadResource", "ExternalReferences.loadResource")):
         return partial(_resource, tree)
+    for pattern, construct in _REFUSED.items():
+        if re.match(pattern, name):
+            return partial(_refuse, construct)
     externals = (frame.definition.external for frame in function.frames)
     if not (external := next(filter(None, externals), None)):
         return _BY_NAME.get(name)
@@ -89,6 +100,11 @@ def _skip_spaces(_: Evaluator, text: Value, start: Value) -> list[Value]:
     return [scalar(len(_text(text)) - len(rest) + 1)]
 
 
+def _substring(_: Evaluator, text: Value, first: Value, last: Value) -> list[Value]:
+    start, stop = max(int(_numbers(first)), 1), int(_numbers(last))
+    return [scalar(_text(text)[start - 1 : start if stop < 0 else stop])]
+
+
 def _numbers(value: Value) -> np.ndarray:
     elements = column(value.flat)
     if not elements.is_constant():
@@ -123,6 +139,31 @@ def _least_squares(_: Evaluator, matrix: Value, right: Value, rcond: Value) -> l
         _numbers(matrix), _numbers(right), float(_numbers(rcond))
     )
     return [vector(solution), scalar(int(rank))]
+
+
+def _zero_of(caller: Evaluator, function: Value, *limits: Value) -> list[Value]:
+    """Media find a temperature from an enthalpy like this. Its loop is too long to write out."""
+    scope, (low, high) = caller.scope, sorted(float(_numbers(limit)) for limit in limits[:2])
+    root = ca.SX.sym(f"_root{scope.budget.steps}")
+    inside = replace(
+        caller, local={"function #": function, "root #": scalar(root)}, raises_events=False
+    )
+    checks = len(scope.checks) if isinstance(scope, ModelScope) else 0
+    residual = scope.call(inside, Call("function #", (), {"u": Name("root #")}))[0].item()
+    others = [name for name in names_in(residual) if name != root.name()]
+    if isinstance(scope, ModelScope):
+        del scope.checks[checks:]  # on the way to a zero, they need not hold
+        if not scope.defaults.keys() >= set(others):
+            scope.add_root(caller, root, residual, low, high)
+            return [scalar(root)]
+    if others:
+        raise NotKnownError("the zero of a function", others)
+    from scipy.optimize import brentq  # slow to import
+
+    evaluate = ca.Function("residual", [root], [residual])
+    if not float(evaluate(low) * evaluate(high)) <= 0:
+        return _error(caller, scalar(f"A function has no zero between {low:g} and {high:g}"))
+    return [scalar(brentq(lambda value: float(evaluate(value)), low, high, xtol=1e-300))]
 
 
 def _resource(tree: ClassTree, _: Evaluator, uri: Value) -> list[Value]:
@@ -170,12 +211,12 @@ def _look_up(
     has_slopes, extrapolates = (bool(_numbers(flag)) for flag in flags)
     x, y, count = column(abscissa), column(ordinate), len(abscissa)
     starts = [0, *range(count)]
-    values = y[starts]
+    values = y[starts, 0]
     if has_slopes and count > 1:
         widths = ca.diff(x)
         slopes = ca.if_else(widths > 0, ca.diff(y) / ca.if_else(widths > 0, widths, 1), 0)
         outer = [slopes[0], slopes[-1]] if extrapolates else [0, 0]
-        values = values + (at.item() - x[starts]) * ca.vertcat(outer[0], slopes, outer[1])
+        values = values + (at.item() - x[starts, 0]) * ca.vertcat(outer[0], slopes, outer[1])
     is_chosen = row.item() == ca.DM(range(count + 1))
     return [scalar(ca.densify(ca.sum1(ca.if_else(is_chosen, values, 0))))]
 
@@ -184,8 +225,8 @@ def _is_rising(_: Evaluator, values: Value) -> list[Value]:
     return [scalar(ca.mmin(ca.diff(column(values))) >= 0 if len(values) > 1 else 1)]
 
 
-def _spline(_: Evaluator) -> list[Value]:
-    raise UnsupportedError("a table with splines")
+def _refuse(construct: str, *_: object) -> list[Value]:
+    raise UnsupportedError(construct)
 
 
 _BY_EXTERNAL_NAME: dict[str, Native] = {
@@ -193,14 +234,16 @@ _BY_EXTERNAL_NAME: dict[str, Native] = {
     "ModelicaInternal_print": _print,
     "ModelicaStrings_compare": _compare,
     "ModelicaStrings_length": lambda _, text: [scalar(len(_text(text)))],
+    "ModelicaStrings_substring": _substring,
     "ModelicaStrings_skipWhiteSpace": _skip_spaces,
     "plantloop_rowsReached": _rows_reached,
     "plantloop_rowsPassed": _rows_passed,
     "plantloop_lookUp": _look_up,
     "plantloop_isRising": _is_rising,
-    "plantloop_spline": _spline,
+    "plantloop_spline": partial(_refuse, "a table with splines"),
 }
 _BY_NAME: dict[str, Native] = {
+    "Modelica.Math.Nonlinear.solveOneNonlinearEquation": _zero_of,
     "Modelica.Math.Matrices.solve": _solve,
     "Modelica.Math.Matrices.solve2": _solve,
     "Modelica.Math.Matrices.inv": _inverse,

@@ -18,6 +18,12 @@ from fmus._modelica.source.parser import parse, parse_file
 TABLES = Path(__file__).with_name("tables.mo")
 _REPLACED = {
     "Modelica.Blocks.Sources": ("CombiTimeTable",),
+    "Modelica.Blocks.Types": ("ExternalCombiTable1D",),
+    "Modelica.Blocks.Tables.Internal": (
+        "getTable1DValue",
+        "getTable1DValueNoDer",
+        "getTable1DValueNoDer2",
+    ),
     "Modelica.Blocks.Tables": (
         *("CombiTable1Ds", "CombiTable1Dv", "CombiTable2Ds", "CombiTable2Dv"),
         *("TableData", "InlineTable", "InlineTable2D"),

@@ -19,7 +19,7 @@ protected
   final parameter Boolean hasSlopes = if smoothness == Smoothness.LinearSegments then true
     elseif smoothness == Smoothness.ConstantSegments then false else spline();
   final parameter Boolean extrapolates = extrapolation <> Extrapolation.HoldLastPoint;
-
+public
   function readTable
     input String file, name, delimiter;
     input Integer headerLines;
@@ -170,3 +170,41 @@ equation
   end for;
   assert(not isBounded or time < startTime or (x >= first and x <= last), "Time left the table");
 end CombiTimeTable;
+
+record ExternalCombiTable1D "The table that clutches, brakes and gears keep their friction in"
+  import Modelica.Blocks.Types.{Extrapolation, Smoothness};
+  String tableName, fileName;
+  Real table[:, :];
+  Integer columns[:];
+  Smoothness smoothness;
+  Extrapolation extrapolation = Extrapolation.LastTwoPoints;
+  Boolean verboseRead = true;
+  String delimiter = ",";
+  Integer nHeaderLines = 0;
+end ExternalCombiTable1D;
+
+function getTable1DValue
+  import Modelica.Blocks.Tables.TableData;
+  import Modelica.Blocks.Types.{Extrapolation, Smoothness};
+  input Modelica.Blocks.Types.ExternalCombiTable1D tableID;
+  input Integer icol;
+  input Real u;
+  output Real y;
+protected
+  Real data[:, :] = if tableID.fileName == "NoName" then tableID.table else TableData.readTable(
+    tableID.fileName, tableID.tableName, tableID.delimiter, tableID.nHeaderLines);
+  Real x = TableData.wrapped(
+    u, data[1, 1], data[end, 1], tableID.extrapolation == Extrapolation.Periodic);
+  Boolean hasSlopes = if tableID.smoothness == Smoothness.LinearSegments then true
+    elseif tableID.smoothness == Smoothness.ConstantSegments then false else TableData.spline();
+algorithm
+  assert(TableData.isRising(data[:, 1]), "The first column of a table must not fall");
+  assert(tableID.extrapolation <> Extrapolation.NoExtrapolation
+    or (x >= data[1, 1] and x <= data[end, 1]), "The input left the table");
+  y := TableData.lookUp(data[:, 1], data[:, tableID.columns[icol]], x,
+    TableData.rowsReached(data[:, 1], x), hasSlopes,
+    tableID.extrapolation <> Extrapolation.HoldLastPoint);
+end getTable1DValue;
+
+function getTable1DValueNoDer = getTable1DValue;
+function getTable1DValueNoDer2 = getTable1DValue;

@@ -84,6 +84,7 @@ def _assemble(model: FlatModel, description: str, events: bool) -> Equations:
         **_running_functions(scope, dynamics, vectors, states, computed),
         **initial_functions,
         delay_places=tuple(slots.index(delay.slot) for delay in scope.memory.delays),
+        switch_count=len(scope.memory.switches),
         warnings=tuple(dict.fromkeys(model.warnings + scope.warnings)),
     )
 
@@ -97,14 +98,18 @@ def _running_functions(
 ) -> dict[str, ca.Function]:
     memory = scope.memory
     held = partial(between_events, scope, dynamics)
+
+    def literally(expression: ca.SX) -> ca.SX:
+        return held(substitute(dynamics.continuous.resolve(expression), memory.quiet))
+
     new_states, new_memory = event_pass(scope, dynamics, states)
     outputs = {
         "dynamics": {
             "der": held(column(scope.derivatives[name] for name in states)),
             "residual": held(column(dynamics.continuous.implicit.values())),
         },
-        "compute": {"values": held(_values(scope, computed))},
-        "check": {"holds": held(column(holds for _, holds in scope.checks))},
+        "compute": {"values": literally(_values(scope, computed))},
+        "check": {"holds": literally(column(holds for _, holds in scope.checks))},
         "indicators": {"indicators": held(column(memory.indicators))},
         "next_event_time": {"time": held(reduce(ca.fmin, memory.event_times, ca.SX(math.inf)))},
         "event_update": {"new_x": new_states, "new_m": new_memory},
@@ -131,6 +136,14 @@ def _initial_functions(
     starts = declared | {name: given[name] for name in states if name not in dependent}
     solution = solve_initial(scope, equations, starts)
 
+    for name in scope.memory.switches:
+        literal = scope.memory.slots[name].initial
+        inputs = names_in(vectors["u"])
+        unknown_names = set(names_in(literal)) - {"time", *scope.defaults, *inputs}
+        starts[name] = substitute(
+            literal, {read: starts.get(read, FALSE) for read in unknown_names}
+        )
+
     known = {
         "t": vectors["t"],
         "x_start": column(given.values()),
@@ -139,7 +152,11 @@ def _initial_functions(
     }
     unknown = {"w": column(solution.symbols[name] for name in solution.implicit), **known}
     slots = column(slot.current for slot in scope.memory.slots.values())
-    values = {"x": vectors["x"], "z": vectors["z"], "m": slots}
+    values = {
+        "x": vectors["x"],
+        "z": vectors["z"],
+        "m": ca.repmat(slots, 1 + bool(scope.memory.trials), 1),
+    }
     state_start = substitute(column(declared[name] for name in states), guesses)
     guess = substitute(column(starts.get(name, FALSE) for name in solution.implicit), guesses)
     functions = [

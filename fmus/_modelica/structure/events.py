@@ -6,6 +6,7 @@ import casadi as ca
 
 from fmus._common.errors import InputError
 from fmus._modelica.errors import OPENMODELICA_HINT, listing
+from fmus._modelica.evaluate.discrete_state import Memory
 from fmus._modelica.evaluate.scope import ModelScope
 from fmus._modelica.evaluate.values import FALSE, column, names_in, substitute
 from fmus._modelica.structure.sort import Dynamics
@@ -14,7 +15,7 @@ from fmus._modelica.structure.sort import Dynamics
 def between_events(scope: ModelScope, dynamics: Dynamics, expression: ca.SX) -> ca.SX:
     """Express `expression` in the states, the algebraics and the stored memory."""
     memory = scope.memory
-    held = {name: slot.previous for name, slot in memory.slots.items()}
+    held = {name: memory.latest(name) for name in memory.slots}
     held[memory.is_initial.name()] = FALSE
     resolved = dynamics.continuous.resolve(expression)
     limits = {limit.previous.name(): limit.current for limit in memory.left_limits.values()}
@@ -24,11 +25,17 @@ def between_events(scope: ModelScope, dynamics: Dynamics, expression: ca.SX) -> 
 def event_pass(scope: ModelScope, dynamics: Dynamics, states: list[str]) -> tuple[ca.SX, ca.SX]:
     """Return the states and the memory after one pass."""
     memory = scope.memory
+    settled = {
+        trial.name(): memory.slots[name].previous
+        for name, trial in memory.trials.items()
+        if name not in memory.unsettled
+    }
     before = {
-        limit.previous.name(): between_events(scope, dynamics, limit.current)
+        limit.previous.name(): substitute(between_events(scope, dynamics, limit.current), settled)
         for limit in memory.left_limits.values()
     }
     before[memory.is_initial.name()] = FALSE
+    before |= {memory.slots[name].previous.name(): memory.latest(name) for name in memory.unsettled}
 
     def in_pass(expression: ca.SX) -> ca.SX:
         return substitute(dynamics.continuous.resolve(expression), before)
@@ -39,9 +46,10 @@ def event_pass(scope: ModelScope, dynamics: Dynamics, states: list[str]) -> tupl
         else in_pass(slot.update)
         for name, slot in memory.slots.items()
     }
-    _refuse_stale_loops(scope, dynamics, rules)
+    if not memory.trials:
+        _refuse_stale_loops(scope, dynamics, rules)
     order, lagging = _order(scope, rules)
-    seen = {name: memory.slots[name].previous for name in lagging}
+    seen = {name: memory.latest(name) for name in lagging}
     updated = {}
     for name in order:
         updated[name] = substitute(rules[name], seen)
@@ -53,10 +61,41 @@ def event_pass(scope: ModelScope, dynamics: Dynamics, states: list[str]) -> tupl
         if name not in new_states:
             raise InputError(f"{reset.place}: reinit() needs a state, but der({name}) is not used.")
         new_states[name] = ca.if_else(reset.is_active, reset.value, new_states[name])
+    new_x = substitute(in_pass(column(new_states.values())), seen)
+    if memory.trials:
+        updated |= _next_switches(memory, updated)
+    new_m = column(updated[name] for name in memory.slots)
+    if not memory.trials:
+        return new_x, new_m
+    tried, earlier = ca.vertsplit(memory.stored(), len(memory.slots))
+    is_solved = _is_same(new_m, tried)
+    old_x = column(scope.scalars[name].value for name in states)
     return (
-        substitute(in_pass(column(new_states.values())), seen),
-        column(updated[name] for name in memory.slots),
+        ca.if_else(is_solved, new_x, old_x) if states else new_x,
+        ca.vertcat(new_m, ca.if_else(is_solved, new_m, earlier)),
     )
+
+
+def _is_same(new: ca.SX, old: ca.SX) -> ca.SX:
+    return ca.mmin(ca.vertcat(1, ca.logic_or(new == old, ca.logic_and(new != new, old != old))))
+
+
+def _next_switches(memory: Memory, updated: dict[str, ca.SX]) -> dict[str, ca.SX]:
+    """Flip with care, or friction leaps from forward to backward and never tries being stuck.
+
+    Wait until the loop has been solved with all else up to date. Then turn off those that should
+    be off; only if there are none, turn one on.
+    """
+    others = [name for name in memory.slots if name not in memory.switches]
+    is_ready = _is_same(column(map(updated.get, others)), column(map(memory.latest, others)))
+    wanted, held = (
+        column(map(updated.get, memory.switches)),
+        column(map(memory.latest, memory.switches)),
+    )
+    goes_off, goes_on = is_ready * held * (1 - wanted), is_ready * (1 - held) * wanted
+    is_first = ca.cumsum(goes_on) == 1
+    chosen = held - goes_off + (1 - ca.mmax(goes_off)) * goes_on * is_first
+    return dict(zip(memory.switches, ca.vertsplit(chosen), strict=True))
 
 
 def _order(scope: ModelScope, rules: dict[str, ca.SX]) -> tuple[list[str], set[str]]:
@@ -64,7 +103,7 @@ def _order(scope: ModelScope, rules: dict[str, ca.SX]) -> tuple[list[str], set[s
     reads = {
         name: [read for read in names_in(rule) if read in rules] for name, rule in rules.items()
     }
-    lagging: set[str] = set()
+    lagging = set(scope.memory.switches)
     while True:
         graph = {name: [read for read in reads[name] if read not in lagging] for name in reads}
         try:

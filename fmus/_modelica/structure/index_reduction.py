@@ -5,21 +5,25 @@ method makes as many ordinary unknowns, "dummy derivatives", as there are new eq
 """
 
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
+from fmus._equations import Assertion
 from fmus._modelica.errors import UnsupportedError, fault, listing, located
 from fmus._modelica.evaluate.scalarise import Residual
 from fmus._modelica.evaluate.scope import ModelScope
-from fmus._modelica.evaluate.values import column, substitute
+from fmus._modelica.evaluate.values import column, names_in, substitute
 from fmus._modelica.structure.matching import Matching
 from fmus._modelica.structure.sort import running_unknowns
 
 _NEVER, _DEFAULT, _PREFER, _ALWAYS = 1, 3, 4, 5
 _MOST_DIFFERENTIATIONS = 10
 _LEAST_PIVOT = 1e-9
+_LARGEST_GUARDED = 6  # the determinant is written out
+_LEAST_SHARE = 1e-3  # of the determinant at the start
 
 
 def reduce_index(scope: ModelScope, equations: list[Residual]) -> list[Residual]:
@@ -134,11 +138,7 @@ class _Reduction:
             equation = matching.equation_of.get(current)
             if current in self._rates:
                 states.append(current)
-            elif (
-                equation
-                and not current.startswith("der(")
-                and current not in self._scope.memory.slots
-            ):
+            elif equation and current not in self._scope.memory.slots:
                 reached += [other for other in equation.names if other not in seen]
                 seen.update(equation.names)
             elif current not in self._scope.defaults:
@@ -171,12 +171,37 @@ class _Reduction:
             chosen = self._independent(
                 equations, [self._rates[variable_of[name]] for name in candidates]
             )
+            self._guard(equations, [variable_of[name] for name in chosen])
             dummies += chosen
             equations = [
                 self.source[item] for item in equations if self.source[item] in self.source
             ]
             candidates = [variable_of[name] for name in chosen if variable_of[name] in variable_of]
         self._demote(variable_of[name] for name in dummies)
+
+    def _guard(self, equations: Sequence[Residual], names: Sequence[str]) -> None:
+        """Stop a run before the states cease to tell these variables, as x does y on a circle."""
+        scope = self._scope
+        if not scope.memory.events or not any(name in scope.scalars for name in names):
+            return
+        residuals = column(equation.expression for equation in equations)
+        jacobian = ca.jacobian(residuals, column(self._rates[name] for name in names))
+        _, rows, columns, bounds, *_ = jacobian.sparsity().btf()
+        for start, stop in pairwise(bounds):
+            block, own = (
+                jacobian[rows[start:stop], columns[start:stop]],
+                [names[n] for n in columns[start:stop]],
+            )
+            if stop - start <= _LARGEST_GUARDED and not set(own).isdisjoint(names_in(block)):
+                size = ca.fabs(ca.det(ca.densify(block)))
+                at_first = scope.memory.follow(size, "states")
+                at_first.update = at_first.previous
+                place = equations[rows[start]].place
+                message = (
+                    f"The states no longer determine {listing(own)}. Write the model in variables "
+                    f"that always do, such as an angle ({place.path.name}:{place.line})"
+                )
+                scope.checks.append((Assertion(message), size >= _LEAST_SHARE * at_first.current))
 
     def _demote(self, names: Iterable[str]) -> None:
         scope = self._scope

@@ -34,7 +34,7 @@ def solve_initial(
             *(slot.previous for slot in slots),
         )
     }
-    matching = Matching(symbols)
+    matching = Matching(name for name in symbols if name not in memory.switches)
     at_start = {memory.is_initial.name(): TRUE}
     required = [*_slot_equations(scope), *equations, *_start_equations(scope, starts, fixed=True)]
     surplus = []
@@ -49,9 +49,14 @@ def solve_initial(
             f"{scope.model.place}: nothing determines the initial value of {listing(missing)}. "
             "Add an initial equation."
         )
-    solution = Solution(symbols, scope.guessed() | scope.free_parameters, memory.slots)
+    solution = Solution(
+        symbols, scope.guessed() | dict.fromkeys(scope.free_parameters, True), memory.slots
+    )
     for block in matching.blocks():
         solution.solve(block)
+    for name, called_for in memory.switches.items():  # last, for the runtime to try their values
+        residual = substitute(symbols[name] - called_for, at_start)
+        solution.implicit[name] = solution.resolve(residual)
     declared = {f"start({name})": scope.start(scope.scalars[name]) for name in scope.derivatives}
     for equation, rivals in surplus:
         _allow_if_met(
@@ -79,7 +84,7 @@ def _allow_if_met(scope: ModelScope, equation: Residual, rivals: str, residual: 
 def _slot_equations(scope: ModelScope) -> Iterator[Residual]:
     memory, place = scope.memory, scope.model.place
     for name, slot in memory.slots.items():
-        if slot.initial is not None:
+        if slot.initial is not None and name not in memory.switches:
             yield Residual(place, slot.current - slot.initial)
         if slot.initial is not None or name in scope.free_parameters:
             yield Residual(place, slot.previous - slot.current)

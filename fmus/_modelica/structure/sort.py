@@ -36,6 +36,7 @@ def sort_equations(scope: ModelScope, equations: list[Residual]) -> Dynamics:
     if surplus or matching.unmatched():
         raise InputError(_explain(scope, matching, equations, surplus))
 
+    _find_switches(scope, matching)
     solution = Solution(symbols, scope.guessed(), scope.memory.slots)
     discrete = {}
     for block in matching.blocks():
@@ -52,6 +53,25 @@ def sort_equations(scope: ModelScope, equations: list[Residual]) -> Dynamics:
         (discrete[name],) = solve_affine(equation.expression, symbols[name])
         _watch_changes(scope, name, solution.resolve(discrete[name]), equation.place)
     return Dynamics(solution, discrete)
+
+
+def _find_switches(scope: ModelScope, matching: Matching) -> None:
+    """Find the relations that decide their own operands, as that of an ideal check valve does."""
+    slots = scope.memory.slots
+    relations = {name: slot for name, slot in slots.items() if slot.margin is not None}
+    if not relations:
+        return
+    whole = Matching([])
+    whole.equation_of = matching.equation_of | {
+        name: Residual(scope.model.place, slot.current - slot.margin)
+        for name, slot in relations.items()
+    }
+    for block in whole.blocks():
+        for name in block if len(block) > 1 else ():
+            if name in relations:
+                scope.memory.make_switch(name)
+    if scope.memory.switches:
+        scope.memory.keep_trials()
 
 
 def _watch_changes(scope: ModelScope, name: str, value: ca.SX, place: Place) -> None:

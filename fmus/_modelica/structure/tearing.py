@@ -22,7 +22,7 @@ class Solution:
     """Takes blocks in order, and holds each unknown in terms of the known and the implicit ones."""
 
     symbols: Mapping[str, ca.SX]
-    guessed: Collection[str]  # the unknowns with a start value worth iterating from
+    guessed: Mapping[str, bool]  # the unknowns with a start value, and whether it is their own
     discrete: Collection[str]
     explicit: dict[str, ca.SX] = field(default_factory=dict)
     implicit: dict[str, ca.SX] = field(default_factory=dict)  # as many residuals as unknowns
@@ -38,7 +38,7 @@ class Solution:
             self._solve_linear(list(block), residuals, block)
             return
         # A start value picks the root, so its variable must stay among those iterated on.
-        kept = [] if is_linear else [name for name in block if name in self.guessed]
+        kept = [] if is_linear else self._with_own_start(block)
         torn, steps, residuals = self._tear(block, kept)
         if is_linear and len(torn) <= _LARGEST_SYMBOLIC_BLOCK:
             self._solve_linear(torn, residuals, block)
@@ -49,6 +49,21 @@ class Solution:
             self.implicit.update(zip(torn, ca.vertsplit(self.resolve(residuals)), strict=True))
         for name, value in steps.items():
             self.explicit[name] = self.resolve(value)
+
+    def _with_own_start(self, block: Mapping[str, Residual]) -> list[str]:
+        """Of variables that are only other names for each other, one is enough."""
+        groups = {name: {name} for name in block}
+        for equation in block.values():
+            if len(equation.names) == 2 and all(name in block for name in equation.names):
+                first, second = equation.names
+                if all(self._can_isolate(name, equation) for name in equation.names):
+                    joined = groups[first] | groups[second]
+                    groups.update(dict.fromkeys(joined, joined))
+        kept: list[str] = []
+        for name in block:
+            if self.guessed.get(name) and groups[name].isdisjoint(kept):
+                kept.append(name)
+        return kept
 
     def _solve_linear(
         self, names: list[str], residuals: ca.SX, block: Mapping[str, Residual]
@@ -86,7 +101,10 @@ class Solution:
                     break
             else:
                 uses = Counter(name for names in waiting.values() for name in names)
-                name = max(uses, key=lambda name: (name not in self.discrete, uses[name]))
+                name = max(
+                    uses,
+                    key=lambda name: (name not in self.discrete, name in self.guessed, uses[name]),
+                )
                 torn.append(name)
             for names in waiting.values():
                 if name in names:

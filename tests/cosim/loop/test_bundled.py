@@ -67,7 +67,9 @@ def test_the_reactor_starts_at_rest_and_follows_a_step(tmp_path):
 
 
 @pytest.mark.parametrize("study", cosim.studies())
-def test_every_bundled_study_passes_its_check(study):
+def test_every_bundled_study_passes_its_check(study, request):
+    if study == "cooled-rack":
+        request.getfixturevalue("standard_library")
     if study == "unstable-reactor":
         (warning,) = cosim.check(study, set={"controller.method": "residual"})
         assert "the model is unstable at" in warning

@@ -1,11 +1,26 @@
+import contextlib
+import ctypes
 from pathlib import Path
 
 import fmpy
 import pytest
+from fmpy import fmi2
 
 from fmus._build import build
 from fmus._common.errors import InputError
 from fmus._modelica import translate
+
+_PRINT = fmi2.fmi2CallbackLoggerTYPE(fmi2.printLogMessage)
+
+
+@pytest.fixture(autouse=True)
+def _default_logger():
+    """FMPy keeps the last `logger` for the whole process, and would call it once it is freed."""
+    yield
+    with contextlib.suppress(ImportError, OSError):  # it has no proxy on some platforms
+        from fmpy.logging import addLoggerProxy
+
+        addLoggerProxy(ctypes.byref(fmi2.fmi2CallbackFunctions(logger=_PRINT)))
 
 
 @pytest.fixture

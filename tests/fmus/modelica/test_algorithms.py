@@ -1,4 +1,4 @@
-"""Statements in models, and functions that the front end can resolve but not lower."""
+"""Statements in models, and loops in functions."""
 
 import pytest
 

@@ -112,3 +112,36 @@ def test_an_assert_in_a_when_clause_fails_only_when_it_fires(simulate, capsys):
     with pytest.raises(fmpy.fmi1.FMICallException):
         simulate(body, ["x"], logger=lambda *entry: print(entry[-1]))
     assert "too late (M.mo:2)" in capsys.readouterr().out
+
+
+def test_a_function_that_jumps_with_time_is_integrated_exactly(simulate):
+    result = simulate(
+        """
+        function step input Real x; output Real y; algorithm y := if x > 0 then 1 else 0; end step;
+        Real wave, late, now = step(time - 0.5);
+        equation der(wave) = step(sin(20*time) - 0.5); der(late) = now;
+        """,
+        ["wave", "late", "now"],
+    )
+    duty = (3 * 2 * math.pi / 3 + 20 - 6 * math.pi - math.pi / 6) / 20
+    assert (result["wave"][-1], result["late"][-1]) == pytest.approx((duty, 0.5), rel=1e-9)
+    assert list(result["now"]) == [0, 0, 0, 1, 1]
+
+
+def test_dry_friction_holds_a_body_that_has_stopped(simulate):
+    """The force that holds it decides whether it is held: a loop with relations and pre() in it."""
+    result = simulate(
+        """
+        Real x(start=0, fixed=true), v(start=1, fixed=true), a, s, friction;
+        Integer mode(start=1, fixed=true);
+        Boolean forward = pre(mode) == 0 and s > 4, backward = pre(mode) == 0 and s < -4;
+        Integer direction = if forward then 1 elseif backward then -1 else pre(mode);
+        equation
+          der(x) = v; der(v) = a; a = -3 - friction;
+          a = if direction == 0 then 0 else s - 4*direction;
+          friction = if direction == 0 then s else 4*direction;
+          mode = if direction > 0 and v > 0 then 1 elseif direction < 0 and v < 0 then -1 else 0;
+        """,
+        ["x", "friction"],
+    )
+    assert (result["x"][-1], result["friction"][-1]) == pytest.approx((1 / 14, -3))

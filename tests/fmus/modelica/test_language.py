@@ -232,7 +232,7 @@ def test_no_assert_is_lost(model):
           assert(u < 1, "u is " + String(u), AssertionLevel.warning);
           if u < 10 then
             y = checked(u);
-            assert(u < 2, "in a branch"); // rumoca would drop this one
+            assert(u < 2, "in a branch");
           else y = 0; end if;
         """
     )

@@ -35,6 +35,14 @@ FAULTS = {
     "curly quotes": ("Real x = 1 “level”;", ["M.mo:2", "straight quotes"]),
     "decimal comma": ("parameter Real k = 1,5;", ["M.mo:2", "decimal point"]),
     "huge array": ("Real x[100000000];\nequation der(x) = -x;", ["M.mo:2", "100000 scalar"]),
+    "huge array of components": (f"{PART}\nPart part[1000, 90];", ["M.mo:3", "100000 scalar"]),
+    "huge loops": (
+        "Real x;\nequation for i in 1:9999, j in 1:9999 loop x = 1; end for;",
+        ["M.mo:3", "100000 passes"],
+    ),
+    "a model in itself": ("M again;", ["M.mo:2", "contains itself"]),
+    "final": (f"{PART} model P = Part(final gain=2);\nP p(gain=3);", ["M.mo:3", "'gain' is final"]),
+    "a number as a condition": ("Real y = if 1 then 2 else 3;", ["M.mo:2", "must be Boolean"]),
     "unknown base": (f"{PART}\nextends Prat;", ["M.mo:3", "'Part'?"]),
     "wrong size": ("Real a[2];\nequation\na = {1, 2, 3};", ["M.mo:4", "dimension"]),
     "too few equations": (

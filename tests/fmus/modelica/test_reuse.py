@@ -1,4 +1,4 @@
-"""Modifiers and redeclarations mean what the language says, where the front end's own do not."""
+"""Modifiers and redeclarations mean what the language says."""
 
 import pytest
 
@@ -37,6 +37,25 @@ CASES = {
     "one medium keeps a default that another changes": (
         "Pipe a(redeclare package Medium = Water), b(redeclare package Medium = Oil);",
         {"a.h": 4, "b.h": 2},
+    ),
+    "a class modifier reads the class around it": (
+        "parameter Real k = 2; model Big = Tank(k=3*k); Big big;",
+        {"der(big.x)": 6},
+    ),
+    "a constant changed twice, beside the package that it comes from": (
+        "package Thin = Oil(cp=1); Real y = Water.enthalpy(100) + Oil.enthalpy(10) + Thin.cp;",
+        {"y": 421},
+    ),
+    "an operator record": (
+        """
+        operator record Pair
+          Real a, b;
+          operator function '+' input Pair x, y; output Pair z;
+          algorithm z := Pair(x.a + y.a, x.b + y.b); end '+';
+        end Pair;
+        Pair p = Pair(time, 2) + Pair(10, 20);
+        """,
+        {"p.a": 11, "p.b": 22},
     ),
     "a state starts from what defines it": (
         """
