@@ -2,7 +2,7 @@
 
     python benchmarks/soak.py [--days 30] [--faults 1000] [--protocol modbus]
 
-It takes about eight minutes, and exits with 1 if anything that must be 0 is not.
+It takes ten minutes, and exits with 1 if anything that must be 0 is not.
 """
 
 import argparse
@@ -19,7 +19,7 @@ def main():
     parser.add_argument("--days", type=float, default=30)
     parser.add_argument("--faults", type=int, default=1000)
     parser.add_argument("--rounds", type=int, default=2, help="of the faults that hit a process")
-    parser.add_argument("--speed", type=float, default=5400)
+    parser.add_argument("--speed", type=float, default=4320)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--protocol", choices=["modbus", "opcua"], default="modbus")
     parser.add_argument("--keep", type=Path, help="a new folder to leave the run in")
