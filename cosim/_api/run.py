@@ -83,7 +83,7 @@ def run(
     is_first_start = loaded.is_endless and out is not None and not any(Path(out).glob("*"))
     if resume and not is_first_start:
         past = Past(interrupted_folder(out, loaded.path))
-        loaded = past.study(loaded)
+        loaded = past.study(study, set)
     elif out is not None:
         refuse_occupied(Path(out), overwrite=overwrite)
     if past and learn_from is not None and not loaded.is_endless:
@@ -142,6 +142,13 @@ def compare(
             f"{base.path}: {key}: it would take the place of every method. Remove it, or compare "
             f"with `plantloop sweep --grid {key}=A,B`."
         )
+    for role in ("observer", "optimiser") if "adaptive" in names else ():
+        if (part := getattr(base.controller, role)) not in (None, "adaptive"):
+            raise InputError(
+                f"{base.path}: controller.{role}: '{part}' cannot go with the method 'adaptive', "
+                "whose parts work only together. Remove the key, or leave 'adaptive' out of "
+                "--methods."
+            )
     if out is not None:
         refuse_occupied(Path(out), overwrite=overwrite)
     if set_up(base).plant.is_live:  # asked first, because an Execution reads the rig

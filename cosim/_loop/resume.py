@@ -1,7 +1,7 @@
 """What --resume reads from the folder of an interrupted run, and a run's recorded samples."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -32,10 +32,15 @@ class Past:
         if self.last_row and math.isnan(self.unix_time):
             self.unix_time = (folder / "signals.csv").stat().st_mtime
 
-    def study(self, given: Study) -> Study:
-        """Return the folder's study, after checking that `given` does not contradict it."""
+    def study(self, source: str | Path, overrides: Mapping[str, Any] | None) -> Study:
+        """Return the folder's study, after checking that the given one does not contradict it."""
         stored = load_study(self.folder / "study.toml")
-        if key := _first_difference(given.as_table(), stored.as_table(), ""):
+
+        def difference(*, as_released: bool) -> str | None:
+            given = load_study(source, overrides, as_released=as_released)
+            return _first_difference(given.as_table(), stored.as_table(), "")
+
+        if (key := difference(as_released=False)) and difference(as_released=True):
             raise InputError(
                 f"{key} differs from the run in {self.folder}. Resume with "
                 f"`plantloop run {self.folder} --resume`, or start a new run."

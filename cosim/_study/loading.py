@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from controllers import SettingError
+from cosim._study import released
 from cosim._study.data_sections import ParameterFile
 from cosim._study.overrides import assign, merge, remove
 from cosim._study.paths import anchor_paths, bundled_studies, named_paths
@@ -16,10 +17,15 @@ from fmus._common.schema import validate
 from fmus._common.text import read_toml
 
 
-def load_study(study: str | Path, overrides: Mapping[str, Any] | None = None) -> Study:
-    """Read a study and what it extends, apply `overrides` by dotted key, and check the result."""
+def load_study(
+    study: str | Path, overrides: Mapping[str, Any] | None = None, *, as_released: bool = False
+) -> Study:
+    """Read a study and what it extends, apply `overrides` by dotted key, and check the result.
+
+    `as_released` takes the default method and the bundled studies of the first release.
+    """
     path = locate(study, Path())
-    table = _read_extended(path, ())
+    table = _read_extended(path, (), as_released)
     table.setdefault("name", path.stem)
     hints: dict[str, str] = {}
     for key, value in (overrides or {}).items():
@@ -30,6 +36,8 @@ def load_study(study: str | Path, overrides: Mapping[str, Any] | None = None) ->
                 remove(table, value)
         else:
             hints |= assign(table, key, value)
+    if as_released and isinstance(table.get("controller"), dict):
+        table["controller"].setdefault("method", released.DEFAULT_METHOD)
     # A bundled study lies among the installed files, where a user keeps none of theirs.
     anchor_paths(table, Path() if path in bundled_studies().values() else path.parent)
     try:
@@ -79,19 +87,21 @@ def _with_hint(message: str, hints: Mapping[str, str]) -> str:
     return message
 
 
-def _read_extended(path: Path, descendants: tuple[Path, ...]) -> dict[str, Any]:
+def _read_extended(path: Path, descendants: tuple[Path, ...], as_released: bool) -> dict[str, Any]:
     if path.resolve() in descendants:
         raise InputError(f"{path}: extends: the study extends itself. Break the circle.")
     table = read_toml(path)
     _check_format(table.get("format"), path)
     anchor_paths(table, path.parent)
+    if as_released and path.stem in released.LATER_TUNINGS and path in bundled_studies().values():
+        del table["controller"][released.LATER_TUNINGS[path.stem]]
     if "extends" not in table:
         if "remove" in table:
             raise InputError(f"{path}: remove: nothing is inherited. Add `extends`, or drop this.")
         return table
     with blame(f"{path}: extends"):
         parent = locate(str(table.pop("extends")), path.parent)
-    base = _read_extended(parent, (*descendants, path.resolve()))
+    base = _read_extended(parent, (*descendants, path.resolve()), as_released)
     base.pop("name", None)
     with blame(f"{path}: remove"):
         remove(base, table.pop("remove", []))

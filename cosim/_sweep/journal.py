@@ -80,15 +80,22 @@ def choose_folder(
                 "or choose another --out."
             )
         return claim_folder(out, f"{name}-sweep", overwrite=overwrite)
+    if folder := find_sweep(out, fingerprint):
+        return folder
+    raise InputError(
+        f"{out or 'results'} holds no sweep of this study, with these files and values. "
+        "Undo the change, check --out, or drop --resume."
+    )
+
+
+def find_sweep(out: str | Path | None, fingerprint: str) -> Path | None:
+    """Return `out`, or else the newest folder in results/, if its sweep has this fingerprint."""
     journals = Path("results").glob(f"*/{JOURNAL}") if out is None else Path(out).glob(JOURNAL)
     for path in sorted(journals, key=lambda path: -path.stat().st_mtime):
         with path.open("rb") as file:
             if file.readline() == _header(fingerprint):
                 return path.parent
-    raise InputError(
-        f"{out or 'results'} holds no sweep of this study, with these files and values and this "
-        "version of plantloop. Undo the change, check --out, or drop --resume."
-    )
+    return None
 
 
 @contextmanager

@@ -3,7 +3,6 @@
 A case follows from its number alone, whoever runs it and when.
 """
 
-import importlib.metadata
 import math
 import re
 import zlib
@@ -15,7 +14,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from cosim._setup import Setup, set_up
-from cosim._study import Study, load_study
+from cosim._study import Study, load_study, released
 from cosim._study.loading import blame
 from cosim._study.overrides import parse_value
 from cosim._sweep.outcome import FINAL
@@ -227,13 +226,14 @@ class Plan:
 class Campaign:
     """Building it checks the keys and fills the cache, so that no two workers build the same."""
 
-    def __init__(self, source: str | Path, fixed: Mapping[str, Any], plan: Plan) -> None:
+    def __init__(
+        self, source: str | Path, fixed: Mapping[str, Any], plan: Plan, *, as_released: bool = False
+    ) -> None:
         if both := fixed.keys() & {*plan.grid, *plan.sample}:
             raise InputError(f"{min(both)} is both set and swept. Remove one.")
         self.plan = plan
-        self._source = source
-        self._fixed = fixed
-        studies = [load_study(source, {**fixed, **values}) for values in plan.variations()]
+        self._source, self._fixed, self._as_released = source, fixed, as_released
+        studies = [self._load(values) for values in plan.variations()]
         self.first = studies[0]
         self.units: dict[str, str] = {}
         for study in studies:
@@ -247,17 +247,20 @@ class Campaign:
         self.shipment = Shipment(studies)
 
     def study(self, case: int) -> Study:
-        return load_study(self._source, {**self._fixed, **self.plan.case(case)})
+        return self._load(self.plan.case(case))
 
     def fingerprint(self) -> str:
         """Hash all that the cases depend on now. Their number is not part of it."""
         plan = self.plan
         return digest(
-            importlib.metadata.version("plantloop"),
+            released.VERSION,
             repr((plan.grid, plan.sample, plan.seed, plan.samples is None)),
-            repr(self.shipment.relocate(self.study(0))),
+            repr(self.shipment.relocate(released.stable_table(self.study(0)))),
             self.shipment.fingerprint(),
         )
+
+    def _load(self, values: Mapping[str, Any]) -> Study:
+        return load_study(self._source, {**self._fixed, **values}, as_released=self._as_released)
 
     def _units(self, setup: Setup) -> dict[str, str]:
         wiring = setup.plant.wiring

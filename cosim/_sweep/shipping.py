@@ -21,9 +21,8 @@ class Shipment:
         named = dict.fromkeys(path for study in studies for path in study.files())
         self._places = {str(path): f"{index}/{path.name}" for index, path in enumerate(named)}
 
-    def relocate(self, study: Study) -> dict[str, Any]:
-        """Return the study as a table for a file in a new folder of the unpacked shipment."""
-        table = study.as_table()
+    def relocate(self, table: dict[str, Any]) -> dict[str, Any]:
+        """Point a study's table at the shipment, for a file in a new folder of the unpacked one."""
         rewrite_paths(table, lambda _, path: f"../{self._places[path]}")
         return table
 

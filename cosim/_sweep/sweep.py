@@ -4,13 +4,13 @@ import functools
 import importlib.util
 import platform
 from collections.abc import Iterable, Mapping
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cosim._study import load_study
-from cosim._sweep.journal import REPORT, TABLE, choose_folder, open_journal, write_table
+from cosim._sweep.journal import REPORT, TABLE, choose_folder, find_sweep, open_journal, write_table
 from cosim._sweep.plan import Campaign, Plan
 from cosim._sweep.report import statistics_table, write_sweep_report
 from cosim._sweep.statistics import Findings
@@ -111,6 +111,9 @@ def sweep(
     fixed = dict(set or {})
     plan = Plan.parse(grid or {}, sample or {}, samples, load_study(study, fixed).seed)
     campaign = Campaign(study, fixed, plan)
+    if resume and not find_sweep(out, campaign.fingerprint()):
+        with suppress(InputError):  # then the release cannot have started it
+            campaign = Campaign(study, fixed, plan, as_released=True)
     name, fingerprint = campaign.first.name, campaign.fingerprint()
     folder = choose_folder(out, name, fingerprint, resume=resume, overwrite=overwrite)
     with (

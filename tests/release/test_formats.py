@@ -121,6 +121,19 @@ def test_an_interrupted_run_resumes(frozen):
     pd.testing.assert_frame_equal(result.signals[kept.columns][: len(kept)], kept, rtol=1e-4)
 
 
+def test_a_run_resumes_with_the_default_method_that_started_it(frozen):
+    folder = frozen / "results/interrupted"
+    stored = folder / "study.toml"
+    stored.write_text(stored.read_text().replace('method = "none"', 'method = "residual"'))
+    arguments = {"out": folder, "resume": True, "report": False, "score": False}
+    with pytest.raises(cosim.InputError, match="method differs"):
+        cosim.run(
+            "williams-otto", set={"duration": 3600, "controller.method": "adaptive"}, **arguments
+        )
+    result = cosim.run("williams-otto", set={"duration": 3600}, **arguments)
+    assert (result.summary["status"], result.summary["method"]) == ("completed", "residual")
+
+
 def test_a_comparison_is_reported_again(frozen):
     page = cosim.report(frozen / "results/compare").read_text(encoding="utf-8")
     assert "none/report.html" in page

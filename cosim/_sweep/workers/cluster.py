@@ -38,7 +38,8 @@ def cluster_workers(
             if client.status != "running":
                 raise _lost(address)
             return _Task(
-                client.submit(run_case, name, shipment.relocate(study), pure=False), address
+                client.submit(run_case, name, shipment.relocate(study.as_table()), pure=False),
+                address,
             )
 
         try:
