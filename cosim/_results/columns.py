@@ -57,7 +57,8 @@ class ControllerColumns:
                 }
             units |= {f"modifier.backoff.{y}": unit[y] for y in section.constraints}
             units |= {f"modifier.probe.{u}": unit[u] for u in inputs}
-            units |= {f"diagnostic.{key}": "" for key in self._diagnostics}
+            by_input = {f"{kind}.{u}": unit[u] for kind in ("optimum", "probe") for u in inputs}
+            units |= {f"diagnostic.{key}": by_input.get(key, "") for key in self._diagnostics}
             units |= {"verdict": ""} if self._verdict else {}
         units |= {"status": "", "solve_time": "s"}
         formulas = [name for name, entry in section.constraints.items() if entry.expression]

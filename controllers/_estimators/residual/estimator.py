@@ -144,12 +144,13 @@ def _refuse_restless(problem: Problem) -> None:
     if not problem.has_steady_state:
         raise SettingError(
             "residual needs a model that comes to rest at constant inputs, and this one does "
-            "not; remove its integrating states, or close a loop around them in the model"
+            'not; use method = "adaptive", or close a loop around its integrating states'
         )
     conditions = problem.start_disturbances, problem.start_parameters
     system = problem.linearise(problem.nominal_state, problem.nominal_inputs, *conditions)
     if np.linalg.eigvals(system.A).real.max(initial=0) * problem.time_constant > 1e-6:
         raise SettingError(
             "residual runs the model open loop, but the model is unstable in the middle of "
-            "the input limits; include the stabilising loop in the model, or narrow the limits"
+            'the input limits; use method = "adaptive", include the stabilising loop in the '
+            "model, or narrow the limits"
         )

@@ -70,11 +70,18 @@ def test_the_reactor_starts_at_rest_and_follows_a_step(tmp_path):
 def test_every_bundled_study_passes_its_check(study, request):
     if study == "cooled-rack":
         request.getfixturevalue("standard_library")
-    if study == "unstable-reactor":
-        (warning,) = cosim.check(study, set={"controller.method": "residual"})
-        assert "the model is unstable at" in warning
-    else:
-        assert cosim.check(study) == []
+    assert cosim.check(study) == []
+
+
+def test_a_method_that_needs_a_stable_model_is_warned_off_the_unstable_reactor():
+    (warning,) = cosim.check("unstable-reactor", set={"controller.method": "residual"})
+    assert "the model is unstable at" in warning
+    assert 'method = "adaptive"' in warning
+
+
+def test_a_comparison_names_the_part_that_does_not_go_with_adaptive():
+    with pytest.raises(cosim.InputError, match=r"controller\.optimiser: 'rto' cannot go with"):
+        cosim.compare("williams-otto", "none,adaptive", set={"controller.optimiser": "rto"})
 
 
 def test_a_plant_that_does_not_change_is_not_found_to():
