@@ -1,5 +1,7 @@
 """Where the controller found its model wrong, in the words of whoever must mend it."""
 
+import math
+
 from cosim._report.formatting import MISSING, duration, number, unit_symbol
 from cosim._report.page import Section, Table
 from cosim._results.summary import FindingSummary, Summary
@@ -13,6 +15,15 @@ _PLACES = {
     "actuator": "The actuator of {}",
     "delay": "The instrument of {}",
     "period": "The instrument of {}",
+}
+_KINDS = {
+    "law": "Laws",
+    "equation": "State equations",
+    "output": "Values of measurements",
+    "transient": "Responses to moves",
+    "actuator": "Actuators",
+    "delay": "Instruments",
+    "period": "Instruments",
 }
 _ADVICE = {
     "law": "Its coefficient, or its form",
@@ -50,7 +61,7 @@ def finding_section(summary: Summary) -> Section:
 def _by_kind(findings: list[FindingSummary]) -> list[list[str]]:
     names: dict[str, list[str]] = {}
     for each in findings:
-        names.setdefault(_PLACES.get(each["kind"], "{}").format("…"), []).append(each["name"])
+        names.setdefault(_KINDS.get(each["kind"], each["kind"]), []).append(each["name"])
     return [[place, "; ".join(group)] for place, group in names.items()]
 
 
@@ -79,8 +90,13 @@ def _statement(finding: FindingSummary) -> str:
 
 
 def _size(finding: FindingSummary) -> str:
-    size, deviation = number(abs(finding["value"] or 0.0), 3), finding["deviation"]
-    return size if deviation is None else f"{size} ± {number(deviation, 2)}"
+    size, deviation = abs(finding["value"] or 0.0), finding["deviation"]
+    if deviation is None:
+        return number(size, 3)
+    if 1e-7 < deviation < 10:  # both to the deviation's first digit
+        decimals = -math.floor(math.log10(deviation))
+        return f"{size:.{decimals}f} ± {deviation:.{decimals}f}"
+    return f"{number(size, 3)} ± {number(deviation, 2)}"
 
 
 def _effect(finding: FindingSummary) -> str:

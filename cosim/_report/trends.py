@@ -9,6 +9,7 @@ import numpy as np
 
 from cosim._report import charts
 from cosim._report.charts import Chart
+from cosim._report.objective import objective_unit
 from cosim._report.page import Section
 from cosim._report.run_data import SOLVE_TIME, SOLVER_STATUS, VERDICT, Recording
 from cosim._report.timeline import Timeline
@@ -26,6 +27,13 @@ _ADAPTIVE_WORDS = {
     "backoff": "margin kept from the limit",
     "probe": "probe added to the input",
     "drift": "correction of the derivative",
+}
+_ADAPTIVE_DIAGNOSTICS = {
+    "regret": "Expected loss from doubt about the optimum",
+    "surprise": "Squared prediction error, against the expected one",
+    "changes": "Steps found in the plant",
+    "optimum": "Where the controller puts the optimum",
+    "probe": "Probe, away from that optimum",
 }
 MAX_CHARTS = 18  # in a section
 MAX_LINES = 8  # in a chart
@@ -90,9 +98,18 @@ def solver_section(timeline: Timeline) -> Section:
 
 def diagnostic_section(timeline: Timeline) -> Section:
     run = timeline.runs[0]
-    return _signals(
-        "Estimator diagnostics", timeline, run.named("controller.diagnostic."), held=True
-    )
+    title, columns = "Estimator diagnostics", run.named("controller.diagnostic.")
+    if run.summary.get("method") != "adaptive":
+        return _signals(title, timeline, columns, held=True)
+    units = {"regret": objective_unit(run), "surprise": "1", "changes": "count"}
+
+    def draw(name: str) -> Chart:
+        kind, _, variable = name.partition(".")
+        traces = timeline.overlay(columns[name], name, held=True)
+        unit = units.get(kind) or run.unit(columns[name])
+        return timeline.chart(_ADAPTIVE_DIAGNOSTICS.get(kind, name), variable or kind, unit, traces)
+
+    return _section(title, [name for name in columns if run.has_values(columns[name])], draw)
 
 
 def signal_section(timeline: Timeline, shown: Sequence[str] = ()) -> Section:

@@ -125,12 +125,11 @@ def test_a_run_resumes_with_the_default_method_that_started_it(frozen):
     folder = frozen / "results/interrupted"
     stored = folder / "study.toml"
     stored.write_text(stored.read_text().replace('method = "none"', 'method = "residual"'))
+    was = {"duration": 3600, "step": 120}
     arguments = {"out": folder, "resume": True, "report": False, "score": False}
     with pytest.raises(cosim.InputError, match="method differs"):
-        cosim.run(
-            "williams-otto", set={"duration": 3600, "controller.method": "adaptive"}, **arguments
-        )
-    result = cosim.run("williams-otto", set={"duration": 3600}, **arguments)
+        cosim.run("williams-otto", set=was | {"controller.method": "adaptive"}, **arguments)
+    result = cosim.run("williams-otto", set=was, **arguments)
     assert (result.summary["status"], result.summary["method"]) == ("completed", "residual")
 
 

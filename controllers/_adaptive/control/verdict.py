@@ -61,7 +61,7 @@ class Judge(Saveable):
         if belief.surprise > _SURPRISING:
             return "doubtful", "The corrected model does not predict the readings."
         if max(self._loss, loss / 2) <= _CONVERGED:
-            return "converged", f"The loss against the optimum is put at {self._loss:.1%} or less."
+            return "converged", f"It puts the gap that is left at about {100 * self._loss:.1f} %."
         if prober.keenness < _TIRED and regret > _HOPELESS:
             return (
                 "doubtful",

@@ -85,9 +85,9 @@ def test_events_findings_and_the_verdict_reach_the_user(study, live, capsys):
     assert (summary["verdict"], summary["verdict_reason"]) == ("doubtful", "A sensor is lost.")
     assert result.signals["controller.verdict"].dropna().iloc[-1] == 2
     page = result.report.read_text(encoding="utf-8")
-    assert "The law of &lt;b&gt;r&lt;/b&gt;</td><td>In the plant it is 1.5 ± 0.02 times" in page
+    assert "The law of &lt;b&gt;r&lt;/b&gt;</td><td>In the plant it is 1.50 ± 0.02 times" in page
     assert "rate is lower by 0.25 °C per second" in page
-    assert "<td>The actuator of …</td><td>u</td></tr>" in page
+    assert "<td>Actuators</td><td>u</td></tr>" in page
     _show([result], result.report)
     shown = "".join(capsys.readouterr())
     for text in ("y has frozen.", "verdict: doubtful. A sensor is lost."):
