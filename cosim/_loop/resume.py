@@ -15,6 +15,7 @@ from cosim._setup import Control, Setup
 from cosim._setup.plant import hardware_names
 from cosim._setup.schedule import Phase, phase_at
 from cosim._study import Study, load_study
+from cosim._study.released import LATER_TUNINGS
 from fmus._common.errors import InputError
 
 
@@ -40,7 +41,9 @@ class Past:
             given = load_study(source, overrides, as_released=as_released)
             return _first_difference(given.as_table(), stored.as_table(), "")
 
-        if (key := difference(as_released=False)) and difference(as_released=True):
+        if (key := difference(as_released=False)) and (older := difference(as_released=True)):
+            if key.removeprefix("controller.") in LATER_TUNINGS.values():
+                key = older  # the table may be none of the user's doing
             raise InputError(
                 f"{key} differs from the run in {self.folder}. Resume with "
                 f"`plantloop run {self.folder} --resume`, or start a new run."
