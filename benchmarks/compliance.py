@@ -75,7 +75,7 @@ def failed_without_events(equations: Equations, stop: float) -> list[str] | None
     known = ([], [], u, p, memory)
     if float(equations.next_event_time(0, *known)) <= stop:
         return None
-    if not np.array_equal(equations.event_update(0, *known)[1], memory):
+    if equations.event_update(0, *known)[1].elements() != memory.elements():
         return None
     return [
         assertion.message

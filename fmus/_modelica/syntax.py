@@ -208,6 +208,7 @@ class Function:
     body: Body | None  # None for a function written in another language
     is_constructor: bool = False
     native: Callable[..., Any] | None = None  # of (evaluator, *inputs), in place of the body
+    too_long: str = ""  # what it is part of, if it can be written out only for constants
 
 
 @dataclass(frozen=True)

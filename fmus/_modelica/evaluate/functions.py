@@ -9,7 +9,7 @@ from fmus._modelica.errors import ModelError, UnsupportedError
 from fmus._modelica.evaluate.expressions import Evaluator
 from fmus._modelica.evaluate.operators import TOTAL_FUNCTIONS
 from fmus._modelica.evaluate.statements import execute
-from fmus._modelica.evaluate.values import Value, scalar, stack
+from fmus._modelica.evaluate.values import Value, leaves, scalar, stack
 from fmus._modelica.syntax import Call, Constant, Function, Local
 
 
@@ -27,6 +27,9 @@ def inline(functions: Callable[[str], Function], call: Call, caller: Evaluator) 
 def _apply(function: Function, arguments: Mapping[str, Value], caller: Evaluator) -> list[Value]:
     if function.body is None and not function.native:
         raise UnsupportedError(f"the external function {function.name}")
+    given = (item for value in arguments.values() for item in leaves(value))
+    if function.too_long and not all(item.is_constant() for item in given):
+        raise UnsupportedError(function.too_long)
     # An argument with a dimension too many calls the function once for each of its rows.
     ranks = {local.key: len(local.shape) for local in function.inputs}
     spread = {name: value for name, value in arguments.items() if value.ndim > ranks[name]}
@@ -59,6 +62,10 @@ def _apply(function: Function, arguments: Mapping[str, Value], caller: Evaluator
         )
     final = execute(inside, function.body or (), variables)
     _check_sizes(function, function.outputs, final)
+    for first in function.outputs[:1] if caller.guard.is_one() and caller.raises_events else ():
+        is_blank = not (first.default or first.shape or first.fields or first.is_text)
+        if is_blank and final[first.key] is variables[first.key]:
+            raise ModelError(f"the function {function.name} never sets '{first.name}'. Set it.")
     return [final[local.key] for local in function.outputs] or [scalar(np.nan)]
 
 

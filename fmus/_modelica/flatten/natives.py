@@ -3,7 +3,6 @@
 Each takes the evaluator at the call, then the function's inputs, and returns its outputs.
 """
 
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -36,11 +35,6 @@ from fmus._modelica.syntax import Call, Name, Operation
 
 Native = Callable[..., list[Value]]
 
-# These would fail deep inside, on a construct that tells their user nothing.
-_REFUSED = {
-    r"Modelica\.Media\.Water\.IF97_Utilities\.waterBaseProp": "IF97 water, such as StandardWater",
-    r"Modelica\.Math\.Random\.": "random numbers",
-}
 _ELEMENTARY = "sin cos tan asin acos atan atan2 sinh cosh tanh exp log log10 sqrt"
 
 
@@ -48,9 +42,8 @@ def native_function(function: Instance, tree: ClassTree) -> Native | None:
     name = function.path.strip(".")
     if name.endswith(("Files.loadResource", "ExternalReferences.loadResource")):
         return partial(_resource, tree)
-    for pattern, construct in _REFUSED.items():
-        if re.match(pattern, name):
-            return partial(_refuse, construct)
+    if name.startswith("Modelica.Math.Random."):
+        return partial(_refuse, "random numbers")
     externals = (frame.definition.external for frame in function.frames)
     if not (external := next(filter(None, externals), None)):
         return _BY_NAME.get(name)

@@ -30,6 +30,7 @@ from fmus._modelica.syntax import (
     While,
 )
 
+_IF97 = "Modelica.Media.Water.IF97_Utilities.waterBaseProp"
 _ONCE = Operation("{}", (Constant(1),))
 
 
@@ -178,6 +179,7 @@ class Statements:
                 body,
                 is_constructor=instance.kind != "function",
                 native=native,
+                too_long="IF97 water, such as StandardWater" if name.startswith(_IF97) else "",
             )
 
     def _local(self, member: Component) -> Local:

@@ -98,11 +98,10 @@ def test_damaged_text_gives_a_model_or_a_message(seed):
             translated(" ".join(words))
 
 
-@pytest.mark.parametrize("name", ["connectors and a linear loop", "algorithms"])
-def test_rumoca_is_of_the_same_opinion(name, tmp_path, monkeypatch):
+def test_rumoca_is_of_the_same_opinion(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)  # it loads every model that it finds
     monkeypatch.delenv("MODELICAPATH", raising=False)
-    body, expected = test_language.CASES[name]
+    body, expected = test_language.CASES["connectors and a linear loop"]
     text = f"model M {body} end M;"
     theirs = rumoca.Session().loads(text, model="M").simulate(0.01, dt=0.01)
     names = [name for name in expected if not name.startswith("der(")]

@@ -1,10 +1,8 @@
 """A quick part of the compliance suite and of the standard library. The benchmarks run all."""
 
-import fmpy
 import pytest
 
 from benchmarks import compliance
-from fmus._build import build
 from fmus._modelica import translate
 from tests.fmus.modelica.instant import values_of
 
@@ -35,12 +33,10 @@ def test_a_chapter_of_the_compliance_suite(standard_library, chapter):
     } == {}
 
 
-def test_three_tanks_settle_at_one_height(standard_library):
-    """They hold 14 m of water on equal areas, and the third stands 1 m lower."""
-    fmu = build(standard_library / "Modelica", "Modelica.Fluid.Examples.Tanks.ThreeTanks")
-    names = [f"tank{number}.level" for number in (1, 2, 3)]
-    last = fmpy.simulate_fmu(str(fmu), stop_time=400, output_interval=100, output=names)[-1]
-    assert [last[name] for name in names] == pytest.approx([11 / 3, 11 / 3, 20 / 3], rel=1e-4)
+def test_fluid_tanks_get_the_states_that_they_prefer(standard_library):
+    equations = translate(standard_library / "Modelica", "Modelica.Fluid.Examples.Tanks.EmptyTanks")
+    expected = {f"tank{number}.{name}" for number in (1, 2) for name in ("level", "medium.T")}
+    assert {state.name for state in equations.states} == expected
 
 
 def test_heat_capacities_that_are_joined_directly(standard_library, write):

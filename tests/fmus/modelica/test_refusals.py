@@ -43,6 +43,10 @@ FAULTS = {
     "a model in itself": ("M again;", ["M.mo:2", "contains itself"]),
     "final": (f"{PART} model P = Part(final gain=2);\nP p(gain=3);", ["M.mo:3", "'gain' is final"]),
     "a number as a condition": ("Real y = if 1 then 2 else 3;", ["M.mo:2", "must be Boolean"]),
+    "an output that is never set": (
+        "function f input Real x; output Real y, z; algorithm z := x; end f;\nReal y = f(time);",
+        ["M.mo:3", "never sets 'y'"],
+    ),
     "unknown base": (f"{PART}\nextends Prat;", ["M.mo:3", "'Part'?"]),
     "wrong size": ("Real a[2];\nequation\na = {1, 2, 3};", ["M.mo:4", "dimension"]),
     "too few equations": (
