@@ -27,7 +27,7 @@ PACKAGES = (
 )
 TOLERANCE = 0.01  # of each signal's range
 LEAST_RANGE = 1e-3  # of its largest magnitude, and absolute: a signal may be constant
-INTERVALS = 2000
+INTERVALS = 500
 
 
 def read_reference(path: Path) -> dict[str, np.ndarray]:

@@ -77,7 +77,7 @@ class Memory:
         self.quiet: dict[str, ca.SX] = {}  # the relations that only the solver sees held
         self.switches: dict[str, ca.SX] = {}  # see make_switch; the value that each calls for
         self.trials: dict[str, ca.SX] = {}  # see keep_trials
-        self.unsettled: set[str] = set()  # the slots that need no value from before a pass
+        self.unsettled: set[str] = set()  # the slots whose rules read their latest value
         self.delays: list[Delayed] = []
         self._discrete_inputs: dict[str, Slot] = {}
         self._relations: dict[tuple[str, int, int], tuple[ca.SX, ...]] = {}
