@@ -46,7 +46,7 @@ class Screen(Saveable):
             entry.name for entry in model.disturbances
         ]
         self._wild: NDArray[np.bool_] = np.zeros(len(self._names), bool)
-        self._stir = 0.0
+        self._stir = _PER_MOVE / 2  # what moved the plant before the start is not known
         self._inputs = problem.start_inputs
         self._disturbances, self._parameters = problem.start_disturbances, problem.start_parameters
 

@@ -87,7 +87,8 @@ class AdaptiveEstimator(Saveable):
         """The limits, and the trust region of the inputs and of the states that are shown."""
         model, frame = belief.model, belief.model.frame
         reach = np.append(np.full(model.states, np.inf), trust * np.ones(model.inputs))
-        reach[model.open.shown] = 1
+        # A state that is many spans from the model's has spans that are too small.
+        reach[model.open.shown] = np.abs(self._answered[model.open.shown]).clip(min=1)
         reach *= self.settings.trust_radius
         box = (
             np.append(frame.state_min, frame.scale_inputs(limits.input_min)),

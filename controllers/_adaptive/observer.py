@@ -15,7 +15,7 @@ from controllers._adaptive.learning.history import History
 from controllers._adaptive.learning.learner import Learner
 from controllers._adaptive.learning.timing import LOGGED, Timing
 from controllers._adaptive.model.corrected import CorrectedModel
-from controllers._adaptive.model.frame import Frame, restore_frame, save_frame
+from controllers._adaptive.model.frame import first_frame, restore_frame, save_frame
 from controllers._adaptive.settings import AdaptiveSettings
 from controllers._model.definition import SettingError
 from controllers._problem import Problem, SolverError
@@ -51,7 +51,7 @@ class AdaptiveObserver(Saveable):
     def __init__(self, problem: Problem, settings: AdaptiveSettings | None = None) -> None:
         self.settings = settings or AdaptiveSettings()
         self._problem = problem
-        self._start_afresh(CorrectedModel(Frame(problem)))
+        self._start_afresh(CorrectedModel(first_frame(problem)))
 
     def step(self, sample: Sample) -> Estimate:
         events: list[Event] = []

@@ -40,6 +40,8 @@ def test_a_lost_disturbance_repeats_the_last_good_one(method, value):
 def screened(readings, inputs=None):
     problem = problems(1)[0]
     screen, sample = Screen(problem), at_rest(problem, [0.2])[0]
+    for _ in range(10):
+        screen.step(sample)
     samples = (
         replace(sample, outputs=np.full(2, reading), inputs=np.array([value]))
         for reading, value in zip(readings, inputs or [0.2] * len(readings), strict=True)
@@ -56,5 +58,5 @@ def test_a_repeated_code_is_never_believed():
 
 
 def test_a_runaway_and_the_answer_to_a_move_pass():
-    assert all(screened([0.01 * 3**step for step in range(8)]))
+    assert all(screened([0.1 + 0.01 * 3**step for step in range(8)]))
     assert all(screened([0.1, 1.1], inputs=[0.2, 0.9]))

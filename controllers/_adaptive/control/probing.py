@@ -19,9 +19,11 @@ from controllers._saving import Saveable
 from controllers._types import Array
 
 _DOUBT = 2.0  # standard deviations; more than one, since the prior may be wrong too
-_HOLD = 3.0  # τ for each pattern of signs, with up to two inputs. More inputs take turns faster
+# Each pattern of signs is held for so many τ, which grow with age from the first to the second. More
+# than two inputs take turns faster.
+_FIRST_HOLD, _LONGEST_HOLD = 1.3, 3.5
 _FEWEST_SAMPLES = 3  # in a hold
-_LOOK = 1.0  # τ between two judgements of the doubt
+_LOOK = 0.7  # τ between two judgements of the doubt
 # Knowledge pays for longest when it comes early, so probes start bold, and are timid after
 # _KEEN_TIME τ. Their gains are in standard deviations of the optimum's place.
 _KEEN_GAIN, _LASTING_GAIN, _KEEN_TIME = 1.2, 0.3, 20.0
@@ -60,8 +62,8 @@ class Prober(Saveable):
         signs: NDArray[Any] = np.ones((1, 1))
         while len(signs) < inputs:
             signs = np.kron([[1, 1], [1, -1]], signs)
-        # Orthogonal patterns, each followed by its opposite so that a drift cancels.
-        self._patterns = np.kron(signs[:, :inputs], [[1], [-1]])
+        # Orthogonal patterns, and then their opposites.
+        self._patterns = np.vstack([signs, -signs])[:, -inputs:]
 
     @property
     def keenness(self) -> float:
@@ -82,7 +84,8 @@ class Prober(Saveable):
         if belief.changes != self._changes:
             self._changes, self._held, self._calm = belief.changes, np.inf, 0
             self._age = min(self._age, _AGE_AT_CHANGE)
-        hold = max(_HOLD * min(1, 2 / inputs) ** 0.5 / pace, _FEWEST_SAMPLES)  # samples
+        length = _LONGEST_HOLD + (_FIRST_HOLD - _LONGEST_HOLD) * self.keenness**2
+        hold = max(length * min(1, 2 / inputs) ** 0.5 / pace, _FEWEST_SAMPLES)  # samples
         is_over = self._held >= hold
         if is_over:
             self._held, self._holds = 0, self._holds + 1

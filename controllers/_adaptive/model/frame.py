@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from controllers._model.lags import SETTLING_IN_TIME_CONSTANTS, known_outputs
 from controllers._numerics.call import SolverError
 from controllers._numerics.steady_state import Linearisation
+from controllers._numerics.scales import spans
 from controllers._problem import Problem
 from controllers._saving import SavedState, entry
 from controllers._types import Array, Limits
@@ -17,8 +18,10 @@ from controllers._types import Array, Limits
 Indices = NDArray[np.intp]
 
 _VISIBLE = 0.05  # of the largest mode's share in a response
+_UNDRIVEN = 5.0  # times the slowest response to the inputs
 _FASTEST = 2.5  # samples. Nobody samples a plant more slowly than it moves: the model is too fast
 _LEVEL_PACE = 5  # samples in a time constant, for a model whose every state integrates
+_DEAD = 1e-6  # of its start value
 _FROM_PROBLEM = (
     *("nominal_state", "nominal_inputs", "nominal_outputs", "state_scale", "output_scale"),
     *("input_range", "start_disturbances", "start_parameters"),
@@ -110,18 +113,24 @@ class Frame:
         return float(np.median(found)) if found else problem.time_constant
 
     def _slowest_visible(self, system: Linearisation) -> float:
-        """A slow mode that the inputs barely move, or the outputs barely show, sets no pace."""
+        """A slow mode that the outputs barely show sets no pace.
+
+        One that the model's inputs do not move counts for less, though the plant's may move it.
+        """
         problem = self.problem
-        poles, modes = np.linalg.eig(system.A)
+        scale = problem.state_scale[problem.differential]
+        poles, modes = np.linalg.eig(system.A * scale / scale[:, None])
         decays = np.abs(poles.real) * problem.sample_time > 1e-6
         if not decays.any():
             return _LEVEL_PACE * problem.sample_time
-        shown = np.abs((system.C / problem.output_scale[:, None])[self.outputs] @ modes).max(axis=0)
-        moved = np.abs(np.linalg.solve(modes, system.B * problem.input_range)).max(axis=1)
-        share = (shown * moved)[decays] / np.abs(poles[decays])
-        visible = poles[decays][share >= _VISIBLE * min(share.max(), 1.0)]
-        # An undamped oscillation has a pace too.
-        return float(1 / np.maximum(np.abs(visible.real), np.abs(visible) / 3).min())
+        shows = (system.C * scale / problem.output_scale[:, None])[self.outputs]
+        shown = np.abs(shows @ modes).max(axis=0)[decays]
+        moved = np.linalg.solve(modes, system.B * problem.input_range / scale[:, None])
+        poles = poles[decays]
+        answers = shown * np.abs(moved).max(axis=1)[decays] / np.abs(poles)
+        times = 1 / np.maximum(np.abs(poles.real), np.abs(poles) / 3)  # ringing has a pace too
+        seen, driven = (times[s >= _VISIBLE * min(s.max(), 1.0)].max() for s in (shown, answers))
+        return float(np.clip(seen, driven, _UNDRIVEN * driven))
 
 
 def _connected(problem: Problem, wanted: NDArray[np.bool_]) -> tuple[Indices, Indices]:
@@ -146,6 +155,28 @@ def _connected(problem: Problem, wanted: NDArray[np.bool_]) -> tuple[Indices, In
     if not (states & problem.differential).any():
         states[:] = outputs[:] = True
     return np.flatnonzero(states), np.flatnonzero(outputs)
+
+
+def first_frame(problem: Problem) -> Frame:
+    """Return the frame about the input box's centre, or about the start if the model is dead there.
+
+    A culture that washes out in the model shows no law and no span, though the plant's may thrive.
+    """
+    start = problem.start_state
+    if not (np.abs(problem.nominal_state) < _DEAD * np.abs(start))[problem.differential].any():
+        return Frame(problem)
+    conditions = problem.start_disturbances, problem.start_parameters
+    alive = copy.copy(problem)
+    alive.nominal_state, alive.nominal_inputs = start, problem.start_inputs
+    try:
+        alive.nominal_outputs = problem.outputs(start, problem.start_inputs, *conditions)
+    except SolverError:
+        return Frame(problem)
+    steady = [found for _, found in problem.survey.steady]
+    alive.state_scale = spans(problem.model.states, np.array([start, *(s.state for s in steady)]))
+    outputs = np.array([alive.nominal_outputs, *(found.outputs for found in steady)])
+    alive.output_scale = spans(problem.model.outputs, outputs)
+    return Frame(alive)
 
 
 def save_frame(frame: Frame) -> SavedState:
