@@ -36,7 +36,8 @@ _DITHER_BUDGET, _DITHER_SHARE = 5e-4, 0.5
 # Its size is at most the sum of these: always, while keen and noisy, and while the regret is large.
 _DITHER, _NOISY_DITHER, _UNSURE_DITHER = 0.02, 0.1, 0.04
 _NOISY, _UNSURE = 0.003, 0.03  # shares of the profit
-_STIRRED = 0.05  # of an input's range: a move of the optimum that ends a rest
+_LEAST_MOVE = 0.3
+_STIRRED = 0.03  # of an input's range: a move of the optimum that ends a rest, or puts it off
 
 
 class Prober(Saveable):
@@ -103,7 +104,9 @@ class Prober(Saveable):
         budget = _DITHER_BUDGET + _DITHER_SHARE * gain**2 * self.regret + self.keenness * noise
         size = _DITHER + _NOISY_DITHER * self.keenness * min(1, noise / _NOISY)
         size += _UNSURE_DITHER * min(1, self.regret / _UNSURE)
-        for way in np.diag(signs * size):
+        # Where the states answer strongly, a step in t is a much smaller one in the inputs.
+        moves = np.linalg.norm(near.slopes[-inputs:], axis=0).clip(min=_LEAST_MOVE)
+        for way in np.diag(signs * size / moves):
             step += _affordable(
                 near, best, near.nearest(region, best + way) - best, budget / inputs
             )
@@ -133,12 +136,11 @@ class Prober(Saveable):
             self._ground, self._age = optimum, self._age * _REWIND
 
         inputs, tolerance = optimum[-len(way) :], self._settings.tolerance
-        if self.is_resting:
-            is_stirred = np.abs(inputs - self._rested_at).max() > _STIRRED
-            self._calm *= not (is_stirred or self.regret > 2 * tolerance)
-        else:
-            self._calm = self._calm + has_tried if self.regret < tolerance else 0
-            self._rested_at = inputs
+        limit = tolerance * (2 if self.is_resting else 1)
+        if self.regret > limit or np.abs(inputs - self._rested_at).max() > _STIRRED:
+            self._calm, self._rested_at = 0, inputs
+        elif not self.is_resting:
+            self._calm += has_tried
 
 
 def _affordable(near: Neighbourhood, best: Array, way: Array, budget: float) -> Array:

@@ -39,7 +39,7 @@ class History(Saveable):
         conditions = len(problem.start_disturbances) + len(problem.start_parameters)
         shapes = {
             # `lost` is 1 after an outage, through which the state was not followed.
-            **dict.fromkeys(("time", "duration", "movement", "lost"), ()),
+            **dict.fromkeys(("time", "duration", "movement", "lost", "roughness"), ()),
             "terms": (model.features.width,),
             **dict.fromkeys(("during", "at_end"), (conditions,)),
             **dict.fromkeys(("readings", "counts", "output_offset"), (y,)),
@@ -171,7 +171,7 @@ class History(Saveable):
         merged = second.copy()
         merged["duration"] += first["duration"]
         share = first["duration"] / merged["duration"]
-        for name in ("movement", "terms", "during", "at_end", "levels"):
+        for name in ("movement", "roughness", "terms", "during", "at_end", "levels"):
             merged[name] += ((first[name] - second[name]).T * share).T
         for name in ("counts", "jump", "jumped"):
             merged[name] += first[name]

@@ -19,8 +19,8 @@ from controllers._adaptive.learning.kalman import (
     run_filter,
     smoothed_states,
 )
-from controllers._adaptive.learning.system import Stochastics, as_read
-from controllers._adaptive.learning.variances import Variances
+from controllers._adaptive.learning.system import BY_MOVEMENT, Stochastics, as_read, blurring
+from controllers._adaptive.learning.variances import Variances, revise_roughness
 from controllers._adaptive.model.corrected import CorrectedModel
 from controllers._numerics.call import SolverError, all_finite
 from controllers._saving import Saveable
@@ -78,7 +78,7 @@ class Learner(Saveable):
     def predict(self, row: Rows) -> None:
         """Add a row that has no readings yet."""
         history, layout, mean, matrix = self.history, self.layout, self.mean(), self.matrix
-        row["levels"] = mean[layout.level]
+        row["levels"], row["roughness"] = mean[layout.level], history.rows["roughness"][-1:].sum()
         row["terms"][:, self.model.features.storage] /= history.storage_scale
         # The estimate may have left the model's domain, where an earlier one had not.
         earlier = [*history.rows["state"][:-4:-1], history.first_guess, np.zeros(self.model.states)]
@@ -263,11 +263,16 @@ class Learner(Saveable):
         prior = variances.coefficients
         coefficients = np.array([mean**2 / prior, 1 - (root**2).sum(axis=0) / prior])
         noises = {kind: np.zeros((2, self.model.steady)) for kind in variances.noises}
-        for kind, (part, exposure) in layout.exposures(rows, self._here).items():
-            noises[kind][:, layout.channels_of(part)] = exposure @ squares[..., part]
-            noises[kind] *= variances.noises[kind]
         weights = (rows["counts"] > 0) / rows["counts"].clip(min=1)
-        sensors = (sensor_squares * weights).sum(axis=1) * variances.unstated
+        exposures = np.array([np.ones(len(rows)), blurring(rows)])
+        sensors = (exposures @ (sensor_squares * weights) * variances.unstated).reshape(2, -1)
+        by_row = (sensor_squares * weights) @ variances.unstated[1] * exposures[1]
+        for kind, (part, exposure) in layout.exposures(rows, self._here).items():
+            channels = layout.channels_of(part)
+            shares = squares[..., part] * exposure[:, None] * variances.noises[kind][channels]
+            noises[kind][:, channels] = shares.sum(axis=1)
+            by_row += shares.sum(axis=2) * (kind in BY_MOVEMENT)
+        rows["roughness"] = revise_roughness(rows["roughness"], by_row)
         variances.update(coefficients, noises, sensors)
 
     def _within_bounds(self, states: Array) -> Array:

@@ -19,6 +19,7 @@ from controllers._adaptive.model.corrected import CorrectedModel
 from controllers._adaptive.model.frame import Indices
 from controllers._types import Array
 
+BY_MOVEMENT = ("misfit", "terrain", "distant", "stored")
 _TREND_TIME = 10.0  # τ
 _STORE_TIME = 1.0  # τ
 _STILL = 1e-4  # squared ranges of movement that a store feels at rest
@@ -55,7 +56,7 @@ class Stochastics:
 
         `here` has today's terms.
         """
-        features, duration, moving = self._model.features, rows["duration"], rows["movement"] ** 2
+        features, duration, moving = self._model.features, rows["duration"], agitation(rows)
         mean = 1 / np.maximum(duration, self._model.frame.pace)
         away = (rows["terms"] - here)[:, np.r_[features.inputs, features.states]] / 2
         distance = np.linalg.norm(away, axis=1) / _NEAR
@@ -120,8 +121,22 @@ class Stochastics:
             (entry * noise[:, None]) @ entry.mT,
             measure,
             driven[:, model.states :],
-            np.broadcast_to(self._variances.sensors, rows["counts"].shape),
+            self._variances.sensors + blurring(rows)[:, None] * self._variances.unstated[1],
         )
+
+
+def agitation(rows: Rows) -> Array:
+    """Return each row's squared movement, times how rough the model has proved at that time."""
+    values: Array = rows["movement"] ** 2 * np.exp(rows["roughness"])
+    return values
+
+
+def blurring(rows: Rows) -> Array:
+    """Return the agitation that can reach a reading. No delay is sharp, so later moves do too."""
+    values = agitation(rows)
+    values[:-1] += values[1:]
+    values[:-1] += values[1:] / 10
+    return values
 
 
 def as_read(system: System, rows: Rows) -> System:

@@ -13,6 +13,7 @@ LOGGED = 120  # samples at the start, in which timing that was not declared is l
 _LONGEST_HOLD = 30  # samples
 _STANDS_OUT = 4.0  # the mean squared jump at a holder's phase, over that at any other
 _BETTER = 12.0  # in −2·log of the evidence, for another delay to be taken
+_SOONER = np.array([1.0, 0.7])  # shares of a declared delay
 _DELAYS = (0, 1, 2, 3, 4, 6, 8, 11, 15, 20)  # samples
 
 
@@ -29,6 +30,7 @@ class Timing(Saveable):
         self.delay = np.array([(output.delay or 0) / problem.sample_time for output in outputs])
         self.seeks_period = np.array([output.period is None for output in outputs])
         self.seeks_delay = np.array([output.delay is None for output in outputs])
+        self._declared = self.delay.copy()
         self._log: Array = np.empty((0, len(outputs)))
         # Squared jumps by phase. They date the values of a holder that has noise on top.
         self._jumps = np.zeros((len(outputs), max(round(self.period.max()), _LONGEST_HOLD)))
@@ -84,9 +86,13 @@ class Timing(Saveable):
             self._choose(learner, output, self.delay, [present, *candidates])
             if (best := float(self.delay[output])) != present and best:
                 self._choose(learner, output, self.delay, [best, best - 1, best + 1])
-        changed: list[int] = np.flatnonzero(
-            (before != [self.period, self.delay]).any(axis=0)
-        ).tolist()
+        is_news = (before != [self.period, self.delay]).any(axis=0)
+        # A pipe's delay is spread about its mean, so part of the answer comes sooner. The model can
+        # learn an answer that is later than it expects, but none that comes before the move.
+        for output in np.flatnonzero((self._declared >= 2) & ~is_holder).tolist():
+            sooner = np.round(self._declared[output] * _SOONER).tolist()
+            self._choose(learner, output, self.delay, [float(self.delay[output]), *sooner])
+        changed: list[int] = np.flatnonzero(is_news).tolist()
         return changed
 
     def _likely_delays(

@@ -27,13 +27,16 @@ NOISES = {
 }
 _UNSTATED_NOISE = 2e-3  # of an output's span
 _BESIDES_STATED = 3e-4
+_BLUR = 0.01  # of a reading, for each range that the inputs are from their lag
 _FINEST_READING = 5e-5
 
 # Standard deviations of the logarithms.
 _BY_CHANNEL, _BY_FAMILY, _BY_KIND = 2.0, 2.0, 2.0
 _ALONE = {"coefficient": 1.5, "noise": 2.5, "sensor": 4.0}
+_ROUGHNESS, _ROUGHNESS_ROWS = 2.5, 5.0  # and over how many rows it is alike
 _LARGEST_STEP = 2.0
 _WIDEST_LAW = 3.0  # laws act nonlinearly, and large errors that cancel would make refits diverge
+_WIDEST_STATE = 2.0
 _WIDEST = {"coefficient": 8.0, "noise": 9.0, "sensor": 14.0}
 
 
@@ -53,13 +56,14 @@ class Variances(Saveable):
             ("sensor", -1 - index, "sensor", _BESIDES_STATED if noise else _UNSTATED_NOISE)
             for index, noise in enumerate(frame.noise)
         ]
+        entries += [("noise", -1 - index, "blur", _BLUR) for index in range(len(frame.noise))]
         family, channel, kind, deviation = map(np.array, zip(*entries, strict=True))
         self._first = deviation**2
-        self._noises = slice(len(groups), len(entries) - len(frame.noise))
+        self._noises = slice(len(groups), len(entries) - 2 * len(frame.noise))
         self._widest = np.array([_WIDEST[name] for name in family])
         is_law = np.array([c >= 0 and model.open.channels[c].place == "law" for c in channel])
         self._widest[is_law & (family == "coefficient")] = _WIDEST_LAW
-        self._widest[kind == "state"] = _WIDEST_LAW - 1
+        self._widest[kind == "state"] = _WIDEST_STATE
         same_channel = channel == channel[:, None]
         prior = same_channel * (_BY_CHANNEL**2 + _BY_FAMILY**2 * (family == family[:, None]))
         prior += _BY_KIND**2 * (kind == kind[:, None]) + np.diag([_ALONE[n] ** 2 for n in family])
@@ -79,12 +83,12 @@ class Variances(Saveable):
 
     @property
     def unstated(self) -> Array:
-        """The part of each sensor's variance that is learned."""
-        return self._values(slice(self._noises.stop, None))
+        """The parts of each sensor's variance that are learned: at rest, and with movement."""
+        return self._values(slice(self._noises.stop, None)).reshape(2, -1)
 
     @property
     def sensors(self) -> Array:
-        variances: Array = self._stated + self.unstated + _FINEST_READING**2
+        variances: Array = self._stated + self.unstated[0] + _FINEST_READING**2
         return variances
 
     def update(self, coefficients: Array, noises: Mapping[str, Array], sensors: Array) -> None:
@@ -110,3 +114,18 @@ class Variances(Saveable):
     def _values(self, part: slice) -> Array:
         values: Array = self._first[part] * np.exp(self._logarithms[part])
         return values
+
+
+def revise_roughness(logarithms: Array, shares: Array) -> Array:
+    """Return how much more than the others each row's movement is in error, as a logarithm.
+
+    A model is far more wrong in the first large moves than in small ones about the optimum. With
+    one variance for all rows, the former would decide the slope that the latter measure.
+    """
+    rows = np.arange(len(logarithms))
+    near = np.exp(-(((rows[:, None] - rows) / _ROUGHNESS_ROWS) ** 2) / 2)
+    found, expected = shares @ near + 0.3
+    pull = 2 * logarithms / _ROUGHNESS**2
+    step = np.log((found + (-pull).clip(min=0)) / (expected + pull.clip(min=0)))
+    revised: Array = near @ (logarithms + step.clip(-_LARGEST_STEP, _LARGEST_STEP) / 1.5) / near.sum(axis=1)
+    return revised

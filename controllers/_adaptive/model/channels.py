@@ -4,7 +4,7 @@
     y     = h(x, u + w_actuator; laws × (1 + w_law)) + w_output
 
 A channel is scaled so that w = 1 moves no output by more than its span. Part of w follows the
-state: w = w₀ + W·s(x), where s = 2·tanh of the states that have a channel, and W is 0 but for laws.
+state: w = w₀ + W·s(x), where s = 2·tanh of the states that have a channel.
 """
 
 from dataclasses import dataclass

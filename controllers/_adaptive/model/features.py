@@ -33,6 +33,8 @@ PRIORS = {
     "actuator lag": 0.1,
     "dead band": 0.2,
 }
+# Few of the states and bystanders matter to any one channel, so each has a variance of its own.
+_ONE_BY_ONE = ("state", "storage")
 _DEGREE = 3
 _FEW_INPUTS = 2  # with more, the products of three terms would outnumber any data
 
@@ -66,8 +68,7 @@ class Features:
                 for terms in products:
                     padded = (*terms, *[0] * (_DEGREE - len(terms)))
                     feature = numbers.setdefault(padded, len(numbers))
-                    # Few of the bystanders hold anything of value, so each is judged alone.
-                    if terms == products[0] or kind == "storage":
+                    if terms == products[0] or kind in _ONE_BY_ONE:
                         self.groups.append((index, kind))
                     coefficients.append((index, feature, len(self.groups) - 1))
         self.channel, self.feature, self.group = np.array(coefficients, np.intp).T.copy()
@@ -111,7 +112,7 @@ class Features:
         kinds: dict[str, list[Product]] = {}
         if channel.is_steady:
             kinds |= {"constant": [()], "linear": alone(inputs)}
-        # Only a law follows the state. An equation that did could gain false steady states.
+        # Only a law follows the states. An equation that did could gain false steady states.
         if channel.place == "law":
             kinds["state"] = alone(np.array(states, np.intp)[self._is_felt])
         # With many inputs a law gets the simplest errors, and leaves the rest to its equations.

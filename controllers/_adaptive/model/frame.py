@@ -18,7 +18,7 @@ from controllers._types import Array, Limits
 Indices = NDArray[np.intp]
 
 _VISIBLE = 0.05  # of the largest mode's share in a response
-_UNDRIVEN = 5.0  # times the slowest response to the inputs
+_UNDRIVEN = 2.0  # times the slowest response to the inputs
 _FASTEST = 2.5  # samples. Nobody samples a plant more slowly than it moves: the model is too fast
 _LEVEL_PACE = 5  # samples in a time constant, for a model whose every state integrates
 _DEAD = 1e-6  # of its start value
