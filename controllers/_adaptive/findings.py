@@ -20,8 +20,11 @@ def list_findings(learner: Learner, timing: Timing) -> list[Finding]:
     findings = []
     for index, channel in enumerate(model.open.channels):
         value, deviation = values[-1, index], np.sqrt(variances[-1, index])
-        if channel.place == "law":
-            value, deviation = multiplier(channel.gain * value), channel.gain * deviation
+        kind = "law" if channel.place == "yield" else channel.place
+        if kind == "law":
+            error, deviation = channel.gain * value, channel.gain * deviation
+            value = multiplier(error) if channel.place == "law" else 1 + error
+            deviation *= multiplier(error) / np.hypot(1, error) if channel.place == "law" else 1
         else:
             if not channel.is_steady:
                 value, deviation = effects[index], np.nan
@@ -33,9 +36,7 @@ def list_findings(learner: Learner, timing: Timing) -> list[Finding]:
         effect = float(effects[index])
         significant = bool(is_sure[index]) and effect > _NOTABLE
         findings.append(
-            Finding(
-                channel.place, channel.name, float(value), float(deviation), effect, significant
-            )
+            Finding(kind, channel.name, float(value), float(deviation), effect, significant)
         )
     for kind, samples, is_found in (
         ("period", timing.period, timing.seeks_period & (timing.period > 1)),

@@ -206,9 +206,9 @@ class AdaptiveObserver(Saveable):
 
     def _refit(self, events: list[Event]) -> None:
         learner = self._learner
-        if self._samples > LOGGED or len(learner.history.rows) >= self.settings.memory:
-            learner.history.shorten(learner.matrix)
         learner.refit()
+        if self._samples > LOGGED or len(learner.history.rows) >= self.settings.memory:
+            learner.shorten()
         stepped = learner.history.steps()[-_LONGEST_WAIT:].sum()
         if stepped > _REAL_STEP and self._samples - self._changed > _LONGEST_WAIT:
             self._changed, self._changes = self._samples, self._changes + 1

@@ -21,7 +21,7 @@ from controllers._types import Array
 _DOUBT = 2.0  # standard deviations; more than one, since the prior may be wrong too
 # Each pattern of signs is held for so many τ, which grow with age from the first to the second. More
 # than two inputs take turns faster.
-_FIRST_HOLD, _LONGEST_HOLD = 1.3, 3.5
+_FIRST_HOLD, _LONGEST_HOLD = 1.3, 2.5
 _FEWEST_SAMPLES = 3  # in a hold
 _LOOK = 0.7  # τ between two judgements of the doubt
 # Knowledge pays for longest when it comes early, so probes start bold, and are timid after
@@ -32,10 +32,13 @@ _REWIND = 0.6  # and by this factor when the optimum has moved to new ground:
 _NEW_GROUND, _NEW_GROUND_LOSS = 0.25, 0.05  # so far in t, and worth this share of the profit
 # The dither costs this share of the profit, this share of the probe's cost, and while keen as much
 # as the noise hides in one hold.
-_DITHER_BUDGET, _DITHER_SHARE = 5e-4, 0.5
+_DITHER_BUDGET, _DITHER_SHARE = 1e-3, 0.5
 # Its size is at most the sum of these: always, while keen and noisy, and while the regret is large.
-_DITHER, _NOISY_DITHER, _UNSURE_DITHER = 0.02, 0.1, 0.04
+_DITHER, _NOISY_DITHER, _UNSURE_DITHER = 0.03, 0.1, 0.04
 _NOISY, _UNSURE = 0.003, 0.03  # shares of the profit
+# A drift hides slopes, since the inputs follow it. So the dither may also cost this share of what
+# the best profit changes by in each τ, averaged over so many τ.
+_DRIFT_SHARE, _MOST_FOR_DRIFT, _DRIFT_MEMORY, _DRIFTING = 0.4, 0.01, 8.0, 0.01
 _LEAST_MOVE = 0.3
 _STIRRED = 0.03  # of an input's range: a move of the optimum that ends a rest, or puts it off
 
@@ -48,7 +51,7 @@ class Prober(Saveable):
 
     SAVED = (
         *("step", "regret", "sureness", "_held", "_holds", "_age", "_calm", "_changes"),
-        *("_ground", "_rested_at"),
+        *("_ground", "_rested_at", "_best_cost", "_drift"),
     )
 
     def __init__(self, settings: AdaptiveSettings, inputs: int) -> None:
@@ -57,6 +60,7 @@ class Prober(Saveable):
         self.regret = 1.0
         self.sureness: Array = np.ones(inputs)
         self._held, self._age = np.inf, 0.0
+        self._best_cost, self._drift = np.nan, 0.0
         self._holds = self._calm = self._changes = 0
         self._ground: Array = np.empty(0)
         self._rested_at: Array = np.zeros(inputs)
@@ -102,8 +106,10 @@ class Prober(Saveable):
         prices = near.prices[0, : len(belief.outputs)] * belief.readable
         noise = float(np.sqrt(prices**2 @ belief.sensor_noise / hold)) / near.scale
         budget = _DITHER_BUDGET + _DITHER_SHARE * gain**2 * self.regret + self.keenness * noise
+        drift = self._follow_drift(near.cost + near.rise(best)) / near.scale
+        budget += min(_DRIFT_SHARE * drift, _MOST_FOR_DRIFT)
         size = _DITHER + _NOISY_DITHER * self.keenness * min(1, noise / _NOISY)
-        size += _UNSURE_DITHER * min(1, self.regret / _UNSURE)
+        size += _UNSURE_DITHER * min(1, self.regret / _UNSURE + drift / _DRIFTING)
         # Where the states answer strongly, a step in t is a much smaller one in the inputs.
         moves = np.linalg.norm(near.slopes[-inputs:], axis=0).clip(min=_LEAST_MOVE)
         for way in np.diag(signs * size / moves):
@@ -126,6 +132,13 @@ class Prober(Saveable):
                 loss += max(near.rise(best) - near.rise(other) - wrong @ way[side], 0) / 2
         self.regret = float(loss / _DOUBT**2 / near.scale)
         return ways
+
+    def _follow_drift(self, cost: float) -> float:
+        """Return how fast the best cost has kept changing, in each τ."""
+        change = np.nan_to_num(cost - self._best_cost) / _LOOK * (1 - self.keenness)
+        self._best_cost = cost
+        self._drift += (float(change) - self._drift) * _LOOK / _DRIFT_MEMORY
+        return abs(self._drift)
 
     def _note_optimum(self, near: Neighbourhood, optimum: Array, has_tried: bool) -> None:
         if not self._ground.size:

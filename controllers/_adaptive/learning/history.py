@@ -124,12 +124,15 @@ class History(Saveable):
         )
         return outputs
 
-    def shorten(self, matrix: Array) -> None:
-        """Merge the rows that are short, and make room by merging more or dropping the oldest."""
-        room = self._capacity * 7 // 8
+    def shorten(self, matrix: Array, newest: int) -> None:
+        """Merge the rows that are short, and make room by merging more or dropping the oldest.
+
+        The `newest` rows stay as they are. The estimates must be those of `matrix`, just smoothed.
+        """
+        room = max(self._capacity * 7 // 8, newest + 1)
         is_full = len(self.rows) >= self._capacity
         for _ in range(_PASSES):
-            pairs = self._pairs_to_merge(is_full * (len(self.rows) - room))
+            pairs = self._pairs_to_merge(is_full * (len(self.rows) - room), newest)
             if pairs.size:
                 self._merge(pairs, matrix)
             if not (is_full and pairs.size and len(self.rows) > room):
@@ -141,9 +144,9 @@ class History(Saveable):
     def _starts(self) -> Array:
         return np.vstack([self.origin, self.rows["state"][:-1]])
 
-    def _pairs_to_merge(self, excess: int) -> Indices:
+    def _pairs_to_merge(self, excess: int, newest: int) -> Indices:
         """Return the first row of each pair."""
-        old = self.rows[:-_UNMERGED]
+        old = self.rows[: -max(newest, _UNMERGED)]
         first, second = old[1:-1], old[2:]
         duration = first["duration"] + second["duration"]
         detail = duration * (_ALWAYS_MOVING + np.maximum(first["movement"], second["movement"]))
@@ -160,8 +163,11 @@ class History(Saveable):
         return np.array(sorted(chosen), np.intp) + 1
 
     def _merge(self, pairs: Indices, matrix: Array) -> None:
-        """Average what drove each pair. Its readings keep their mean distance from the model."""
+        """Average what drove each pair. Its readings keep their mean distance from the fit."""
         first, second, start = self.rows[pairs], self.rows[pairs + 1], self._starts()[pairs]
+        misses = sum(
+            r["counts"] * (r["readings"] - self.fitted(r, matrix)) for r in (first, second)
+        )
         # The model's own path through the pair, of which the merged row must keep the end.
         valid, state = np.ones(len(pairs), bool), start
         for rows in (first, second):
@@ -179,11 +185,8 @@ class History(Saveable):
         step = self.linearise(merged, start, matrix).model
         merged["defect"] = merged["state"] - step.states
         merged["offset"] += merged["defect"]
-        misses = sum(
-            r["counts"] * (r["readings"] - self.fitted(r, matrix)) for r in (first, second)
-        )
-        merged["readings"] = self.fitted(merged, matrix) + misses / merged["counts"].clip(min=1)
         merged["state"], valid = self.rows["state"][pairs + 1], valid & step.valid
+        merged["readings"] = self.fitted(merged, matrix) + misses / merged["counts"].clip(min=1)
         self.rows[pairs[valid] + 1] = merged[valid]
         self.rows = np.delete(self.rows, pairs[valid])
 

@@ -208,6 +208,10 @@ class Learner(Saveable):
         jumps.revise(history.rows, *by_level)
         self._revise_variances(squares, _squares(sensor_scores))
 
+    def shorten(self) -> None:
+        """Bound the history. Call it straight after a refit."""
+        self.history.shorten(self.matrix, len(self._latest))
+
     def _widen(self, residuals: Array, states: Array) -> bool:
         """Raise the noises if the fit is far worse than they allow, or leaves its linearisation."""
         rows, mean = self.history.rows, self._posterior.mean

@@ -61,7 +61,9 @@ class Variances(Saveable):
         self._first = deviation**2
         self._noises = slice(len(groups), len(entries) - 2 * len(frame.noise))
         self._widest = np.array([_WIDEST[name] for name in family])
-        is_law = np.array([c >= 0 and model.open.channels[c].place == "law" for c in channel])
+        is_law = np.array(
+            [c >= 0 and model.open.channels[c].place in ("law", "yield") for c in channel]
+        )
         self._widest[is_law & (family == "coefficient")] = _WIDEST_LAW
         self._widest[kind == "state"] = _WIDEST_STATE
         same_channel = channel == channel[:, None]
@@ -127,5 +129,7 @@ def revise_roughness(logarithms: Array, shares: Array) -> Array:
     found, expected = shares @ near + 0.3
     pull = 2 * logarithms / _ROUGHNESS**2
     step = np.log((found + (-pull).clip(min=0)) / (expected + pull.clip(min=0)))
-    revised: Array = near @ (logarithms + step.clip(-_LARGEST_STEP, _LARGEST_STEP) / 1.5) / near.sum(axis=1)
+    revised: Array = (
+        near @ (logarithms + step.clip(-_LARGEST_STEP, _LARGEST_STEP) / 1.5) / near.sum(axis=1)
+    )
     return revised

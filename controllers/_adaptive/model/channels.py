@@ -1,10 +1,10 @@
 """Open the model at every place where it may be wrong. Each such place is a channel w.
 
-    dx/dt = f(x, u + w_actuator; laws × (1 + w_law)) + B·w_equation
-    y     = h(x, u + w_actuator; laws × (1 + w_law)) + w_output
+    dx/dt = f(x, u + w_actuator; laws × m(w_law)) + B·w_equation
+    y     = h(x, u + w_actuator; laws × m(w_law)) + w_output
 
 A channel is scaled so that w = 1 moves no output by more than its span. Part of w follows the
-state: w = w₀ + W·s(x), where s = 2·tanh of the states that have a channel.
+state: w = w₀ + W·s(x), where s = 2·asinh of the states that have a channel.
 """
 
 from dataclasses import dataclass
@@ -18,32 +18,36 @@ from controllers._adaptive.model.laws import Law, can_open, open_laws
 from controllers._model.definition import Condition, Input, Model, Output, State
 from controllers._types import Array
 
-_BEND = 0.02  # how gently a law's factor turns away from 0
+_LAW_GAIN = 0.7  # a law is usually nearer the truth than its equation's span
 _MOST_LAWS = 6  # beyond this, like terms share a multiplier, and the weakest are left closed
+_MOST_YIELDS = 12
 _DIRECT = 0.3  # an output shows a state if this much of its dependence on the states is on it
 
-Place = Literal["law", "equation", "output", "transient", "actuator"]
+Place = Literal["law", "yield", "equation", "output", "transient", "actuator"]
 
 
 @dataclass(frozen=True)
 class Channel:
-    """A "transient" is an output whose steady error is left to the state that it shows."""
+    """A "transient" is an output whose steady error is left to the state that it shows.
+
+    A "yield" is a constant factor on one law in one equation, as for a stoichiometric coefficient.
+    """
 
     place: Place
     name: str
     index: int  # of the state, output or input, in the frame
-    gain: float = 1.0  # the change of the logarithm, rate or value for w = 1
+    gain: float = 1.0  # the change of the factor, rate or value for w = 1
+    law: int = 0  # of a yield
 
     @property
     def is_steady(self) -> bool:
-        """Whether the channel can be in error with the plant at rest."""
+        """Whether the channel has a level of its own, which may drift."""
         return self.place in ("law", "equation", "output")
 
 
 def multiplier(error: Any) -> Any:
-    """Return a law's factor for w: near 1 + w, so that the fit stays linear, but never negative."""
-    shifted = 1 + error - _BEND
-    return (shifted + (shifted**2 + 4 * _BEND) ** 0.5) / 2
+    """Return a law's factor for w: exp(w) near 0, but never steep, so that refits converge."""
+    return error + (1 + error**2) ** 0.5
 
 
 class OpenModel:
@@ -71,7 +75,8 @@ class OpenModel:
 
         self._groups = _choose_laws(laws, by_law, self._effect(by_law))
         gains = [
-            1 / max(1.0, self._effect(by_law[:, g].sum(1, keepdims=True))[0]) for g in self._groups
+            _LAW_GAIN / max(1.0, self._effect(by_law[:, g].sum(1, keepdims=True))[0])
+            for g in self._groups
         ]
         claims = self._claims()
         is_blank = np.abs(self._response @ by_input).max(axis=1) < 1e-9
@@ -148,6 +153,7 @@ class OpenModel:
             Channel("law", self._law_name(group, by_law), index, gain)
             for index, (group, gain) in enumerate(zip(self._groups, gains, strict=True))
         ]
+        channels += self._yields(channels, list(claims.values()), by_law)
         for state in claims.values():
             effect = np.abs(self._response[:, state]).max()
             name = model.states[frame.states[state]].name
@@ -159,6 +165,21 @@ class OpenModel:
             channels.append(Channel(place, frame.output_names[output], output))
         channels += [Channel("actuator", entry.name, i) for i, entry in enumerate(model.inputs)]
         return sorted(channels, key=lambda channel: not channel.is_steady)
+
+    def _yields(self, laws: list[Channel], states: list[int], by_law: Array) -> list[Channel]:
+        """A law that acts in several equations may be right in one and wrong in another."""
+        frame, found = self.frame, []
+        for law, group in zip(laws, self._groups, strict=True):
+            terms = by_law[:, group].sum(axis=1)
+            for state in states if np.count_nonzero(terms) > 1 and len(group) == 1 else ():
+                if effect := float(np.abs(self._response[:, state] * terms[state]).max()):
+                    name = (
+                        f"{law.name} in der({frame.problem.model.states[frame.states[state]].name})"
+                    )
+                    found.append(
+                        (effect, Channel("yield", name, state, 1 / max(effect, 1), law.index))
+                    )
+        return [channel for _, channel in sorted(found, key=lambda each: -each[0])[:_MOST_YIELDS]]
 
     def _law_name(self, group: list[int], by_law: Array) -> str:
         """The variables that are proportional to the law, or else the equations that hold it."""
@@ -202,7 +223,7 @@ class OpenModel:
 
         opened = w + 0
         if len(self.shown):
-            opened[: self.steady_count] += slopes.T @ (2 * ca.tanh(x[self.shown.tolist()]))
+            opened[: self.steady_count] += slopes.T @ (2 * ca.asinh(x[self.shown.tolist()]))
         opened = gains * opened
         kind = type(x)
         added = {"equation": kind.zeros(self._size), "actuator": kind.zeros(inputs)}
@@ -211,12 +232,21 @@ class OpenModel:
         for row, channel in enumerate(self.channels):
             if channel.place == "law":
                 multipliers[self._groups[channel.index]] = multiplier(opened[row])
-            else:
+            elif channel.place != "yield":
                 added[channel.place][channel.index] = opened[row]
         state = origin + 0
         state[frame.states.tolist()] += state_scale * x
         moved = centre + ranges * (u + added["actuator"])
         result = self._unscaled(state, moved, conditions, multipliers)[self._rows()]
+        yields = [(row, each) for row, each in enumerate(self.channels) if each.place == "yield"]
+        if yields:
+            terms = _law_terms(self._unscaled)(state, moved, conditions, multipliers)[
+                self._rows(), :
+            ]
+            for row, channel in yields:
+                result[channel.index] += (
+                    opened[row] * terms[channel.index, self._groups[channel.law][0]]
+                )
         rates = rate_unit * result[: self._size] + added["equation"]
         outputs = (result[self._size :] - output_origin) / output_scale + added["output"]
 
@@ -255,6 +285,13 @@ def _with_multipliers(model: Model) -> tuple[ca.Function, list[Law]]:
             break
     multipliers = ca.vertcat(ca.SX(0, 1), *(law.multiplier for law in laws))
     return ca.Function("opened", [*arguments, multipliers], [opened]), laws
+
+
+def _law_terms(opened: ca.Function) -> ca.Function:
+    """Return the function that gives each law's term in each row of `opened`, one law a column."""
+    arguments = opened.sx_in()
+    terms = ca.jacobian(opened(*arguments), arguments[-1]) @ ca.diag(arguments[-1])
+    return ca.Function("terms", arguments, [ca.densify(terms)])
 
 
 def _choose_laws(laws: list[Law], by_law: Array, effect: Array) -> list[list[int]]:

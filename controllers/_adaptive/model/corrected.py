@@ -91,5 +91,5 @@ class CorrectedModel:
         self, result: Linearised, matrix: Array, shown: Array, terms: Array, levels: Array
     ) -> Evaluated:
         terms = terms.copy()
-        terms[:, self.features.states] = 2 * np.tanh(shown)
+        terms[:, self.features.states] = 2 * np.arcsinh(shown)
         return Evaluated(result, terms, self.channel_values(matrix, terms, levels))

@@ -22,6 +22,7 @@ PRIORS = {
     "quadratic": 0.07,
     "cubic": 0.02,
     "state": 0.15,
+    "yield": 0.1,
     "lag": 0.1,
     "lag by input": 0.05,
     "disturbance": 0.1,
@@ -109,6 +110,8 @@ class Features:
         if channel.place == "actuator":
             own = channel.index
             return {"actuator lag": alone(z[hidden.LAGS, own]), "dead band": alone(slack[:, own])}
+        if channel.place == "yield":
+            return {"yield": [()]}
         kinds: dict[str, list[Product]] = {}
         if channel.is_steady:
             kinds |= {"constant": [()], "linear": alone(inputs)}
