@@ -158,7 +158,7 @@ class AdaptiveObserver(Saveable):
         for output in faults:
             message = f"{names[output]} does not answer the moves. It is left out until it does."
             events.append(Event("sensor_frozen", message))
-        for output, length in health.spikes(noise).items():
+        for output, length in health.spikes(noise, self._timing.staleness).items():
             message = (
                 f"{names[output]} jumped and came back. {length} of its readings are left out."
             )

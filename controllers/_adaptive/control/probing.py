@@ -39,6 +39,9 @@ _NOISY, _UNSURE = 0.003, 0.03  # shares of the profit
 # A drift hides slopes, since the inputs follow it. So the dither may also cost this share of what
 # the best profit changes by in each τ, averaged over so many τ.
 _DRIFT_SHARE, _MOST_FOR_DRIFT, _DRIFT_MEMORY, _DRIFTING = 0.4, 0.01, 8.0, 0.01
+# Nothing is learned of an input that is left at its bound. While keen, it is stepped this far off,
+# or less if the gradient that holds it there exceeds so many standard deviations.
+_TRIAL, _BEYOND_DOUBT = 0.15, 4.0
 _LEAST_MOVE = 0.3
 _STIRRED = 0.03  # of an input's range: a move of the optimum that ends a rest, or puts it off
 
@@ -112,10 +115,10 @@ class Prober(Saveable):
         size += _UNSURE_DITHER * min(1, self.regret / _UNSURE + drift / _DRIFTING)
         # Where the states answer strongly, a step in t is a much smaller one in the inputs.
         moves = np.linalg.norm(near.slopes[-inputs:], axis=0).clip(min=_LEAST_MOVE)
-        for way in np.diag(signs * size / moves):
-            step += _affordable(
-                near, best, near.nearest(region, best + way) - best, budget / inputs
-            )
+        trials = _TRIAL * self.keenness * (_BEYOND_DOUBT / self.sureness).clip(max=1) ** 2
+        for axis, trial in zip(np.diag(signs / moves), trials, strict=True):
+            way = near.nearest(region, best + size * axis) - best
+            step += _affordable(near, best, way, budget / inputs, trial / size)
         longest = 0.0 if self.is_resting else self._settings.max_probe
         self.step = step * min(1, longest / max(np.abs(step).max(), 1e-12))
 
@@ -123,7 +126,7 @@ class Prober(Saveable):
         """Set the regret, and return the ways to the other optima: (columns of √Σ, 2, t)."""
         variances, directions = np.linalg.eigh(near.gradient_covariance(belief))
         errors = (directions * np.sqrt(variances.clip(min=1e-30))) @ directions.T
-        self.sureness = np.abs(near.gradient) / np.linalg.norm(errors, axis=1)
+        self.sureness = (np.abs(near.gradient) + 1e-12) / np.linalg.norm(errors, axis=1)
         ways, loss = np.zeros((len(errors), 2, len(errors))), 0.0
         for way, error in zip(ways, errors * _DOUBT, strict=True):
             for side, wrong in enumerate((-error, error)):
@@ -156,9 +159,12 @@ class Prober(Saveable):
             self._calm += has_tried
 
 
-def _affordable(near: Neighbourhood, best: Array, way: Array, budget: float) -> Array:
-    """Shorten a step to cost `budget`. Off a limit its loss is linear, and elsewhere quadratic."""
+def _affordable(near: Neighbourhood, best: Array, way: Array, budget: float, trial: float) -> Array:
+    """Shorten a step to cost `budget`. Off a limit its loss is linear, and elsewhere quadratic.
+
+    A step off a limit keeps at least the share `trial`.
+    """
     square = float(way @ near.curvature @ way) / 2 / near.scale
     slope = max((near.rise(best + way) - near.rise(best)) / near.scale - square, 0.0)
     share = 2 * budget / (slope + np.sqrt(slope**2 + 4 * square * budget) + 1e-30)
-    return way * min(1.0, float(share))
+    return way * max(min(1.0, float(share)), trial * (slope > square))

@@ -109,7 +109,7 @@ class Health(Saveable):
             self.frozen[output], self._level[output] = True, self._log[:length, 0, output].mean()
         return found
 
-    def spikes(self, noise: Array) -> dict[int, int]:
+    def spikes(self, noise: Array, staleness: Array) -> dict[int, int]:
         """Return the sensors that have just come back from a jump, and how long it lasted."""
         readings, path, _, variance = self._log[: _LONGEST_SPIKE + 2].transpose(1, 0, 2)
         jumps = -np.diff(readings - path, axis=0)
@@ -124,4 +124,5 @@ class Health(Saveable):
         # What surprises several sensors at once is the plant's doing.
         undone &= (is_large[1:].sum(axis=1) == 1)[:, None] & (is_large[0].sum() <= 1)
         undone &= np.abs(raw[0] - jumps[0]) < np.abs(raw[0]) / 4
+        undone &= staleness == 0  # the path is not that of a late reading
         return {int(i): int(undone[:, i].argmax()) + 1 for i in np.flatnonzero(undone.any(axis=0))}

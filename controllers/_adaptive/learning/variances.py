@@ -28,15 +28,19 @@ NOISES = {
 _UNSTATED_NOISE = 2e-3  # of an output's span
 _BESIDES_STATED = 3e-4
 _BLUR = 0.01  # of a reading, for each range that the inputs are from their lag
-_FINEST_READING = 5e-5
+# A fit is linearised, and is no finer than this. Asked for more, it chases its own error, and laws
+# and equations drift apart in ways that cancel only to first order.
+_FINEST_READING = 6e-4
+_NARROWEST_NOISE = -6.0  # as a logarithm
 
 # Standard deviations of the logarithms.
 _BY_CHANNEL, _BY_FAMILY, _BY_KIND = 2.0, 2.0, 2.0
 _ALONE = {"coefficient": 1.5, "noise": 2.5, "sensor": 4.0}
 _ROUGHNESS, _ROUGHNESS_ROWS = 2.5, 5.0  # and over how many rows it is alike
 _LARGEST_STEP = 2.0
-_WIDEST_LAW = 3.0  # laws act nonlinearly, and large errors that cancel would make refits diverge
-_WIDEST_STATE = 2.0
+_WIDEST_LAW = 2.5  # laws act nonlinearly, and large errors that cancel would make refits diverge
+_WIDEST_TREND = 6.0  # a wilder trend would pass for any smooth answer to a move
+_WIDEST_STATE = 1.0
 _WIDEST = {"coefficient": 8.0, "noise": 9.0, "sensor": 14.0}
 
 
@@ -65,6 +69,9 @@ class Variances(Saveable):
             [c >= 0 and model.open.channels[c].place in ("law", "yield") for c in channel]
         )
         self._widest[is_law & (family == "coefficient")] = _WIDEST_LAW
+        self._widest[is_law & (family == "noise")] = _WIDEST_LAW + 1
+        self._widest[kind == "trend"] = _WIDEST_TREND
+        self._narrowest = np.where(family == "noise", _NARROWEST_NOISE, -np.inf)
         self._widest[kind == "state"] = _WIDEST_STATE
         same_channel = channel == channel[:, None]
         prior = same_channel * (_BY_CHANNEL**2 + _BY_FAMILY**2 * (family == family[:, None]))
@@ -104,9 +111,7 @@ class Variances(Saveable):
         curvature = expected * np.expm1(ratio + 1e-12) / (ratio + 1e-12) / 2
         slope = (found - expected) / 2 - self._precision @ self._logarithms
         step = np.linalg.solve(self._precision + np.diag(curvature), slope)
-        self._logarithms = (self._logarithms + step.clip(-_LARGEST_STEP, _LARGEST_STEP)).clip(
-            max=self._widest
-        )
+        self._logarithms = (self._logarithms + step.clip(-_LARGEST_STEP, _LARGEST_STEP)).clip(self._narrowest, self._widest)
 
     def widen(self, factor: float) -> None:
         """Multiply the variance of every noise."""

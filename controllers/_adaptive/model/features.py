@@ -32,7 +32,7 @@ PRIORS = {
     "slow": 0.03,
     "storage": 0.005,
     "actuator lag": 0.1,
-    "dead band": 0.2,
+    "dead band": 0.03,
 }
 # Few of the states and bystanders matter to any one channel, so each has a variance of its own.
 _ONE_BY_ONE = ("state", "storage")
