@@ -20,7 +20,7 @@ def list_findings(learner: Learner, timing: Timing) -> list[Finding]:
     findings = []
     for index, channel in enumerate(model.open.channels):
         value, deviation = values[-1, index], np.sqrt(variances[-1, index])
-        kind = "law" if channel.place == "yield" else channel.place
+        kind: str = "law" if channel.place == "yield" else channel.place
         if kind == "law":
             error, deviation = channel.gain * value, channel.gain * deviation
             value = multiplier(error) if channel.place == "law" else 1 + error

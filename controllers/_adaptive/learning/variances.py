@@ -111,7 +111,9 @@ class Variances(Saveable):
         curvature = expected * np.expm1(ratio + 1e-12) / (ratio + 1e-12) / 2
         slope = (found - expected) / 2 - self._precision @ self._logarithms
         step = np.linalg.solve(self._precision + np.diag(curvature), slope)
-        self._logarithms = (self._logarithms + step.clip(-_LARGEST_STEP, _LARGEST_STEP)).clip(self._narrowest, self._widest)
+        self._logarithms = (self._logarithms + step.clip(-_LARGEST_STEP, _LARGEST_STEP)).clip(
+            self._narrowest, self._widest
+        )
 
     def widen(self, factor: float) -> None:
         """Multiply the variance of every noise."""

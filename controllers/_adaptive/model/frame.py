@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from controllers._model.lags import SETTLING_IN_TIME_CONSTANTS, known_outputs
 from controllers._numerics.call import SolverError
-from controllers._numerics.steady_state import Linearisation
 from controllers._numerics.scales import spans
+from controllers._numerics.steady_state import Linearisation
 from controllers._problem import Problem
 from controllers._saving import SavedState, entry
 from controllers._types import Array, Limits
