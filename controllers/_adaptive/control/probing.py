@@ -19,8 +19,8 @@ from controllers._saving import Saveable
 from controllers._types import Array
 
 _DOUBT = 2.0  # standard deviations; more than one, since the prior may be wrong too
-# Each pattern of signs is held for so many τ, which grow with age from the first to the second. More
-# than two inputs take turns faster.
+# Each pattern of signs is held for so many τ, which grow with age from the first to the second.
+# More than two inputs take turns faster.
 _FIRST_HOLD, _LONGEST_HOLD = 1.3, 2.5
 _FEWEST_SAMPLES = 3  # in a hold
 _LOOK = 0.7  # τ between two judgements of the doubt

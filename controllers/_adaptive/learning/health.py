@@ -99,7 +99,7 @@ class Health(Saveable):
             travel[spans - 1].max(axis=1) > _BEYOND_SLACK
         )
         credible = is_flat & (has_lived | is_long) & plant_moved[:, None] & ~self.frozen
-        # An output that has stopped answering looks the same under noise, so leave harmless ones be.
+        # Under noise, an output that has stopped answering looks the same. Leave harmless ones be.
         credible &= self._frame.matters | (spread == 0)
         credible &= spans[:, None] >= 3 * staleness
         evidence = np.where(credible, evidence, 0)
