@@ -1,5 +1,6 @@
 model Cascade "Stirred tanks in series with A + B -> P -> W; five states a tank"
   parameter Integer n = 1 "Number of tanks";
+  parameter Integer m = 0 "Number of tanks after the first that get a side feed of B";
   parameter Real k30 = 0 "Rate constant of 2 A -> W, which only the plant has";
   parameter Real V = 1000/n "Volume of one tank, L";
   input Real q(start = 2) "Flow, L/s";
@@ -7,6 +8,7 @@ model Cascade "Stirred tanks in series with A + B -> P -> W; five states a tank"
   input Real B0(start = 2) "B in the feed, mol/L";
   input Real T0(start = 50) "Feed temperature, degC";
   input Real Tj(start = 60) "Jacket temperature, degC";
+  input Real side[m](each start = 0.1) "Side feeds of B, mol/s";
   Real A[n](each start = 1, each fixed = true, each min = 0);
   Real B[n](each start = 1, each fixed = true, each min = 0);
   Real P[n](each start = 0.8, each fixed = true, each min = 0);
@@ -34,7 +36,7 @@ equation
   der(T[1]) = q/V*(T0 - T[1]) + 0.005*(Tj - T[1]) + 8*r1[1];
   for i in 2:n loop
     der(A[i]) = q/V*(A[i - 1] - A[i]) - r1[i] - 2*r3[i];
-    der(B[i]) = q/V*(B[i - 1] - B[i]) - r1[i];
+    der(B[i]) = q/V*(B[i - 1] - B[i]) - r1[i] + (if i <= m + 1 then side[i - 1]/V else 0);
     der(P[i]) = q/V*(P[i - 1] - P[i]) + r1[i] - r2[i];
     der(W[i]) = q/V*(W[i - 1] - W[i]) + r2[i] + r3[i];
     der(T[i]) = q/V*(T[i - 1] - T[i]) + 0.005*(Tj - T[i]) + 8*r1[i];
