@@ -29,6 +29,7 @@ _FIRMEST, _SOFTEST = 1e5, 1e2  # penalties on an excess of one span
 _HARD = 1e6
 _DOUBLINGS = 4  # the LQR looks 2⁴ of the last steps ahead
 _MOST_GROWTH = 3.0  # e-folds in one step
+_SQUARINGS = 6  # a stable model forgets its start within 2⁶ samples, as a rule
 _UNSHOWN = 1e-4  # the weight of a state that no output shows
 
 
@@ -37,6 +38,7 @@ class _Grid(NamedTuple):
     shift: Array  # takes the last plan's states, one sample later, to the starts of the steps
     from_hidden: Array  # (steps, terms, hidden states): the hidden terms that today's z leave
     from_moves: Array  # (steps, terms, steps): those that each move adds
+    from_plan: Array  # (steps, 1, steps, terms): their derivatives by each step's inputs
 
 
 class AdaptiveMPC(Saveable):
@@ -135,9 +137,8 @@ class AdaptiveMPC(Saveable):
             belief.matrix, terms, slice(features.inputs.start, features.hidden.stop)
         )
         by_hidden = slopes[..., u:].reshape(_STEPS, -1, hidden.HIDDEN, u)
-        by_plan = -2 * np.diff(grid.from_moves, axis=2, append=0)
         drives = np.zeros((_STEPS, u + slopes.shape[1], _STEPS, u))
-        drives[:, u:] = by_plan.mT[:, None] @ by_hidden
+        drives[:, u:] = grid.from_plan @ by_hidden
         each = np.arange(_STEPS)
         drives[each, :u, each] = np.eye(u)
         drives[each, u:, each] += 2 * slopes[..., :u]
@@ -147,15 +148,15 @@ class AdaptiveMPC(Saveable):
             [step.state_slopes[..., x:] @ drives, step.states[..., None]], axis=2
         )
         transitions, shows = step.state_slopes[..., :x], step.output_slopes[..., :x]
+        states[1:, :, -1:] -= transitions[1:] @ starts[1:, :, None]
         for k in range(1, _STEPS):
-            states[k] += transitions[k] @ states[k - 1]
-            states[k, :, -1] -= transitions[k] @ starts[k]
+            states[k] += transitions[k].dot(states[k - 1])
         offset = step.outputs[..., None] - shows @ step.states[..., None]
         outputs = shows @ states + np.concatenate(
             [step.output_slopes[..., x:] @ drives, offset], axis=2
         )
         # A step over which an unstable mode grows much would hide it from the limits.
-        growth = np.log(max(np.abs(np.linalg.eigvals(transitions[0])).max(), 1.0))
+        growth = _growth(transitions[0])
         self._longest = 1 << int(np.log2(_MOST_GROWTH / growth).clip(0, 20)) if growth else 1 << 20
         control = step.state_slopes[-1, :, model.by_input]
         control = control + 2 * step.state_slopes[-1, :, model.by_channel] @ slopes[-1, :, :u]
@@ -181,17 +182,30 @@ def _grid(pace: float, longest: int) -> _Grid:
         end, mean = hidden.decay(duration)
         carried[:, hidden.HIDDEN + k] = 1
         terms[k], carried = mean @ carried, end @ carried
-    return _Grid(durations, shift, terms[..., : hidden.HIDDEN], terms[..., hidden.HIDDEN :])
+    from_hidden, from_moves = np.split(terms, [hidden.HIDDEN], axis=2)
+    from_plan = -2 * np.diff(from_moves, axis=2, append=0).mT[:, None]
+    return _Grid(durations, shift, from_hidden, from_moves, from_plan)
+
+
+def _growth(transition: Array) -> float:
+    """Return the e-folds by which the fastest mode grows, or 0 if none does."""
+    power = transition
+    for _ in range(_SQUARINGS):
+        power = power.dot(power)
+    if np.vdot(power, power) < 1:  # a norm bounds the eigenvalues, and costs far less
+        return 0.0
+    return float(np.log(max(np.abs(np.linalg.eigvals(transition)).max(), 1.0)))
 
 
 def _lqr_cost(transition: Array, control: Array, weight: Array) -> Array:
     """Return the cost to go of Σ xᵀ·weight·x + |u|², by doubling the horizon (Anderson, 1978)."""
     reach, cost, identity = control @ control.T, weight, np.eye(len(weight))
     for _ in range(_DOUBLINGS):
-        closed = np.linalg.inv(identity + reach @ cost)
+        closed = np.linalg.inv(identity + reach.dot(cost))
+        onward = closed.dot(transition)
         cost, reach, transition = (
-            cost + transition.T @ cost @ closed @ transition,
-            reach + transition @ closed @ reach @ transition.T,
-            transition @ closed @ transition,
+            cost + transition.T.dot(cost).dot(onward),
+            reach + transition.dot(closed).dot(reach).dot(transition.T),
+            transition.dot(onward),
         )
     return (cost + cost.T) / 2 - weight

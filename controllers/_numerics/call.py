@@ -41,7 +41,7 @@ class Call:
 
 def all_finite(*arrays: Array) -> bool:
     """Tell whether no entry is infinite or NaN."""
-    return all(np.isfinite(array).all() for array in arrays)
+    return all(np.count_nonzero(np.isfinite(array)) == array.size for array in arrays)
 
 
 def by_rows(matrix: ca.MX) -> ca.MX:

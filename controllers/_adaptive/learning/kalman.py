@@ -116,36 +116,42 @@ class Gaussian(NamedTuple):
 
     def given(self, residuals: Array) -> "Gaussian":
         """Take in rows for which `residuals`·(θ, 1) is noise of variance 1."""
-        seen = self.root @ residuals[:, :-1].T
-        spread, axes = np.linalg.eigh(np.eye(len(residuals)) + seen.T @ seen)
-        seen = seen @ axes
-        cross = seen.T @ self.root
+        seen = residuals[:, :-1] @ self.root.T
+        spread, axes = np.linalg.eigh(np.eye(len(residuals)) + seen @ seen.T)
+        seen = axes.T @ seen
+        cross = seen @ self.root
         surprise = axes.T @ (residuals[:, :-1] @ self.mean + residuals[:, -1])
-        return Gaussian(
-            self.mean - (surprise / spread) @ cross,
-            self.root - (seen / (spread + np.sqrt(spread))) @ cross,
-        )
+        root = (seen.T / -(spread + np.sqrt(spread))) @ cross
+        root += self.root
+        return Gaussian(self.mean - (surprise / spread) @ cross, root)
 
 
 def regress(gram: Array, variances: Array) -> tuple[Gaussian, float]:
     """Return θ's posterior from EᵀE and its prior variances, and −2·log of the evidence."""
     deviations = np.sqrt(variances)
-    information = gram[:-1, :-1] * deviations * deviations[:, None]
+    information = gram[:-1, :-1] * deviations
+    information *= deviations[:, None]
     information.flat[:: len(variances) + 1] += 1
-    inverse = _inverse_factor(information)
-    root = inverse * deviations
+    root = _invert_factor(information)
+    log_determinant = -2 * np.log(root.diagonal()).sum()
+    root *= deviations
     explained = root @ gram[:-1, -1]
-    misfit = gram[-1, -1] - explained @ explained - 2 * np.log(inverse.diagonal()).sum()
+    misfit = gram[-1, -1] - explained @ explained + log_determinant
     return Gaussian(-explained @ root, root), float(misfit)
 
 
-def _inverse_factor(matrix: Array) -> Array:
-    """Return L⁻¹ for `matrix` = L·Lᵀ, by halves. NumPy has no triangular solver."""
+def _invert_factor(matrix: Array) -> Array:
+    """Overwrite `matrix` = L·Lᵀ with L⁻¹, by halves.
+
+    NumPy has no triangular solver, and importing SciPy's takes longer than a short run saves.
+    """
     if len(matrix) <= _SMALL_MATRIX:
-        return np.asarray(np.linalg.inv(np.linalg.cholesky(matrix)), float)
-    half, inverse = len(matrix) // 2, np.zeros_like(matrix)
-    inverse[:half, :half] = first = _inverse_factor(matrix[:half, :half])
+        matrix[:] = np.linalg.inv(np.linalg.cholesky(matrix))
+        return matrix
+    half = len(matrix) // 2
+    first = _invert_factor(matrix[:half, :half])
     below = matrix[half:, :half] @ first.T
-    inverse[half:, half:] = second = _inverse_factor(matrix[half:, half:] - below @ below.T)
-    inverse[half:, :half] = -second @ (below @ first)
-    return inverse
+    matrix[half:, half:] -= below @ below.T
+    second = _invert_factor(matrix[half:, half:])
+    matrix[half:, :half], matrix[:half, half:] = second @ -(below @ first), 0
+    return matrix

@@ -5,6 +5,7 @@ the actuators' slack; how long ago a row was, and how much the plant has changed
 bystanders' rates of change. All but 1, U, s and the disturbances are 0 in today's steady state.
 """
 
+from functools import cache
 from itertools import combinations_with_replacement, pairwise, product
 
 import numpy as np
@@ -74,13 +75,13 @@ class Features:
                     coefficients.append((index, feature, len(self.groups) - 1))
         self.channel, self.feature, self.group = np.array(coefficients, np.intp).T.copy()
         self._factors: Indices = np.array(list(numbers), np.intp).T.copy()
-        self._is_factor = np.eye(self.width)[self._factors]  # (factors, features, terms)
+        self._occurrences = cache(self._find_occurrences)
         self._shape = len(model.channels), len(numbers)
 
     def values(self, terms: Array) -> Array:
         """Return φ for each row of `terms`."""
-        first, second, third = self._factors
-        values: Array = terms[:, first] * terms[:, second] * terms[:, third]
+        factors = terms.take(self._factors, axis=1)
+        values: Array = factors[:, 0] * factors[:, 1] * factors[:, 2]
         return values
 
     def matrix(self, coefficients: Array) -> Array:
@@ -91,11 +92,17 @@ class Features:
 
     def slopes(self, matrix: Array, terms: Array, along: slice) -> Array:
         """Return dw/d(terms[along]), of shape (rows, channels, terms)."""
-        factors = terms[:, self._factors]
-        others = factors[:, (1, 0, 0)] * factors[:, (2, 2, 1)]
-        weighted = (matrix[:, None] * others[:, None]).reshape(len(terms), len(matrix), -1)
-        slopes: Array = weighted @ self._is_factor[:, :, along].reshape(weighted.shape[-1], -1)
+        feature, first, second, is_term = self._occurrences(along.start, along.stop)
+        others = terms.take(first, axis=1) * terms.take(second, axis=1)
+        slopes: Array = (matrix.take(feature, axis=1) * others[:, None]) @ is_term
         return slopes
+
+    def _find_occurrences(self, start: int, stop: int) -> tuple[Indices, Indices, Indices, Array]:
+        """List each factor that is one of these terms: its feature, its two partners, its term."""
+        factors = self._factors
+        place, feature = np.nonzero((start <= factors) & (factors < stop))
+        is_term = np.eye(stop - start)[factors[place, feature] - start]
+        return feature, factors[place - 1, feature], factors[place - 2, feature], is_term
 
     def _products(self, channel: Channel) -> dict[str, list[Product]]:
         def each(part: slice) -> list[int]:

@@ -25,31 +25,52 @@ def solve_soft(
     Return v and the rows' multipliers. A row with infinite `room` is left out. Unless `exact`, the
     penalty has no linear term, so a row gives way a little to any pull.
     """
-    if not all_finite(hessian, gradient, rows) or np.isnan(room).any():
+    if not all_finite(hessian, gradient, rows):
         raise SolverError("the corrected model's derivatives are not finite")
     multipliers = np.zeros(len(room))
-    step = np.asarray(np.linalg.solve(hessian, -gradient), float)
-    if (rows @ step <= room).all() and (bounds[0] <= step).all() and (step <= bounds[1]).all():
+    free = np.asarray(np.linalg.solve(hessian, -gradient), float)
+    step = free.clip(*bounds)
+    holds = rows.dot(step) <= room
+    if np.count_nonzero(holds) == len(room) and not np.count_nonzero(step != free):
         return step, multipliers
-    # A row that no step within the bounds can reach needs no slack.
-    reach = np.maximum(rows * bounds[0], rows * bounds[1]).sum(axis=1)
-    kept = np.flatnonzero(reach > room)
-    size, count = len(gradient), len(kept)
-    unit = penalties[kept] ** -0.5  # gives each slack curvature 1, for DAQP's tolerances
+    if np.isnan(room).any():
+        raise SolverError("the corrected model's values are not finite")
+    # Few rows ever bind, and each costs a slack, so only those that get broken are put in.
+    kept = ~holds
+    while True:
+        step, multipliers[kept] = _solve(
+            hessian, gradient, bounds, rows[kept], room[kept], penalties[kept], exact
+        )
+        broken = (rows.dot(step) > room + _FEASIBLE) & ~kept
+        if not np.count_nonzero(broken):
+            return step, multipliers
+        kept |= broken
+
+
+def _solve(
+    hessian: Array,
+    gradient: Array,
+    bounds: tuple[Array, Array],
+    rows: Array,
+    room: Array,
+    penalties: Array,
+    exact: bool,
+) -> tuple[Array, Array]:
+    size, count = len(gradient), len(room)
+    unit = penalties**-0.5  # gives each slack curvature 1, for DAQP's tolerances
     curvature = np.eye(size + count)
     curvature[:size, :size] = hessian
-    solution, _, by_row, _ = _solver(size + count, count)(
+    solution, _, multipliers, _ = _solver(size + count, count)(
         curvature.ravel(),
         np.concatenate([gradient, exact / unit]),
-        np.concatenate([rows[kept].T, -np.diag(unit)]).ravel(),
+        np.concatenate([rows.T, -np.diag(unit)]).ravel(),
         -np.inf,
-        room[kept],
+        room,
         np.concatenate([bounds[0], np.zeros(count)]),
         np.concatenate([bounds[1], np.full(count, np.inf)]),
     )
     if not all_finite(solution):
         raise SolverError("DAQP did not solve the quadratic program")
-    multipliers[kept] = by_row
     return solution[:size].clip(*bounds), multipliers
 
 
