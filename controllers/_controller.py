@@ -20,8 +20,10 @@ from controllers._types import (
     Finding,
     ModifierEstimator,
     Modifiers,
+    Move,
     Observer,
     Optimiser,
+    Plan,
     Sample,
 )
 
@@ -50,6 +52,7 @@ class Decision:
     estimate: Estimate | None = None
     modifiers: Modifiers | None = None
     events: tuple[Event, ...] = ()  # what was noticed at this sample
+    plan: Plan | None = None  # with dynamic economics
 
 
 class Controller:
@@ -80,6 +83,7 @@ class Controller:
         sample, events = self._screen.step(sample)
         decision = self._decide(sample)
         noticed = decision.estimate.events if decision.estimate else ()
+        noticed += decision.modifiers.events if decision.modifiers else ()
         return replace(decision, events=(*events, *noticed))
 
     def findings(self) -> list[Finding]:
@@ -131,7 +135,10 @@ class Controller:
         model = self.problem.model
         groups = ("states", "inputs", "outputs", "disturbances", "parameters")
         names = (f"{g} ({', '.join(each.name for each in getattr(model, g))})" for g in groups)
-        return f"{', '.join(names)} and samples of {self.problem.sample_time:g} s"
+        problem = self.problem
+        plan = f", planned in {problem.control_horizon} moves over {problem.prediction_horizon}"
+        plan *= problem.economics == "dynamic"
+        return f"{', '.join(names)} and samples of {problem.sample_time:g} s{plan}"
 
     def _decide(self, sample: Sample) -> Decision:
         estimate = modifiers = None
@@ -147,19 +154,19 @@ class Controller:
             if sample.time < self.start_time:
                 return Decision(sample.inputs, Status.WAITING, None, estimate, modifiers)
             blame = Status.OPTIMISER_FAILED
-            chosen = within_limits(self._choose(sample, estimate, modifiers), sample)
-            inputs = self._hard_limits.enforce(chosen, sample)
+            move = self._choose(sample, estimate, modifiers)
+            inputs = self._hard_limits.enforce(within_limits(move.inputs, sample), sample)
         except _NUMERICAL_FAILURES as error:
             return Decision(sample.inputs, blame, str(error), estimate, modifiers)
-        return Decision(inputs, Status.OK, None, estimate, modifiers)
+        return Decision(inputs, Status.OK, None, estimate, modifiers, plan=move.plan)
 
-    def _choose(self, sample: Sample, estimate: Estimate, modifiers: Modifiers) -> Array:
+    def _choose(self, sample: Sample, estimate: Estimate, modifiers: Modifiers) -> Move:
         if modifiers.forced_inputs is not None:
-            return modifiers.forced_inputs
+            return Move(modifiers.forced_inputs)
         move = self.optimiser.step(sample, estimate, modifiers)
         if move.failure is not None:
             raise SolverError(move.failure)
-        return move.inputs if modifiers.probe is None else move.inputs + modifiers.probe
+        return move if modifiers.probe is None else Move(move.inputs + modifiers.probe)
 
 
 def within_limits(inputs: Array, sample: Sample) -> Array:

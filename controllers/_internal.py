@@ -6,7 +6,7 @@ from controllers._hard_limits import HardLimits
 from controllers._methods import DEFAULT_METHOD, METHODS, PARTS, SETTINGS, default_method
 from controllers._model.lags import known_outputs
 from controllers._numerics.call import Call
-from controllers._numerics.integration.kernels import build_kernels
+from controllers._numerics.integration.kernels import RADAU, build_kernels
 from controllers._numerics.integration.rollout import Integrator, Rollout, Seeds
 from controllers._numerics.steady_state import SteadyState
 from controllers._settings import time_fields
@@ -16,6 +16,7 @@ __all__ = [
     "DEFAULT_METHOD",
     "METHODS",
     "PARTS",
+    "RADAU",
     "SETTINGS",
     "Array",
     "Call",

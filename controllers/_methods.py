@@ -11,6 +11,9 @@ from typing import Any, NamedTuple
 from controllers._adaptive.estimator import AdaptiveEstimator
 from controllers._adaptive.observer import AdaptiveObserver
 from controllers._adaptive.optimiser import AdaptiveMPC
+from controllers._adaptive.planning.lookout import Lookout
+from controllers._adaptive.planning.planner import Planner
+from controllers._adaptive.planning.scales import within_horizon
 from controllers._adaptive.settings import AdaptiveSettings
 from controllers._controller import Controller
 from controllers._estimators.broyden import Broyden, BroydenSettings
@@ -158,6 +161,10 @@ def make_controller(
     tunings = dict(settings or {})
     if unknown := tunings.keys() - {name for parts in PARTS.values() for name in parts}:
         raise SettingError(f"settings: no part is named '{min(unknown)}'. Check its spelling.")
+    if problem.economics == "dynamic" and isinstance(chosen[-1], str):
+        return _planning_controller(
+            problem, method, chosen[-1], tunings.get("adaptive"), start_time
+        )
     if method == "tma-no-time":
         tunings["tma"] = dataclasses.replace(tunings.get("tma", TMASettings()), time_term=False)
     if method == "tma-published":
@@ -186,3 +193,20 @@ def make_controller(
         build("optimiser", optimiser),
         start_time,
     )
+
+
+def _planning_controller(
+    problem: Problem,
+    method: str,
+    optimiser: str,
+    settings: AdaptiveSettings | None,
+    start_time: float,
+) -> Controller:
+    if optimiser != "adaptive":
+        raise SettingError(
+            f"economics is \"dynamic\", but the optimiser '{optimiser}' of the method '{method}' "
+            "seeks a steady state; use the method 'adaptive', or set economics to \"steady\""
+        )
+    problem = within_horizon(problem)
+    observer, planner = AdaptiveObserver(problem, settings), Planner(problem, settings)
+    return Controller(problem, observer, Lookout(problem, planner), planner, start_time)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Literal
 
 import casadi as ca
 import numpy as np
@@ -15,7 +16,7 @@ from controllers._numerics.integration.rollout import Integrator, Rollout, grade
 from controllers._numerics.scales import spans, survey_model
 from controllers._numerics.steady_state import Equilibria, Linearisation, SteadyState
 from controllers._numerics.step_count import ACCURACY, TRANSIENT_ACCURACY, StepTrials
-from controllers._settings import check_positive
+from controllers._settings import check_choice, check_positive
 from controllers._types import Array, Limits
 
 __all__ = ["Problem", "SolverError", "SteadyState"]
@@ -23,6 +24,8 @@ __all__ = ["Problem", "SolverError", "SteadyState"]
 LONGEST_HORIZON = 10_000  # samples
 _DEFAULT_MOVES = 3
 _HORIZON_IN_TIME_CONSTANTS = 12  # steps grow along the hold, so a long horizon costs little
+# With dynamic economics the horizon is a day, as tariffs and weather are, within so many samples.
+_DAY, _PLANNED_SAMPLES, _PLANNED_MOVES = 86_400, (48, 288), 96
 
 
 class Problem:
@@ -33,6 +36,9 @@ class Problem:
 
     `settling_time` is the plant's, roughly, in seconds. A model without a differential state needs
     it: its outputs then follow through lags, which `model` has as its last states.
+
+    With `economics="dynamic"` the cost is summed over the horizon, under the samples' forecasts.
+    Otherwise the aim is the best steady state.
 
     `state_scale`, `output_scale` and `cost_scale` are how far each steady-state value ranges
     over the input box. `nominal_inputs` are the box's centre, `nominal_state` and
@@ -48,7 +54,10 @@ class Problem:
         control_horizon: int | None = None,
         compile: Compiler | None = None,
         settling_time: float | None = None,
+        economics: Literal["steady", "dynamic"] = "steady",
     ) -> None:
+        check_choice("economics", economics, ("steady", "dynamic"))
+        self.economics = economics
         _check_timing(sample_time, prediction_horizon, control_horizon)
         check_positive("settling_time", settling_time)
         self.settling_time, self.compile = settling_time, compile
@@ -88,6 +97,10 @@ class Problem:
         except SolverError as error:
             raise SettingError(f"{error}; check the model's start values and limits") from None
 
+        if economics == "dynamic":
+            day = int(np.clip(math.ceil(_DAY / sample_time), *_PLANNED_SAMPLES))
+            prediction_horizon = prediction_horizon or max(day, control_horizon or 0)
+            control_horizon = control_horizon or min(prediction_horizon, _PLANNED_MOVES)
         self.control_horizon = control_horizon or min(
             _DEFAULT_MOVES, prediction_horizon or _DEFAULT_MOVES
         )

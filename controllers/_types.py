@@ -7,10 +7,10 @@ replaying the recorded samples restores it.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
 Verdict = Literal["converged", "learning", "doubtful"]
@@ -57,6 +57,25 @@ class Limits:
     output_max: Array
 
 
+class Forecast(NamedTuple):
+    """What a signal will be: each value holds from its time, in seconds on the samples' clock.
+
+    The last value lasts as long as the one before it, and then the forecast has run out.
+    """
+
+    times: ArrayLike
+    values: ArrayLike
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a controller with dynamic economics means to do, and expects."""
+
+    times: Array  # (moves + 1,), from now to the horizon's end
+    inputs: Array  # (moves, inputs), each held from its time to the next
+    outputs: Array  # (moves + 1, outputs); NaN for one that neither cost nor limits depend on
+
+
 @dataclass(frozen=True)
 class Sample:
     """All that the controller knows of the plant at one instant."""
@@ -68,6 +87,8 @@ class Sample:
     parameters: Array  # of the model and of the cost, such as prices
     limits: Limits
     readback: Array | None = None  # what the actuators really did; NaN where that is not known
+    # By the name of a disturbance or a parameter, or of a limit, as "T.min" or "T.max".
+    forecasts: Mapping[str, Forecast] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -121,6 +142,7 @@ class Modifiers:
     target: object = None  # where to go, for an optimiser that is made for this estimator
     verdict: Verdict | None = None  # whether the estimator believes the plant to be at its optimum
     reason: str | None = None  # for the verdict, as a sentence
+    events: tuple[Event, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -129,6 +151,7 @@ class Move:
 
     inputs: Array
     failure: str | None = None  # the solver's status, if it did not succeed
+    plan: Plan | None = None
 
 
 class Observer(Protocol):

@@ -1,7 +1,7 @@
 """The steady-state optimum of a study's plant and of its model, and what the mismatch costs."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +57,8 @@ def optimum(study: str | Path, *, set: Mapping[str, Any] | None = None) -> Optim
     design = control.design
     start = read_start(setup, control, contact_rig=False)
     problem = design.problem(*start)
+    parameters, limits = design.feeds.applied(start.fed, phase.parameters, phase.limits)
+    phase = replace(phase, parameters=parameters, limits=limits)
     conditions = (start.disturbances, phase.parameters)
 
     def model(inputs: Array) -> SteadyPoint | None:

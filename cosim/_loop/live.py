@@ -105,6 +105,8 @@ class Live:
     @contextmanager
     def solver(self, trial: Trial, gradients: Gradients | None, folder: Path) -> Iterator[Solver]:
         study, section = self._setup.study, trial.section
+        assert self._setup.control
+        previews = self._setup.control.previews
         if self._lesson:
             self._lesson.keep_in(folder, trial.problem)
         sources = {name: entry.source for name, entry in section.measurements.items()}
@@ -119,7 +121,8 @@ class Live:
             if saved_at is None:
                 yield from kept_samples(folder, self._setup)
             recorded = self._recorded(folder, -math.inf if saved_at is None else saved_at)
-            yield from itertools.takewhile(lambda sample: sample.time < before, recorded)
+            for sample in itertools.takewhile(lambda sample: sample.time < before, recorded):
+                yield dataclasses.replace(sample, forecasts=previews.at(trial.problem, sample.time))
 
         timeout = (study.live and study.live.controller_timeout) or max(
             _LEAST_TIMEOUT, _TIMEOUT_SAMPLES * section.sample_time / self._speed

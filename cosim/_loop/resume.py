@@ -9,6 +9,7 @@ import numpy as np
 
 from controllers import Sample
 from cosim._master import describe
+from cosim._results.columns import fed_column
 from cosim._results.signals import UNIX_TIME, SignalReader, last_row
 from cosim._results.summary import read_summary
 from cosim._setup import Control, Setup
@@ -118,8 +119,10 @@ def recorded_samples(
                 continue
             phase = phase_at(phases, row["time"] + 1e-4 * period)
             told = readback if control.ports.readbacks.signals else None
-            conditions = (inputs, disturbances, phase.parameters)
-            yield Sample(row["time"], outputs, *conditions, phase.limits, told)
+            columns = (f"controller.{fed_column(design.section, n)}" for n in design.feeds.names)
+            fed = np.array([row.get(column, np.nan) for column in columns])
+            parameters, limits = design.feeds.applied(fed, phase.parameters, phase.limits)
+            yield Sample(row["time"], outputs, inputs, disturbances, parameters, limits, told)
 
 
 def _first_difference(given: Any, stored: Any, key: str) -> str | None:

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import cast, get_args
 
@@ -16,6 +17,7 @@ from cosim._loop.sampling import Feedback, Instruments, Solver
 from cosim._loop.stop import stop_requests
 from cosim._master import System
 from cosim._results.events import EventLog
+from cosim._results.plans import describe_plan
 from cosim._results.signals import Recorder, format_cells
 from cosim._results.summary import (
     FORMAT,
@@ -37,6 +39,7 @@ PlantGradients = Callable[[Array, Phase, float], tuple[Array, Array]]
 """(inputs, phase, time) -> the plant's true steady outputs and their gain."""
 
 _FAILURES = (Status.OBSERVER_FAILED, Status.ESTIMATOR_FAILED, Status.OPTIMISER_FAILED)
+_PLAN_SECONDS = 2.0  # between two plans in summary.json
 
 
 class Run:
@@ -102,8 +105,10 @@ class Run:
             units |= mode.columns
             if setup.control and trial and solver:
                 instruments = Instruments(setup.control, system, setup.study.seed, armed=mode.armed)
-                design = setup.control.design
-                self._feedback = Feedback(design, instruments, solver, trial.columns, self.events)
+                forecasts = partial(setup.control.previews.at, trial.problem)
+                self._feedback = Feedback(
+                    setup.control.design, instruments, solver, trial.columns, self.events, forecasts
+                )
                 units |= trial.columns.units
             summary["units"] = units
             most_bytes = setup.study.most_bytes if setup.plant.is_live else math.inf
@@ -135,7 +140,7 @@ class Run:
         self._plan(first)
 
         with stop_requests() as stop:
-            index = first
+            index, plan_due = first, 0.0
             while True:
                 if index in self._changes:
                     phase = self._changes[index]
@@ -151,6 +156,9 @@ class Run:
                 recorder.append(system.time, cells, may_wait=not feedback and system.is_ahead)
                 if index % progress_stride == 0:
                     on_progress(index / last)
+                if feedback and feedback.plan and time.monotonic() > plan_due:
+                    self._publish()  # for the live page
+                    plan_due = time.monotonic() + _PLAN_SECONDS
                 pace.review()
                 if index >= last:
                     return
@@ -216,6 +224,8 @@ class Run:
             feedback.statuses.clear()
             if belief := feedback.belief:
                 summary["verdict"], summary["verdict_reason"] = belief.verdict, belief.reason
+            if feedback.plan and self.trial:
+                summary["plan"] = describe_plan(self.trial.problem.model, *feedback.plan)
             summary["timings"]["controller_median"] = feedback.solve_times.quantile(0.5)
             summary["timings"]["controller_p99"] = feedback.solve_times.quantile(0.99)
         with suppress(OSError):
@@ -264,6 +274,9 @@ def _opening_summary(setup: Setup) -> Summary:
         "loop": _loop_signals(section, setup.control.ports) if section and setup.control else None,
         "units": {},
         "contours": None,
+        "tracking": {},
+        "plan": None,
+        "best_plan": None,
     }
 
 

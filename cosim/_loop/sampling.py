@@ -1,12 +1,13 @@
 """The controller's share of each step: reading the plant, asking for a move, applying it."""
 
 from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
-from controllers import Decision, Finding, Limits, Modifiers, Sample, Status
+from controllers import Decision, Finding, Forecast, Limits, Modifiers, Plan, Sample, Status
 from controllers._internal import Array
 from cosim._master import System
 from cosim._results.columns import ControllerColumns
@@ -37,6 +38,10 @@ class Instruments:
     """Sensors and actuators. Simulated readings get their noise here."""
 
     def __init__(self, control: Control, system: System, seed: int, *, armed: bool) -> None:
+        self._feeds, self._fed = (
+            control.design.feeds,
+            np.full(len(control.design.feeds.names), np.nan),
+        )
         self._ports, self._system, self._armed = control.ports, system, armed
         self._formulas = control.design.formulas
         section, outputs = control.design.section, control.design.outputs
@@ -58,14 +63,17 @@ class Instruments:
         vital = [*system.wiring.connections.values(), *self._ports.disturbances.signals.values()]
         self._vital_flags = self._flags(vital)
         self._output_flags = [self._flags([r.source] if r else []) for r in sensors]
+        self._fed_flags = [self._flags([signal]) for signal in self._ports.fed.signals.values()]
         self._readback_flags = [
             self._flags([entry.readback] if entry.readback else [])
             for entry in section.inputs.values()
         ]
 
-    def true_values(self, phase: Phase) -> tuple[Array, Array, Array]:
-        """Return y, u and d as they are scored now."""
-        return self._ports.truth(self._read(), phase.parameters)
+    def true_values(self, phase: Phase) -> tuple[Array, Array, Array, Array]:
+        """Return y, u, d and p as they are scored now."""
+        values = self._read()
+        parameters, _ = self._in_force(values, phase)
+        return *self._ports.truth(values, parameters), parameters
 
     def sample(self, phase: Phase, *, is_paused: bool = False) -> Sample:
         values = self._read()
@@ -73,12 +81,13 @@ class Instruments:
         noise = self._noise * self._random.standard_normal(len(self._noise))
         outputs += noise[: len(outputs)]
         outputs[self._missing() if self._rigs else self._no_sensor] = np.nan
-        conditions = (inputs, disturbances + noise[len(outputs) :], phase.parameters)
+        parameters, limits = self._in_force(values, phase)
+        conditions = (inputs, disturbances + noise[len(outputs) :], parameters)
         outputs = self._formulas.complete(outputs, *conditions)
         outputs[self._unmeasured] = np.nan
         if (readback := self._ports.readback(values)) is not None:
             readback[[not all(map(self._system.get, f)) for f in self._readback_flags]] = np.nan
-        limits = self._narrowed(phase.limits, inputs, is_paused) if self._rigs else phase.limits
+        limits = self._narrowed(limits, inputs, is_paused) if self._rigs else limits
         return Sample(self._system.time, outputs, *conditions, limits, readback)
 
     def apply(self, inputs: Array) -> None:
@@ -100,6 +109,14 @@ class Instruments:
         command = rig_signals.prefixed(self._sources[row], rig_signals.DISBELIEVE)
         if command in self._system.wiring.variables:
             self._system.set(command, True)
+
+    def _in_force(self, values: Sequence[float], phase: Phase) -> tuple[Array, Limits]:
+        """Return the parameters and the limits. One whose signal fails keeps its last value."""
+        if self._feeds.names:
+            fed = self._ports.feeds(values)
+            is_good = np.isfinite(fed) & [all(map(self._system.get, f)) for f in self._fed_flags]
+            self._fed = np.where(is_good | np.isnan(self._fed), fed, self._fed)
+        return self._feeds.applied(self._fed, phase.parameters, phase.limits)
 
     def _narrowed(self, limits: Limits, inputs: Array, is_paused: bool) -> Limits:
         """Keep to what the rigs allow now. An input that is not ours has equal limits."""
@@ -149,7 +166,11 @@ class Feedback:
         solver: Solver,
         columns: ControllerColumns,
         events: EventLog,
+        forecasts: Callable[[float], dict[str, Forecast]],
     ) -> None:
+        self._forecasts = forecasts
+        self.plan: tuple[Plan, Sample] | None = None
+        """The latest, and the sample that was in hand then."""
         self._design, self._instruments, self._solver = design, instruments, solver
         self._columns, self._events = columns, events
         self.solve_times = Durations()
@@ -164,7 +185,10 @@ class Feedback:
         """Do what is due now, and return the controller's cells of this row."""
         if is_sample or not self._sample_cells:
             self._sample = self._instruments.sample(phase, is_paused=is_paused)
-            self._sample_cells = format_cells(self._columns.of_sample(self._sample))
+            if forecasts := self._forecasts(self._sample.time):
+                self._sample = replace(self._sample, forecasts=forecasts)
+            fed = self._design.feeds.taken(self._sample.parameters, self._sample.limits)
+            self._sample_cells = format_cells(self._columns.of_sample(self._sample, fed))
         if is_sample:
             self._solver.submit(self._sample)
         if answer := self._solver.poll():
@@ -172,7 +196,7 @@ class Feedback:
         elif not self._decision_cells:
             self._accept(Answer(Decision(self._sample.inputs, Status.WAITING), 0.0), self._sample)
         true = self._instruments.true_values(phase)
-        scored = self._columns.of_truth(true[0], self._design.objective_at(*true, phase.parameters))
+        scored = self._columns.of_truth(true[0], self._design.objective_at(*true))
         return f"{self._sample_cells},{self._decision_cells},{format_cells(scored)}"
 
     def skip(self) -> str:
@@ -195,6 +219,8 @@ class Feedback:
             self._events.add(sample.time, event.message, kind=event.kind)
         if decision.modifiers and decision.modifiers.verdict:
             self.belief = decision.modifiers
+        if decision.plan:
+            self.plan = decision.plan, sample
         if decision.status == Status.OK:
             self._instruments.apply(decision.inputs)
         elif decision.status != Status.WAITING and not is_still_late:

@@ -15,8 +15,9 @@ def objective_name(summary: Summary) -> str:
 def measures_table(summaries: Sequence[Summary]) -> tuple[list[str], list[list[str]]]:
     """Return a header and one row for each run, without the columns that no run has."""
     rows = [_measures(summary, objective_name(summaries[0])) for summary in summaries]
-    header = [name for name in rows[0] if any(row[name] != MISSING for row in rows)]
-    return header, [[row[name] for name in header] for row in rows]
+    names = dict.fromkeys(name for row in rows for name in row)
+    header = [name for name in names if any(row.get(name, MISSING) != MISSING for row in rows)]
+    return header, [[row.get(name, MISSING) for name in header] for row in rows]
 
 
 def remarks(summary: Summary) -> list[str]:
@@ -48,9 +49,10 @@ def _measures(summary: Summary, objective: str) -> dict[str, str]:
         "Status": MISSING if is_usual else status_name(summary),
         "Ended at": MISSING if is_usual else duration(_elapsed(summary)),
         f"Final {objective.lower()}": number(summary.get("final_profit")),
-        "Optimum": number(summary.get("optimum")),
+        "Best plan" if summary.get("best_plan") else "Optimum": number(summary.get("optimum")),
         "Gap": "unknown" if is_unknown else percent(summary.get("gap")),
         "Loss": percent(summary.get("loss_share")),
+        "Tracking error": _tracking(summary),
         "Settling time": _settling_time(summary),
         "Violation": percent(summary.get("violation")),
         "Peak violation": percent(summary.get("peak_violation") if has_limits else None),
@@ -62,6 +64,15 @@ def _measures(summary: Summary, objective: str) -> dict[str, str]:
         ),
         "Time per sample": duration(timings.get("controller_median")),
     }
+
+
+def _tracking(summary: Summary) -> str:
+    entries = [
+        f"{name} {number(each['error'], 3)}"
+        + (f" (best {number(each['best'], 3)})" if each["best"] is not None else "")
+        for name, each in (summary.get("tracking") or {}).items()
+    ]
+    return ", ".join(entries) or MISSING
 
 
 def _elapsed(summary: Summary) -> float | None:
@@ -77,5 +88,5 @@ def status_name(summary: Summary) -> str:
 
 def _settling_time(summary: Summary) -> str:
     if summary.get("settling_time") is None:
-        return MISSING if summary.get("gap") is None else "not settled"
+        return MISSING if summary.get("gap") is None or summary.get("best_plan") else "not settled"
     return duration(summary["settling_time"], time_unit(summary.get("duration") or 0))

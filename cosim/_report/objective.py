@@ -42,7 +42,7 @@ def _over_time(timeline: Timeline) -> Chart:
     }
     is_scored = run.summary.get("final_profit") is not None
     return timeline.chart(
-        f"{name} against the optimum" if optimum else name,
+        f"{name} against the {optimum[0]['name']}" if optimum else name,
         name,
         objective_unit(run),
         [*timeline.overlay(PROFIT, name.lower()), *optimum],

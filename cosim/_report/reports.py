@@ -11,6 +11,7 @@ from cosim._report.findings import finding_section
 from cosim._report.measures import measures_table, remarks, status_name
 from cosim._report.objective import objective_charts
 from cosim._report.page import Badge, Cell, Hyperlink, Page, Section, Table, Tone
+from cosim._report.plan import plan_section
 from cosim._report.run_data import Recording
 from cosim._report.timeline import Timeline
 
@@ -26,6 +27,7 @@ def write_report(folder: Path) -> Path:
     sections = [
         Section("", _headlines(run)),
         Section("", objective_charts(timeline)),
+        plan_section(timeline),
         finding_section(run.summary),
         tables.phase_section(run),
         rig.health_section(timeline),

@@ -64,6 +64,9 @@ class Timeline:
 
     def optimum(self, moved: str | None = None) -> list[Trace]:
         """Draw the best objective, or the best value of an input, as a dashed line."""
+        if plan := self.longest.summary.get("best_plan"):
+            values_then = plan["inputs"][moved] if moved else plan["objective"]
+            return self.best_plan(plan["time"], values_then, held=bool(moved))
         phases = self.longest.phases
         times: list[float] = []
         values: list[float | None] = []
@@ -81,10 +84,25 @@ class Timeline:
         x, y = np.array(times) / self.unit.seconds, np.array(values, dtype=float)
         return [charts.line("optimum", x, y, charts.INK, dash="5px,4px", width=1.3)]
 
+    def best_plan(
+        self, at: Sequence[float], values: Sequence[float], *, held: bool = False
+    ) -> list[Trace]:
+        """Draw values of the best plan with hindsight."""
+        times = np.array(at) - self.longest.start_time
+        style: dict[str, Any] = {"held": held, "dash": "5px,4px", "width": 1.3}
+        return [charts.line("best plan", times / self.unit.seconds, values, charts.INK, **style)]
+
     def limits(self, variable: str) -> list[Trace]:
         """Draw a variable's lower and upper limit, under one entry in the legend."""
         sides = zip(*self.longest.limits(variable), strict=True)
         traces = [trace for side in sides for trace in self.scheduled("limit", side, charts.RED)]
+        traces += [
+            self.line(
+                self.longest, column, "limit", charts.RED, held=True, dash="5px,4px", width=1.3
+            )
+            for side in ("min", "max")
+            if (column := f"controller.limit.{variable}.{side}") in self.longest
+        ]
         return [
             {**trace, "legendgroup": "limit", "showlegend": index == 0}
             for index, trace in enumerate(traces)

@@ -61,6 +61,7 @@ def loop_sections(timeline: Timeline) -> list[Section]:
     title = "Inputs and measured disturbances" if disturbances else "Inputs"
     return [
         _section(title, [*inputs, *disturbances], draw),
+        _signals("Prices", timeline, run.named("controller.price."), held=True),
         _section("Constraints", limited, draw),
         _section("Measurements and estimates", free, draw),
     ]
@@ -169,6 +170,10 @@ def _output(timeline: Timeline, name: str, column: str) -> Chart:
         if estimate in run:
             colour = charts.colour(1)
             traces.append(timeline.line(run, estimate, "estimate", colour, held=True, width=1.3))
+    best = run.summary.get("best_plan")
+    # The best plan is in the model's units, which a plant's signal need not share.
+    if best and name in best["outputs"] and run.unit(measured) == run.unit(column):
+        traces += timeline.best_plan(best["time"], best["outputs"][name])
     title = f"{name} (estimated, not measured)" if is_hidden else name
     return timeline.chart(title, name, run.unit(column), [*traces, *timeline.limits(name)])
 

@@ -43,6 +43,7 @@ class ControllerColumns:
         units = {f"measured.{name}": unit[name] for name in read}
         units |= {f"applied.{name}": unit[name] for name in inputs}
         units |= {f"readback.{inputs[row]}": unit[inputs[row]] for row in self._read_back}
+        units |= {fed_column(section, name): unit[name] for name in section.feeds}
         units |= {f"move.{name}": unit[name] for name in inputs}
         if self._has_parts:
             units |= {f"estimate.{name}": unit[name] for name in states}
@@ -66,11 +67,11 @@ class ControllerColumns:
         units |= {f"formula.{name}": unit[name] for name in formulas} | {"profit": ""}
         self.units = {f"controller.{name}": text for name, text in units.items()}
 
-    def of_sample(self, sample: Sample) -> list[float]:
+    def of_sample(self, sample: Sample, fed: Array) -> list[float]:
         parts = [sample.outputs[self._measured], sample.disturbances, sample.inputs]
         if sample.readback is not None:
             parts.append(sample.readback[self._read_back])
-        return [value for part in parts for value in part.tolist()]
+        return [value for part in (*parts, fed) for value in part.tolist()]
 
     def of_decision(self, decision: Decision, solve_time: float) -> list[float]:
         """Return the cells after a sample's and before the true ones."""
@@ -103,6 +104,11 @@ class ControllerColumns:
             filled(modifiers.probe, inputs),
             np.array([modifiers.diagnostics.get(key, np.nan) for key in self._diagnostics]),
         ]
+
+
+def fed_column(section: ControllerSection, name: str) -> str:
+    """Return what follows `controller.` for a price or a limit that a signal sets."""
+    return f"{'price' if name in section.prices else 'limit'}.{name}"
 
 
 def _per(numerator: str, denominator: str) -> str:

@@ -61,7 +61,7 @@ class LiveSummary(TypedDict):
     lost_time: NotRequired[float]  # plant seconds without rows, between a stop and --resume
     trip_limits: NotRequired[dict[str, tuple[float, float]]]  # by column
     changes: NotRequired[list[LiveChange]]
-    start: NotRequired[list[list[float]]]  # the inputs, disturbances and readings at the start
+    start: NotRequired[list[list[float]]]  # the inputs, disturbances, readings and feeds at first
 
 
 class Course(TypedDict):
@@ -81,6 +81,28 @@ class PhaseSummary(TypedDict):
     course: Course | None  # if there is one, the two entries above are those at its start
     settling_time: float | None
     limits: dict[str, tuple[float | None, float | None]]
+
+
+class Series(TypedDict):
+    time: list[float]
+    values: list[float]
+
+
+class PlanSummary(TypedDict):
+    """Inputs hold from each time on. In the controller's own plan the last time only ends it."""
+
+    time: list[float]
+    inputs: dict[str, list[float]]
+    outputs: dict[str, list[float]]
+    objective: NotRequired[list[float]]
+    forecasts: NotRequired[dict[str, Series]]
+
+
+class Tracking(TypedDict):
+    """Root mean squares over the last quarter: the run's, and the best plan's."""
+
+    error: float
+    best: float | None
 
 
 class Contours(TypedDict):
@@ -131,6 +153,9 @@ class Summary(TypedDict):
     loop: dict[str, dict[str, str]] | None  # by role, the plant's signal for each variable
     units: dict[str, str]  # by column
     contours: Contours | None
+    tracking: dict[str, Tracking]  # by setpoint, and "objective" for a sum of squares
+    plan: PlanSummary | None  # the controller's latest
+    best_plan: PlanSummary | None  # with hindsight, over the whole run
 
 
 def read_summary(folder: Path) -> Summary:

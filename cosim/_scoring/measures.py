@@ -27,6 +27,7 @@ class _Rows(NamedTuple):
     outputs: Array
     profit: Array
     optimum: Array
+    limits: Array  # (rows, lower or upper, outputs)
 
 
 def measure(
@@ -43,7 +44,7 @@ def measure(
     rounding = 1e-13 * max(abs(first_time), abs(end_time))
     violations = Violations(control, phases)
     for rows in _read(folder, control, phases, yardsticks, rounding) if violations.names else ():
-        violations.find_entries(rows.time, rows.phase, rows.outputs)
+        violations.find_entries(rows.time, rows.phase, rows.outputs, rows.limits)
 
     settling = _Settling(plant, phases, yardsticks)
     quarter, whole = np.zeros(3), np.zeros(3)  # each sums the rows, the profit and the optimum
@@ -53,7 +54,7 @@ def measure(
         applied = rows.time < end_time - rounding  # the last row's inputs never act
         quarter += terms[late].sum(axis=0)
         whole += terms[applied].sum(axis=0)
-        violations.add(rows.time, rows.phase, rows.outputs, late)
+        violations.add(rows.time, rows.phase, rows.outputs, rows.limits, late)
         settling.add(_Rows._make(column[applied] for column in rows))
 
     if quarter[0]:
@@ -78,7 +79,10 @@ def _read(
     rounding: float,
 ) -> Iterator[_Rows]:
     reader, ports = SignalReader(folder), control.ports
-    parameters = np.array([phase.parameters for phase in phases])
+    scheduled = [
+        (each.parameters, each.limits.output_min, each.limits.output_max) for each in phases
+    ]
+    by_phase = [np.array(values) for values in zip(*scheduled, strict=True)]
     for block in reader.blocks():
         where = reader.columns.index
         # A live run that was behind the clock took no readings, and not even its inputs are known.
@@ -93,8 +97,11 @@ def _read(
             if yardstick := yardsticks[index]:
                 best = [each.objective for each in yardstick.optima]
                 optimum[phase == index] = np.interp(time[phase == index], yardstick.times, best)
-        inputs, outputs = ports.split(values)[1], ports.truth(values, parameters[phase])[0]
-        yield _Rows(time, phase, inputs, outputs, block[:, where("controller.profit")], optimum)
+        in_phase = (each[phase] for each in by_phase)
+        parameters, *limits = control.design.feeds.arrays(ports.feeds(values), *in_phase)
+        inputs, outputs = ports.split(values)[1], ports.truth(values, parameters)[0]
+        profit = block[:, where("controller.profit")]
+        yield _Rows(time, phase, inputs, outputs, profit, optimum, np.stack(limits, axis=1))
 
 
 class _Settling:

@@ -5,6 +5,7 @@ from pathlib import Path
 from controllers import Problem, SolverError
 from cosim._results.events import EventLog
 from cosim._results.summary import Course, PhaseSummary, Summary
+from cosim._scoring.hindsight import score_with_hindsight
 from cosim._scoring.measures import measure
 from cosim._scoring.optimum import NoOptimumError, Optimum
 from cosim._scoring.optimum_cache import Reference
@@ -27,7 +28,10 @@ class Scorer:
         self, setup: Setup, control: Control, problem: Problem, plant: SteadyPlant | None
     ) -> None:
         self._setup, self._control, self._problem, self._plant = setup, control, problem, plant
-        self._reference = Reference(setup, control, plant) if plant else None
+        self._has_hindsight = plant is not None and control.design.section.needs_hindsight
+        self._reference = (
+            Reference(setup, control, plant) if plant and not self._has_hindsight else None
+        )
         self._yardsticks: list[Yardstick | None] = []
 
     def before(self, summary: Summary, events: EventLog) -> None:
@@ -47,7 +51,9 @@ class Scorer:
             return
         phases, last = self._setup.phases, self._yardsticks[-1]
         measure(summary, folder, end, self._control, phases, self._yardsticks, self._plant)
-        if self._beats_the_optimum(summary, end - phases[0].start):
+        if self._has_hindsight:
+            self._score_with_hindsight(summary, folder)
+        elif self._beats_the_optimum(summary, end - phases[0].start):
             summary["gap"] = summary["loss"] = summary["loss_share"] = None
             summary["no_optimum"] = (
                 "the run beats the best steady state that was found, within its limits. It lives "
@@ -56,13 +62,26 @@ class Scorer:
         if contours and self._reference and last and last.is_rest:
             summary["contours"] = self._reference.contours(phases[-1])
 
+    def _score_with_hindsight(self, summary: Summary, folder: Path) -> None:
+        summary["optimum"] = summary["gap"] = summary["loss"] = summary["loss_share"] = None
+        try:
+            if self._setup.study.step_at(summary["end_time"] or 0.0) < self._setup.study.steps:
+                raise NoOptimumError("the best plan is sought only for a run that has ended.")
+            if names := self._control.ports.unscored:
+                raise NoOptimumError(
+                    f"nothing tells the true value of {names[0]}. Give its `from`."
+                )
+            score_with_hindsight(summary, folder, self._setup, self._control)
+        except NoOptimumError as error:
+            summary["no_optimum"] = str(error)
+
     def _yardstick(self, phase: Phase) -> Yardstick | None:
         if self._reference is None:
             return None
         if self._trades_on_a_store():
             raise NoOptimumError(
                 "the plant has a store that outlasts the changes in its conditions, so the best "
-                "operation is no steady state."
+                'operation is no steady state. To plan, set economics = "dynamic".'
             )
         yardstick = self._reference.optimum(phase)
         if name := self._unseen_violation(yardstick.optima[0], phase):
@@ -114,7 +133,11 @@ class Scorer:
         )
         for row, output in enumerate(design.outputs):
             if output.name in design.section.constraints:
-                bounds[output.name] = (limits.output_min[row], limits.output_max[row])
+                low, high = (
+                    None if f"{output.name}.{side}" in design.feeds.names else values[row]
+                    for side, values in (("min", limits.output_min), ("max", limits.output_max))
+                )
+                bounds[output.name] = low, high
         optima = yardstick.optima if yardstick else []
         course = Course(
             time=yardstick.times if yardstick else [],

@@ -6,6 +6,7 @@ import numpy as np
 
 from cosim._setup.control_problem import ControlDesign
 from cosim._setup.plant import Plant
+from cosim._setup.previews import Previews
 from cosim._setup.schedule import Phase, plan_phases, split_phases
 from cosim._setup.signal_map import LoopPorts
 from cosim._study import Study
@@ -21,6 +22,7 @@ class Control:
 
     design: ControlDesign
     ports: LoopPorts
+    previews: Previews
 
 
 @dataclass(frozen=True)
@@ -48,15 +50,16 @@ def set_up(study: Study) -> Setup:
         design = ControlDesign(study.controller, study.libraries) if study.controller else None
         plant = Plant(study)
         study = plant.study  # with the FMUs' own start time
-        control = Control(design, LoopPorts(design, plant)) if design else None
+        control = _control(design, plant) if design else None
         phases = plan_phases(plant, design)
         used = [str(link.source) for link in plant.wiring.links]
         used += control.ports.signals if control else []
         logged = [signal.split(".", 1) for signal in used if signal.split(".")[0] in plant.logs]
         changes = _table_changes(plant, logged)
+        logged += [signal.split(".", 1) for signal in control.previews.signals] if control else []
     warnings = [*plant.warnings, *plant.wiring.warnings]
     warnings += table_warnings(study, plant.logs, logged)
-    warnings += control.ports.warnings if control else []
+    warnings += [*control.ports.warnings, *control.previews.warnings] if control else []
     warnings += (
         [slip for slip in design.equations.warnings if slip not in warnings] if design else []
     )
@@ -66,8 +69,14 @@ def set_up(study: Study) -> Setup:
         for index, change in enumerate(study.schedule)
         if study.time_of(change.at) >= study.last_time
     ]
-    phases = split_phases(phases, changes or [])
+    if not (design and design.section.needs_hindsight):
+        phases = split_phases(phases, changes or [])
     return Setup(study, plant, control, phases, changes is not None, warnings)
+
+
+def _control(design: ControlDesign, plant: Plant) -> Control:
+    ports = LoopPorts(design, plant)
+    return Control(design, ports, Previews(design.section, plant, ports))
 
 
 def _table_changes(plant: Plant, logged: list[list[str]]) -> list[float] | None:

@@ -59,5 +59,5 @@ def _size(section: ControllerSection, name: str, reading: float) -> float | None
     """A plant that starts cold or empty reads nearly 0, so its limits and noise count too."""
     limits = section.constraints.get(name)
     sizes = [reading, _SIGNAL_TO_NOISE * (section.measurements[name].noise or 0.0)]
-    sizes += [limits.min or 0.0, limits.max or 0.0] if limits else []
+    sizes += [end for end in (limits.min, limits.max) if isinstance(end, float)] if limits else []
     return max(abs(size) for size in sizes if np.isfinite(size)) or None

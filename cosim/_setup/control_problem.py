@@ -11,6 +11,7 @@ from controllers import Condition, Input, Model, Output, Problem, State
 from controllers._internal import Array, Call
 from cosim._modelica import translate_model
 from cosim._setup.blank_model import blank_equations
+from cosim._setup.feeds import Feeds, number
 from cosim._setup.limit_formulas import LimitFormulas
 from cosim._study.controller import ControllerSection
 from cosim._study.loading import blame
@@ -45,22 +46,32 @@ class ControlDesign:
         # Every parameter is a symbol, so that one compiled model serves all their values.
         self.parameters = [
             *(self._condition(parameter.name) for parameter in self.equations.parameters),
-            *(Condition(name, price) for name, price in section.prices.items()),
+            *(Condition(name, number(price, "price")) for name, price in section.prices.items()),
         ]
         self._build_functions()
         self.outputs = [self.formulas.describe(output) for output in self.outputs]
+        self.feeds = Feeds(section, self.parameters, self.outputs)
 
     @property
     def sign(self) -> float:
         """The objective times this is a profit: more is better."""
         return 1.0 if self.section.sense == "maximize" else -1.0
 
-    def problem(self, inputs: Array, disturbances: Array, readings: Array | None = None) -> Problem:
+    def problem(
+        self,
+        inputs: Array,
+        disturbances: Array,
+        readings: Array | None = None,
+        fed: Array | None = None,
+    ) -> Problem:
         """Return the problem for a controller that starts at these values."""
         if self.section.model is None and readings is not None:
-            return ControlDesign(self.section, [], readings).problem(inputs, disturbances)
+            return ControlDesign(self.section, [], readings).problem(
+                inputs, disturbances, None, fed
+            )
+        parameters, limited = self.feeds.at_start(fed)
         states = self._states(inputs, disturbances)
-        conditions = (inputs, disturbances, np.array([item.start for item in self.parameters]))
+        conditions = (inputs, disturbances, np.array([item.start for item in parameters]))
         outputs = self._measure([state.start for state in states], *conditions)
         model = Model(
             dynamics=self._dynamics,
@@ -70,12 +81,12 @@ class ControlDesign:
                 dataclasses.replace(item, start=float(value))
                 for item, value in zip(self.inputs, inputs, strict=True)
             ],
-            outputs=self.formulas.with_noise(self.outputs, outputs, *conditions),
+            outputs=self.formulas.with_noise(limited, outputs, *conditions),
             disturbances=[
                 dataclasses.replace(item, start=float(value))
                 for item, value in zip(self.disturbances, disturbances, strict=True)
             ],
-            parameters=self.parameters,
+            parameters=parameters,
             named=self._named,
         )
         section = self.section
@@ -88,6 +99,7 @@ class ControlDesign:
                 section.control_horizon,
                 compile=compile_functions,
                 settling_time=section.settling_time,
+                economics=section.economics,
             )
 
     def objective_at(self, *arguments: Array) -> float:
@@ -161,8 +173,8 @@ class ControlDesign:
         reading, limits = self.section.measurements.get(name), self.section.constraints.get(name)
         return Output(
             name,
-            min=-math.inf if limits is None or limits.min is None else limits.min,
-            max=math.inf if limits is None or limits.max is None else limits.max,
+            min=-math.inf if limits is None or limits.min is None else number(limits.min, "min"),
+            max=math.inf if limits is None or limits.max is None else number(limits.max, "max"),
             nominal=self.variables[name].nominal if name in self.variables else None,
             noise=None if reading is None else reading.noise,
             measured=reading is not None,

@@ -116,6 +116,7 @@ class Start(NamedTuple):
     inputs: Array
     disturbances: Array
     readings: Array  # of the outputs, with NaN where there is none
+    fed: Array = np.empty(0)  # the prices and limits that signals set, if they have been read
 
 
 @dataclass(frozen=True)
@@ -137,8 +138,9 @@ def read_start(setup: Setup, control: Control, *, contact_rig: bool) -> Start:
         inputs, disturbances = (np.array([item.start for item in group]) for group in groups)
         return Start(inputs, disturbances, np.full(len(control.design.outputs), np.nan))
     with System(setup.plant.wiring) as system:
-        readings, inputs, disturbances = control.ports.split(system.reader(control.ports.signals)())
-    return Start(inputs, disturbances, readings)
+        values = system.reader(control.ports.signals)()
+    readings, inputs, disturbances = control.ports.split(values)
+    return Start(inputs, disturbances, readings, control.ports.feeds(values))
 
 
 def try_controller(setup: Setup, control: Control, start: Start) -> Trial:
@@ -150,10 +152,11 @@ def try_controller(setup: Setup, control: Control, start: Start) -> Trial:
         controller, section = build_controller(
             design.section, problem, gradients, first_time=phase.start
         )
-        conditions = (start.inputs, start.disturbances, phase.parameters)
+        parameters, limits = design.feeds.applied(start.fed, phase.parameters, phase.limits)
+        conditions = (start.inputs, start.disturbances, parameters)
         outputs = problem.outputs(problem.start_state, *conditions)
         outputs = np.where([output.measured for output in design.outputs], outputs, np.nan)
-        sample = Sample(phase.start, outputs, *conditions, phase.limits)
+        sample = Sample(phase.start, outputs, *conditions, limits)
         try:
             first = ImmediateSolver(controller, section).solve(sample).decision
         except RunError as error:  # from the user's own class, before any run has started

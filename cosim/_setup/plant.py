@@ -83,6 +83,8 @@ class Plant:
 
             check_virtual_rig(fmu, section.virtual, section.start)
         record = [*section.record, *self._read_by_controller(name, describe(fmu).variables)]
+        if section.model and self.study.controller and self.study.controller.needs_hindsight:
+            record += [key for key, each in describe(fmu).variables.items() if each.is_state]
         return Component(
             fmu=fmu,
             parameters=parameters,

@@ -114,6 +114,8 @@ def _controller_values(
     for row, output in enumerate(outputs):
         for key in ("min", "max") if output.name in limited else ():
             slots[f"controller.constraints.{output.name}.{key}"] = (f"output_{key}", row)
+    for key, _ in design.section.feeds.values() if design else ():
+        del slots[f"controller.{key}"]
     return {name: np.array(values, dtype=float) for name, values in arrays.items()}, slots
 
 
@@ -148,6 +150,9 @@ def _signal(key: str, settable: list[str], plant: Plant, other_keys: list[str]) 
             f"'{key}' cannot be scheduled. Choose a tunable parameter of a simulated component, or "
             "an input that neither the controller nor a connection sets."
         )
+    feeds = plant.study.controller.feeds.values() if plant.study.controller else ()
+    for source in (entry.source for fed, entry in feeds if key == f"controller.{fed}"):
+        raise InputError(f"'{key}' follows '{source}'. Change that, or make it a number.")
     if key.startswith("controller.constraints.") and key.endswith((".min", ".max")):
         name = key.removeprefix("controller.constraints.").rpartition(".")[0]
         raise InputError(

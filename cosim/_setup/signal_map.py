@@ -44,22 +44,26 @@ class LoopPorts:
         self._absent_truths: dict[str, str] = {}
         targets = _links("inputs", section.inputs, "to")
         self._check_targets(targets)
-        self.inputs = self._ports(targets)
-        self.disturbances = self._ports(_links("disturbances", section.disturbances, "from"))
+        self.inputs = self.group(targets)
+        self.disturbances = self.group(_links("disturbances", section.disturbances, "from"))
         unmeasured = {k: v for k, v in section.constraints.items() if k not in section.measurements}
-        self.outputs = self._ports(
+        self.outputs = self.group(
             _links("measurements", section.measurements, "from")
             | _links("constraints", unmeasured, "from")
         )
-        self.readbacks = self._ports(_links("inputs", section.inputs, "readback"))
-        self.truths = self._ports(self._truth_links())
-        groups = (self.outputs, self.inputs, self.disturbances, self.readbacks, self.truths)
+        self.readbacks = self.group(_links("inputs", section.inputs, "readback"))
+        self.truths = self.group(self._truth_links())
+        for name in section.feeds.keys() - section.prices.keys():
+            self.units[name] = self.units.get(name.rpartition(".")[0], "")
+        self.fed = self.group({f"{k}.from": (n, e.source) for n, (k, e) in section.feeds.items()})
+        groups = [self.outputs, self.inputs, self.disturbances, self.readbacks, self.truths]
+        groups.append(self.fed)
         self.signals = [signal for group in groups for signal in group.signals.values()]
         self.factor = np.concatenate([group.factor for group in groups])
         self.offset = np.concatenate([group.offset for group in groups])
 
         counter = itertools.count()
-        y, u, d, readbacks, truths = ({n: next(counter) for n in g.signals} for g in groups)
+        y, u, d, readbacks, truths, fed = ({n: next(counter) for n in g.signals} for g in groups)
         outputs = [item.name for item in design.outputs]
         names = (outputs, list(section.inputs), list(section.disturbances))
 
@@ -71,6 +75,7 @@ class LoopPorts:
         """For the true y, u and d, each entry's index in `signals`, or -1."""
         self.is_scored = design.formulas.known_from(np.array(self.true_places[0]) >= 0)
         """For each output, whether its true value is known."""
+        self._as_fed = list(fed.values())
         self._as_read_back = [readbacks.get(name, -1) for name in section.inputs]
 
     def split(self, values: Values) -> tuple[Array, Array, Array]:
@@ -84,6 +89,10 @@ class LoopPorts:
         converted = self._convert(values)
         y, u, d = (converted[..., places] for places in self.true_places)
         return self._design.formulas.complete(y, u, d, parameters), u, d
+
+    def feeds(self, values: Values) -> Array:
+        """Return the prices and the limits that signals set."""
+        return self._convert(values)[..., self._as_fed]
 
     def readback(self, values: Values) -> Array | None:
         """Return what the actuators really did, with NaN for those that do not tell."""
@@ -161,7 +170,8 @@ class LoopPorts:
                 )
             drivers[signal] = f"controller.inputs.{name}"
 
-    def _ports(self, links: Mapping[str, tuple[str, str]]) -> SignalGroup:
+    def group(self, links: Mapping[str, tuple[str, str]]) -> SignalGroup:
+        """Check the signals in `links`, which are (model's name, signal) by the study's key."""
         variables = self._plant.wiring.variables
         conversions = []
         for key, (name, signal) in links.items():

@@ -8,7 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import (
     BeforeValidator,
     Field,
+    StrictBool,
+    TypeAdapter,
     ValidationInfo,
+    WrapValidator,
     create_model,
     field_validator,
     model_validator,
@@ -50,8 +53,29 @@ class InputSection(Table):
         return self
 
 
+class SignalSection(Table):
+    """A price or a limit that changes."""
+
+    source: str = Field(alias="from")
+    """A table's column, or a component's variable such as a rig's tag."""
+    preview: StrictBool | str = False
+    """Whether the table's later rows are known ahead; or the column that forecasts the signal."""
+
+
+def _number_or_signal(value: object, _: object) -> object:
+    """Validating the union itself would put the names of its types into each error."""
+    if isinstance(value, Mapping | SignalSection):
+        return SignalSection.model_validate(value)
+    if isinstance(value, str):
+        raise ValueError(f'must be a valid number, or a signal as in {{ from = "{value}" }}.')
+    return TypeAdapter(Number).validate_python(value)
+
+
+NumberOrSignal = Annotated[Number | SignalSection, WrapValidator(_number_or_signal)]
+
+
 class ReadingSection(Table):
-    """A measured disturbance."""
+    """A signal that the controller reads."""
 
     source: str = Field(alias="from")
     """The component's variable that is read, such as `plant.c_P`."""
@@ -59,6 +83,13 @@ class ReadingSection(Table):
     """The noise's standard deviation. Added in simulation; on a live rig it only informs."""
     truth: str | None = None
     """For scoring alone: the variable that `from` is a late or faulty reading of."""
+
+
+class DisturbanceSection(ReadingSection):
+    """A measured disturbance."""
+
+    preview: StrictBool | str = False
+    """Whether the table's later rows are known ahead; or the column that forecasts the signal."""
 
 
 class MeasurementSection(ReadingSection):
@@ -75,8 +106,8 @@ class ConstraintSection(Table):
 
     expression: Annotated[str, Field(min_length=1)] | None = None
     """Modelica arithmetic over the model's variables and the prices. Over inputs alone, hard."""
-    min: Number | None = None
-    max: Number | None = None
+    min: NumberOrSignal | None = None
+    max: NumberOrSignal | None = None
     source: str | None = Field(default=None, alias="from")
     """For a variable that is not measured: where scoring finds its true value."""
 
@@ -84,6 +115,8 @@ class ConstraintSection(Table):
     def _check_bounds(self) -> Self:
         if self.min is None and self.max is None:
             raise ValueError("give `min`, `max` or both.")
+        if isinstance(self.min, SignalSection) or isinstance(self.max, SignalSection):
+            return self
         if self.min != self.max or math.isinf(self.min or 0):
             refuse_crossed(self.min, self.max)
         return self
@@ -159,12 +192,14 @@ class ControllerSection(_Tunings):
     """Modelica arithmetic over measurements, inputs, disturbances, parameters and prices."""
     minimize: str | None = None
     """In place of `maximize`."""
-    prices: dict[str, Number] = {}
-    """Named numbers for the objective, which a schedule or a sweep can change."""
+    economics: Literal["steady", "dynamic"] = "steady"
+    """Seek the best steady state, or sum the objective over the horizon and plan ahead."""
+    prices: dict[str, NumberOrSignal] = {}
+    """Named numbers for the objective, which a schedule or a sweep can change; or signals."""
 
     inputs: Annotated[dict[str, InputSection], BY_VARIABLE, Field(min_length=1)]
     """Keyed by inputs of the controller's model."""
-    disturbances: Annotated[dict[str, ReadingSection], BY_VARIABLE] = {}
+    disturbances: Annotated[dict[str, DisturbanceSection], BY_VARIABLE] = {}
     """Inputs of the model that are measured and cannot be moved."""
     measurements: Annotated[dict[str, MeasurementSection], BY_VARIABLE, Field(min_length=1)]
     """Keyed by variables of the controller's model."""
@@ -243,7 +278,31 @@ class ControllerSection(_Tunings):
         named = [signal for entry in readings for signal in (entry.source, entry.truth)]
         named += [entry.source for entry in self.constraints.values()]
         named += [entry.readback for entry in self.inputs.values()]
+        named += [entry.source for _, entry in self.feeds.values()]
         return [signal for signal in named if signal]
+
+    @property
+    def feeds(self) -> dict[str, tuple[str, SignalSection]]:
+        """The prices, and limits such as "T.min", that a signal sets; each with its key."""
+        entries: dict[str, tuple[str, object]] = {
+            name: (f"prices.{name}", price) for name, price in self.prices.items()
+        }
+        for name, limits in self.constraints.items():
+            for side, limit in (("min", limits.min), ("max", limits.max)):
+                entries[f"{name}.{side}"] = f"constraints.{name}.{side}", limit
+        return {n: (key, e) for n, (key, e) in entries.items() if isinstance(e, SignalSection)}
+
+    @property
+    def previewed(self) -> dict[str, tuple[str, SignalSection | DisturbanceSection]]:
+        """The feeds and the disturbances whose future is known."""
+        entries: dict[str, tuple[str, SignalSection | DisturbanceSection]] = {**self.feeds}
+        entries |= {name: (f"disturbances.{name}", d) for name, d in self.disturbances.items()}
+        return {name: (key, entry) for name, (key, entry) in entries.items() if entry.preview}
+
+    @property
+    def needs_hindsight(self) -> bool:
+        """Whether a run is scored against the best plan, and not the best steady state."""
+        return self.economics == "dynamic" or bool(self.feeds)
 
     @property
     def sense(self) -> Literal["maximize", "minimize"]:

@@ -30,11 +30,18 @@ def _by_variable(table: Any) -> Any:
         return table
     entries: dict[str, Any] = {}
     for key, entry in table.items():
-        if isinstance(entry, dict) and entry and all(isinstance(v, dict) for v in entry.values()):
+        if isinstance(entry, dict) and entry and all(map(_is_variable, entry, entry.values())):
             entries |= {f"{key}.{name}": inner for name, inner in _by_variable(entry).items()}
         else:
             entries[key] = entry
     return entries
+
+
+def _is_variable(name: str, entry: object) -> bool:
+    """In `T = { min = { from = ... } }`, `min` is a limit of T."""
+    if not isinstance(entry, dict):
+        return False
+    return name not in ("min", "max") or bool(entry.keys() & {"min", "max"})
 
 
 def _scalars(table: object) -> object:

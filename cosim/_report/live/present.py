@@ -133,6 +133,10 @@ def _invalid_tags(run: Recording, rig: str) -> list[str]:
 def _value_row(run: Recording, name: str, role: str, column: str) -> list[Cell]:
     value = run.latest(column)
     lower, upper = run.limits(name)[-1] if run.phases else (None, None)
+    fed = (run.latest(f"controller.limit.{name}.{side}") for side in ("min", "max"))
+    lower, upper = (
+        now if math.isfinite(now) else fixed for now, fixed in zip(fed, (lower, upper), strict=True)
+    )
     if math.isnan(value) or run.latest(rig_signals.valid_flag(column)) == 0:
         state = Badge("no good reading", "bad")
     elif upper is not None and value > upper + _ROUNDING * abs(upper):

@@ -8,6 +8,7 @@ from cosim._report import rig, tables, trends
 from cosim._report.live import present
 from cosim._report.objective import objective_charts
 from cosim._report.page import Badge, Page, Section
+from cosim._report.plan import plan_section
 from cosim._report.reports import notices, status_badge, study_name
 from cosim._report.run_data import Recording
 from cosim._report.timeline import Timeline
@@ -53,6 +54,7 @@ def _live_page(run: Recording) -> Page:
         Section("", present.values(run)),
         Section("", present.modes(run)),
         Section("", present.trip_limits(run)),
+        plan_section(timeline),
         Section("", objective_charts(timeline)),
         *trends.loop_sections(timeline),
         rig.health_section(timeline),

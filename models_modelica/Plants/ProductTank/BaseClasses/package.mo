@@ -1,0 +1,3 @@
+within Plants.ProductTank;
+package BaseClasses "What the plant and its simplified model have in common"
+end BaseClasses;
