@@ -60,6 +60,7 @@ class Problem:
         self.economics = economics
         _check_timing(sample_time, prediction_horizon, control_horizon)
         check_positive("settling_time", settling_time)
+        compile = compile if model.callback is None else None
         self.settling_time, self.compile = settling_time, compile
         self.model = model = with_lags(model, settling_time)
         arguments = {"y": len(model.outputs), **model.argument_sizes}

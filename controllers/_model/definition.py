@@ -75,6 +75,9 @@ class Model:
     `named(x, u, d, p)` may give intermediate variables, as scalar results with their own names. A
     law that is found wrong is then reported by its name. A model without a differential state
     needs the `Problem`'s `settling_time`.
+
+    If the functions call a `casadi.Callback`, give it as `callback`. CasADi does not keep it alive,
+    and cannot compile it, so such a model is interpreted.
     """
 
     dynamics: ca.Function
@@ -85,6 +88,7 @@ class Model:
     disturbances: Sequence[Condition] = ()
     parameters: Sequence[Condition] = ()
     named: ca.Function | None = None
+    callback: ca.Callback | None = None
 
     def __post_init__(self) -> None:
         for kind, entries in (("input", self.inputs), ("output", self.outputs)):

@@ -95,12 +95,12 @@ class Member:
         return found
 
 
-def check_component(name: str, component: Component, step: float) -> Member:
+def check_component(name: str, component: Component, step: float, key: str = "") -> Member:
     """Check a component against its FMU; a source-only FMU is compiled here.
 
-    `step` is the master's.
+    `step` is the master's, and `key` the study's table, if that is not among `components`.
     """
-    key = f"components.{name}"
+    key = key or f"components.{name}"
     try:
         info = describe(component.fmu)
         interface = _choose_interface(info, component.interface)

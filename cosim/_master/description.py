@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from cosim._master.archive import inside, unpack
 from cosim._master.fmpy_import import import_fmpy
@@ -42,11 +42,20 @@ class Interface:
 
     identifier: str
     can_restore: bool
+    gives_derivatives: bool  # directional ones
     is_once_per_process: bool
     needs_step_notice: bool  # Model Exchange: wants to hear of each completed integrator step
     needs_equal_steps: bool  # Co-Simulation
     internal_step: float | None  # Co-Simulation: its solver's fixed step, as far as it tells
     source_files: tuple[str, ...]  # as FMI 2 lists them
+
+
+class Rate(NamedTuple):
+    """A continuous state's name, its derivative's, and what that depends on, if the FMU tells."""
+
+    state: str
+    derivative: str
+    depends_on: frozenset[str] | None
 
 
 @dataclass(frozen=True)
@@ -67,6 +76,7 @@ class FmuInfo:
     variables: dict[str, VariableInfo]
     units: Mapping[str, Unit]
     state_count: int
+    rates: tuple[Rate, ...]  # in the order of the state vector
     indicator_count: int
     has_input_clocks: bool
     log_categories: list[str]
@@ -161,6 +171,7 @@ def _summarise(root: Any, fmu: Path, folder: Path, slips: tuple[str, ...]) -> Fm
         },
         units=defined_units(model.unitDefinitions),
         state_count=model.numberOfContinuousStates,
+        rates=tuple(_rates(model)),
         indicator_count=model.numberOfEventIndicators,
         has_input_clocks=any(
             variable.type == "Clock" and variable.causality == "input"
@@ -179,6 +190,7 @@ def _interface(interface: Any, experiment: Any, root: Any) -> Interface:
     return Interface(
         identifier=interface.modelIdentifier,
         can_restore=interface.canGetAndSetFMUstate,
+        gives_derivatives=interface.providesDirectionalDerivative,
         is_once_per_process=interface.canBeInstantiatedOnlyOncePerProcess,
         needs_step_notice=getattr(interface, "needsCompletedIntegratorStep", False),
         needs_equal_steps=needs_equal_steps,
@@ -224,6 +236,13 @@ def _scalars(model: Any, differences: set[str]) -> Iterator[VariableInfo]:
         yield from _elements(whole, variable)
 
 
+def _rates(model: Any) -> Iterator[Rate]:
+    for derivative, depends_on in _dependencies(model.derivatives).items():
+        if (state := derivative.derivative) is not None:
+            for names in zip(_element_names(state), _element_names(derivative), strict=False):
+                yield Rate(*names, depends_on)
+
+
 def _dependencies(unknowns: list[Any]) -> dict[Any, frozenset[str] | None]:
     return {
         unknown.variable: None
@@ -250,6 +269,7 @@ def _attributes(variable: Any, fmi_version: int, is_difference: bool) -> Variabl
         description=variable.description or "",
         minimum=float(inherited("min") or lowest),
         maximum=float(inherited("max") or highest),
+        nominal=abs(float(inherited("nominal") or 0)) or None,
         is_difference=is_difference or bool(inherited("relativeQuantity")),
         items=tuple(
             (item.name, int(item.value or position))

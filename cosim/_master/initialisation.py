@@ -14,12 +14,7 @@ def initialise(wiring: Wiring, ports: Ports) -> None:
     """Initialise the rigs first and alone, so that the models start from real readings."""
     models = []
     for instance in (ports.instances[name] for name in wiring.order):
-        start = instance.member.start
-        instance.set_up(ports.clock())  # first, because some FMUs reset their values in it
-        _assign(instance, instance.member.parameters)
-        _assign(instance, {each: start[each] for each in start if each.causality != "input"})
-        instance.enter_initialisation()
-        _assign(instance, {each: start[each] for each in start if each.causality == "input"})
+        instance.begin(ports.clock())
         if instance.member.info.is_hardware:
             instance.exit_initialisation()
         else:
@@ -45,16 +40,11 @@ def _settle(transfers: Sequence[Transfer]) -> None:
         transfer.settle()
 
 
-def _assign(instance: Instance, assignments: Assignments) -> None:
-    if assignments:
-        instance.writer(list(assignments))(list(assignments.values()))
-
-
 def _enforce_states(instance: Instance) -> None:
     """A start value of a state wins over initial equations, or the run is refused."""
     states = _started_states(instance)
     if not instance.member.info.is_foreign:
-        _assign(instance, states)
+        instance.assign(states)
         return
     for (state, wanted), value in zip(states.items(), instance.reader(list(states))(), strict=True):
         if not math.isclose(value, float(wanted), rel_tol=1e-6, abs_tol=1e-12):

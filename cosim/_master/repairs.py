@@ -57,7 +57,7 @@ def _repair_role(variable: Any, is_fmi2: bool) -> Iterator[str]:
 
 
 def _repair_numbers(element: Any, name: str) -> Iterator[str]:
-    for attribute in ("start", "min", "max"):
+    for attribute in ("start", "min", "max", "nominal"):
         if (text := element.get(attribute)) is None:
             continue
         element.set(attribute, text.strip().lower())

@@ -34,6 +34,7 @@ class VariableInfo:
     start: float | str | None = None
     minimum: float = -math.inf
     maximum: float = math.inf
+    nominal: float | None = None
     is_state: bool = False
     is_difference: bool = False  # such as a temperature rise, whose unit converts with no offset
     items: tuple[tuple[str, int], ...] = ()  # of an enumeration: each name, with its number

@@ -45,7 +45,7 @@ class Setup:
 
 
 def set_up(study: Study) -> Setup:
-    """Build and check all that `study` names. No FMU is loaded and no rig is contacted."""
+    """Build and check all that `study` names. No plant is loaded and no rig is contacted."""
     with blame(str(study.path)):
         design = ControlDesign(study.controller, study.libraries) if study.controller else None
         plant = Plant(study)

@@ -4,6 +4,7 @@ import casadi as ca
 import numpy as np
 
 from controllers._internal import Array
+from cosim._setup.plain_equations import plain_equations
 from cosim._study.controller import ControllerSection
 from fmus._equations import Equations, Variable
 
@@ -24,35 +25,7 @@ def blank_equations(section: ControllerSection, readings: Array | None = None) -
         Variable(name, "output", start=value, nominal=_size(section, name, value))
         for name, value in zip(section.measurements, first.tolist(), strict=True)
     ]
-    point = (1, 0, 0, len(inputs), 0, 0)
-    start = (1, 0, len(inputs), 0)
-    nothing = ca.SX(0, 1)
-
-    def function(sizes: tuple[int, ...], *results: ca.SX) -> ca.Function:
-        return ca.Function("blank", [ca.SX.sym("v", size) for size in sizes], list(results))
-
-    return Equations(
-        name="",
-        description="",
-        source_digest="none",
-        digest="none",
-        states=(),
-        algebraics=(),
-        inputs=tuple(inputs),
-        parameters=(),
-        computed=tuple(outputs),
-        assertions=(),
-        dynamics=function(point, nothing, nothing),
-        compute=function(point, ca.SX(first)),
-        check=function(point, nothing),
-        state_start=function((0,), nothing),
-        initial_guess=function(start, nothing),
-        initial_residual=function((0, *start), nothing),
-        initial_values=function((0, *start), nothing, nothing, nothing),
-        indicators=function(point, nothing),
-        next_event_time=function(point, ca.SX(np.inf)),
-        event_update=function(point, nothing, nothing),
-    )
+    return plain_equations("", "none", (), inputs, (), outputs, lambda *_: ca.SX(first))
 
 
 def _size(section: ControllerSection, name: str, reading: float) -> float | None:

@@ -1,8 +1,9 @@
-"""From `[controller]` and its Modelica model to the problem that the controller solves."""
+"""From `[controller]` and its model to the problem that the controller solves."""
 
 import dataclasses
 import math
 from collections.abc import Collection, Iterable, Mapping
+from typing import TYPE_CHECKING
 
 import casadi as ca
 import numpy as np
@@ -20,6 +21,9 @@ from fmus._common.errors import InputError, suggest
 from fmus._equations import Equations, Variable
 from fmus._modelica import evaluate_formula
 
+if TYPE_CHECKING:
+    from cosim._setup.fmu_model import FmuModel
+
 
 class ControlDesign:
     """The controller's model and objective. It holds nothing of the plant."""
@@ -28,8 +32,14 @@ class ControlDesign:
         self, section: ControllerSection, libraries: list[str], readings: Array | None = None
     ) -> None:
         """`readings` are the first ones, which stand in for a model where the study has none."""
-        self.section = section
-        if section.model is None:
+        self.section, self._libraries = section, libraries
+        self._fmu: FmuModel | None = None
+        if section.uses_fmu:
+            from cosim._setup.fmu_model import open_fmu_model
+
+            self._fmu = open_fmu_model(section, libraries)
+            self.equations = self._fmu.equations
+        elif section.model is None:
             self.equations = blank_equations(section, readings)
         else:
             with blame("controller"):
@@ -65,10 +75,12 @@ class ControlDesign:
         fed: Array | None = None,
     ) -> Problem:
         """Return the problem for a controller that starts at these values."""
-        if self.section.model is None and readings is not None:
-            return ControlDesign(self.section, [], readings).problem(
-                inputs, disturbances, None, fed
-            )
+        if not self.section.has_model and readings is not None:
+            design = ControlDesign(self.section, [], readings)
+            return design.problem(inputs, disturbances, None, fed)
+        if self._fmu and (moved := self._fmu.beyond_reach(disturbances)):
+            section = self.section.model_copy(update={"start": self.section.start | moved})
+            return ControlDesign(section, self._libraries).problem(inputs, disturbances, None, fed)
         parameters, limited = self.feeds.at_start(fed)
         states = self._states(inputs, disturbances)
         conditions = (inputs, disturbances, np.array([item.start for item in parameters]))
@@ -88,6 +100,7 @@ class ControlDesign:
             ],
             parameters=parameters,
             named=self._named,
+            callback=self._fmu.callback if self._fmu else None,
         )
         section = self.section
         with blame("controller"):
@@ -134,7 +147,7 @@ class ControlDesign:
                 raise InputError(f"controller.disturbances.{name}: it is an input too. Keep one.")
             if name not in (*section.inputs, *section.disturbances, *section.start):
                 raise InputError(
-                    f"controller: nothing sets the input '{name}' of {section.model}. List it "
+                    f"controller: nothing sets the input '{name}' of {self._title}. List it "
                     "under `inputs` or `disturbances`, or give it a constant under `start`."
                 )
         if taken := section.prices.keys() & self.variables.keys():
@@ -154,7 +167,7 @@ class ControlDesign:
 
     @property
     def _title(self) -> str:
-        return self.section.model or "the study"
+        return self.section.model or self.equations.name or "the study"
 
     def _input(self, name: str) -> Input:
         entry, variable = self.section.inputs[name], self.variables[name]

@@ -88,4 +88,7 @@ class LimitFormulas:
 
 def _uses_only(value: ca.SX, symbols: Sequence[ca.SX]) -> bool:
     allowed = {each.element_hash() for each in ca.symvar(ca.vertcat(*symbols))}
-    return all(each.element_hash() in allowed for each in ca.symvar(value))
+    used = ca.symvar(value)
+    # A variable that an FMU computes is the model's own, whatever it is computed from.
+    calls = ca.Function("formula", used, [value]).find_functions()
+    return not calls and all(each.element_hash() in allowed for each in used)

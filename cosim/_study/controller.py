@@ -172,6 +172,12 @@ class ControllerSection(_Tunings):
     """The Modelica file or package folder of the controller's model. Default: `Plants`."""
     model: str | None = None
     """The name of the controller's model. Without one, all is learnt from the measurements."""
+    fmu: str | None = None
+    """An FMU file as the controller's model, in place of `source` and `model`."""
+    compiler: Literal["builtin", "openmodelica"] = "builtin"
+    """With "openmodelica", the Modelica model is built into an FMU, and used as one."""
+    interface: Literal["co-simulation", "model-exchange"] | None = None
+    """Of an FMU that has both. Default: Model Exchange."""
     parameters: Values = {}
     """Values for the model's parameters."""
     parameters_from: str | None = None
@@ -257,19 +263,33 @@ class ControllerSection(_Tunings):
 
     @model_validator(mode="after")
     def _check_model(self) -> Self:
-        if self.model is not None:
+        if self.fmu is not None and (self.model or self.source):
+            raise ValueError("`fmu` stands in place of `source` and `model`. Remove one or other.")
+        if self.compiler != "builtin" and self.model is None:
+            raise ValueError("`compiler` builds a Modelica model. Give `model`, or remove it.")
+        if self.interface and not self.uses_fmu:
+            raise ValueError("`interface` belongs to an FMU. Give `fmu`, or remove it.")
+        if self.has_model:
             return self
         for key in ("source", "parameters", "parameters_from", "start"):
             if getattr(self, key):
                 raise ValueError(f"`{key}` belongs to a model. Give `model`, the model's name.")
         if self.settling_time is None:
             raise ValueError(
-                "give `model`, the name of a Modelica model. To do without one, give "
+                "give `model`, the name of a Modelica model, or `fmu`. To do without, give "
                 "`settling_time`, the time that the plant roughly needs to come to rest."
             )
         if shared := self.measurements.keys() & {*self.inputs, *self.disturbances}:
             raise ValueError(f"'{min(shared)}' names a measurement and an input. Rename one.")
         return self
+
+    @property
+    def has_model(self) -> bool:
+        return self.model is not None or self.fmu is not None
+
+    @property
+    def uses_fmu(self) -> bool:
+        return self.fmu is not None or self.compiler != "builtin"
 
     @property
     def plant_signals(self) -> list[str]:

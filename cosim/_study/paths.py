@@ -19,6 +19,7 @@ _FILE_KEYS = (
     "components.*.virtual.tags",
     "tables.*.file",
     "controller.source",
+    "controller.fmu",
     "fit.more_logs.*",
 )
 _CLASS_KEYS = tuple(f"controller.{key}" for key in ("observer", "estimator", "optimiser", "class"))

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, Self, TypeVar
 
-from cosim._master.component import Member
+from cosim._master.component import Assignments, Member
 from cosim._master.variables import VariableInfo
 from fmus._common.errors import RunError
 
@@ -65,6 +65,19 @@ class Instance(ABC):
     @abstractmethod
     def close(self) -> None:
         """Free the FMU. Only a rig fails here, if it cannot confirm its safe values."""
+
+    def assign(self, assignments: Assignments) -> None:
+        if assignments:
+            self.writer(list(assignments))(list(assignments.values()))
+
+    def begin(self, time: float) -> None:
+        """Enter initialisation with the member's parameters and start values."""
+        start = self.member.start
+        self.set_up(time)  # first, because some FMUs reset their values in it
+        self.assign(self.member.parameters)
+        self.assign({each: start[each] for each in start if each.causality != "input"})
+        self.enter_initialisation()
+        self.assign({each: start[each] for each in start if each.causality == "input"})
 
     def renewed(self) -> Self:
         """Free the FMU, and return a new instance of it."""

@@ -1,0 +1,34 @@
+"""An FMU as the controller's model: `Equations` whose functions call it, or were fitted to it.
+
+An FMU whose states can be set is evaluated at every point that the controller asks for. A
+Co-Simulation FMU that hides its states can only be run, so its responses are measured and fitted.
+"""
+
+from cosim._setup.fmu_model.model import FmuModel
+from cosim._setup.fmu_model.response_model import fit_responses
+from cosim._setup.fmu_model.state_model import UnfitError, evaluate_states
+from cosim._setup.fmu_model.subject import Subject
+from cosim._study.controller import ControllerSection
+from fmus._common.errors import InputError, RunError
+
+__all__ = ["FmuModel", "open_fmu_model"]
+
+
+def open_fmu_model(section: ControllerSection, libraries: list[str]) -> FmuModel:
+    """Check the FMU that `[controller]` names or builds, and try it."""
+    subject = Subject(section, libraries)
+    try:
+        try:
+            return evaluate_states(subject)
+        except UnfitError as fault:
+            if subject.member.interface == "co-simulation":
+                return fit_responses(subject, str(fault))
+            can_fit = subject.info.interfaces.get("co-simulation")
+            other = ' Or set interface = "co-simulation", to have its responses fitted.'
+            remedy = fault.remedy + other * bool(can_fit and can_fit.can_restore)
+            raise subject.refusal(f"{fault}. {remedy}") from None
+    except RunError as error:
+        raise InputError(
+            f"{subject.key}: {error} Give inputs and disturbances at which it runs, under "
+            "`controller.start`."
+        ) from None

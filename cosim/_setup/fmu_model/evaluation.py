@@ -1,0 +1,216 @@
+"""The FMU's rates and results at any point, with their Jacobian, as NumPy and as CasADi."""
+
+import dataclasses
+import weakref
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+
+from controllers._internal import Array
+from cosim._master import VariableInfo
+from cosim._master.component import Member
+from cosim._master.importers.pointwise import Pointwise, PointwiseExchange
+from fmus._common.errors import RunError
+
+_MOST_INSTANCES = 3
+_REMEMBERED = 16  # points; Newton's method asks for each of a step's stages several times
+# A difference spans this much of a variable's movement, or of its size if that is more.
+_OF_MOVEMENT, _OF_SIZE, _OF_SIZE_IN_FLOAT32 = 1e-4, 1e-6, 1e-3
+
+
+class Evaluator:
+    """A point is (x, `inputs`) and its values are (der(x), `results`); NaN where the FMU fails.
+
+    Parameters may be fixed at initialisation, so each set of their values has its own instance.
+    """
+
+    def __init__(
+        self,
+        member: Member,
+        inputs: Sequence[VariableInfo],
+        parameters: Sequence[VariableInfo],
+        results: Sequence[VariableInfo],
+        visited: Array,
+    ) -> None:
+        """`visited` are typical points, one a row."""
+        self._member, self._inputs, self._results = member, inputs, results
+        self._parameters = parameters
+        self.knowns = [*(member.info.variables[each.state] for each in member.info.rates), *inputs]
+        self.size = len(member.info.rates) + len(results)
+        self._bounds = np.array([(each.minimum, each.maximum) for each in self.knowns]).T
+        is_coarse = any(v.address.fmi_type == "Float32" for v in (*self.knowns, *results))
+        self._of_size = _OF_SIZE_IN_FLOAT32 if is_coarse else _OF_SIZE
+        sizes = np.abs(visited).max(axis=0)
+        sizes = np.where(sizes > 0, sizes, [each.nominal or 1.0 for each in self.knowns])
+        self.steps: Array = np.maximum(
+            _OF_MOVEMENT * np.ptp(visited, axis=0), self._of_size * sizes
+        )
+        self.failure = ""  # the latest
+        self._instances: dict[bytes, Pointwise] = {}
+        weakref.finalize(self, _close_all, self._instances)
+
+    def values(self, point: Array, parameters: Array, switching: bool = True) -> Array:
+        if np.isfinite(point).all():
+            try:
+                return self.instance(parameters).values(point, switching)
+            except RunError as error:
+                self._give_up(parameters, error)
+        return np.full(self.size, np.nan)
+
+    def slopes(self, point: Array, parameters: Array, groups: Array) -> Array:
+        """Return the FMU's derivative along the `steps` of each group of knowns, one a row."""
+        if np.isfinite(self.values(point, parameters)).all():
+            try:
+                instance = self.instance(parameters)
+                return np.array([instance.slope(group * self.steps) for group in groups])
+            except RunError as error:
+                self._give_up(parameters, error)
+        return np.full((len(groups), self.size), np.nan)
+
+    def differences(self, point: Array, parameters: Array, groups: Array) -> tuple[Array, Array]:
+        """Return the change over a step in each group of knowns, and that step in each known.
+
+        It is central, but one-sided at a variable's bound and at the edge of the FMU's domain.
+        """
+        centre = self.values(point, parameters)
+        steps = np.maximum(self.steps, self._of_size * np.abs(point))
+        lowest, highest = self._bounds
+        up = np.where((point <= highest) & (point + steps > highest), 0, steps)
+        down = np.where((point >= lowest) & (point - steps < lowest) & (up > 0), 0, steps)
+        changes = np.full((len(groups), self.size), np.nan)
+        if not np.isfinite(centre).all():
+            return changes, steps
+        for change, group in zip(changes, groups, strict=True):
+            above = self.values(point + group * up, parameters, switching=False)
+            below = self.values(point - group * down, parameters, switching=False)
+            change[:] = above - below
+            if np.isfinite(change).all():
+                continue
+            if np.isfinite(above).all() and up[group > 0].all():
+                change[:], down = above - centre, down * (1 - group)
+            elif down[group > 0].all():
+                change[:], up = centre - below, up * (1 - group)
+        return changes, up + down
+
+    def instance(self, parameters: Array) -> Pointwise:
+        key = parameters.tobytes()
+        if key not in self._instances:
+            if len(self._instances) >= _MOST_INSTANCES:
+                self._instances.pop(next(iter(self._instances))).close()
+            pairs = zip(self._parameters, parameters.tolist(), strict=True)
+            changed = {each: value for each, value in pairs if value != each.start}
+            others = self._member.parameters.items()
+            kept = {each: value for each, value in others if each not in self._parameters}
+            member = dataclasses.replace(self._member, parameters=kept | changed)
+            kind = PointwiseExchange if member.interface == "model-exchange" else Pointwise
+            self._instances[key] = kind(member, self._inputs, self._results)
+            self._instances[key].open()
+        return self._instances[key]
+
+    def renew(self) -> None:
+        _close_all(self._instances)
+
+    def _give_up(self, parameters: Array, error: RunError) -> None:
+        """FMI allows no further use of an instance that has returned an error."""
+        self.failure = str(error)
+        if instance := self._instances.pop(parameters.tobytes(), None):
+            instance.close()
+
+
+def _close_all(instances: dict[bytes, Pointwise]) -> None:
+    while instances:
+        with suppress(RunError):
+            instances.popitem()[1].close()
+
+
+class Jacobian:
+    """The entries of `pattern`, by columns. Knowns that share no row are varied together."""
+
+    def __init__(self, evaluator: Evaluator, pattern: NDArray[np.bool_], is_exact: bool) -> None:
+        self._evaluator, self._is_exact = evaluator, is_exact
+        self._columns, self._rows = np.nonzero(pattern.T)
+        self.sparsity = ca.Sparsity.triplet(
+            *pattern.shape, self._rows.tolist(), self._columns.tolist()
+        )
+        groups = ca.DM(self.sparsity.uni_coloring(), 1).full().T
+        self._groups = groups * pattern.any(axis=0)
+        self._group_of = groups.argmax(axis=0)[self._columns]
+
+    def __call__(self, point: Array, parameters: Array) -> Array:
+        evaluator = self._evaluator
+        if self._is_exact:
+            changes, steps = evaluator.slopes(point, parameters, self._groups), evaluator.steps
+        if not self._is_exact or not np.isfinite(changes).all():
+            changes, steps = evaluator.differences(point, parameters, self._groups)
+        entries: Array = changes[self._group_of, self._rows] / steps[self._columns]
+        return entries
+
+
+class _Callback(ca.Callback):  # type: ignore[misc]
+    """`function`(point, parameters) gives the first result. Nothing varies with the parameters."""
+
+    def __init__(
+        self, name: str, function: Any, arguments: list[ca.Sparsity], results: list[ca.Sparsity]
+    ) -> None:
+        super().__init__()
+        self._arguments, self._results = arguments, results
+        self._remembered = lru_cache(_REMEMBERED)(
+            lambda *parts: function(*(np.frombuffer(part) for part in parts))
+        )
+        self._zeros = [bytes(8 * each.nnz()) for each in arguments[:2]]
+        self.construct(name, {})
+
+    def get_n_in(self) -> int:
+        return len(self._arguments)
+
+    def get_n_out(self) -> int:
+        return len(self._results)
+
+    def get_sparsity_in(self, index: int) -> ca.Sparsity:
+        return self._arguments[index]
+
+    def get_sparsity_out(self, index: int) -> ca.Sparsity:
+        return self._results[index]
+
+    def has_eval_buffer(self) -> bool:
+        return True
+
+    def eval_buffer(self, arguments: Sequence[Any], results: Sequence[Any]) -> int:
+        if results[0]:
+            pairs = zip(arguments, self._zeros, strict=False)
+            parts = [part.tobytes() if part else zeros for part, zeros in pairs]
+            np.frombuffer(results[0])[:] = self._remembered(*parts)
+        return 0
+
+
+class FmuFunction(_Callback):
+    """(point, parameters) -> values, with first derivatives by the point."""
+
+    def __init__(self, evaluator: Evaluator, jacobian: Jacobian, parameters: int) -> None:
+        rows, columns = jacobian.sparsity.shape
+        arguments = [ca.Sparsity.dense(columns), ca.Sparsity.dense(parameters)]
+        self._blocks = [jacobian.sparsity, ca.Sparsity(rows, parameters)]
+        self._jacobian = _Callback(
+            "jac_fmu", jacobian, [*arguments, ca.Sparsity(rows, 1)], self._blocks
+        )
+        super().__init__("fmu", evaluator.values, arguments, [ca.Sparsity.dense(rows)])
+
+    def has_jacobian(self) -> bool:
+        return True
+
+    def get_jacobian(
+        self, name: str, arguments: list[str], results: list[str], options: dict[str, Any]
+    ) -> ca.Function:
+        symbols = self._jacobian.mx_in()
+        return ca.Function(name, symbols, self._jacobian.call(symbols), arguments, results, options)
+
+    def has_jac_sparsity(self, result: int, argument: int) -> bool:
+        return True
+
+    def get_jac_sparsity(self, result: int, argument: int, symmetric: bool) -> ca.Sparsity:
+        return self._blocks[argument]
