@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from controllers._internal import Array
 from cosim._master import VariableInfo
-from cosim._master.component import Member
 from cosim._master.importers.pointwise import Pointwise, PointwiseExchange
+from cosim._setup.fmu_model.access import Access
 from fmus._common.errors import RunError
 
 _MOST_INSTANCES = 3
@@ -31,17 +31,17 @@ class Evaluator:
 
     def __init__(
         self,
-        member: Member,
+        access: Access,
         inputs: Sequence[VariableInfo],
         parameters: Sequence[VariableInfo],
         results: Sequence[VariableInfo],
         visited: Array,
     ) -> None:
         """`visited` are typical points, one a row."""
-        self._member, self._inputs, self._results = member, inputs, results
+        self._access, self._inputs, self._results = access, inputs, results
         self._parameters = parameters
-        self.knowns = [*(member.info.variables[each.state] for each in member.info.rates), *inputs]
-        self.size = len(member.info.rates) + len(results)
+        self.knowns = [*access.states, *inputs]
+        self.size = len(access.states) + len(results)
         self._bounds = np.array([(each.minimum, each.maximum) for each in self.knowns]).T
         is_coarse = any(v.address.fmi_type == "Float32" for v in (*self.knowns, *results))
         self._of_size = _OF_SIZE_IN_FLOAT32 if is_coarse else _OF_SIZE
@@ -67,6 +67,7 @@ class Evaluator:
         if np.isfinite(self.values(point, parameters)).all():
             try:
                 instance = self.instance(parameters)
+                assert isinstance(instance, PointwiseExchange)
                 return np.array([instance.slope(group * self.steps) for group in groups])
             except RunError as error:
                 self._give_up(parameters, error)
@@ -104,11 +105,11 @@ class Evaluator:
                 self._instances.pop(next(iter(self._instances))).close()
             pairs = zip(self._parameters, parameters.tolist(), strict=True)
             changed = {each: value for each, value in pairs if value != each.start}
-            others = self._member.parameters.items()
+            kind, member, states = self._access
+            others = member.parameters.items()
             kept = {each: value for each, value in others if each not in self._parameters}
-            member = dataclasses.replace(self._member, parameters=kept | changed)
-            kind = PointwiseExchange if member.interface == "model-exchange" else Pointwise
-            self._instances[key] = kind(member, self._inputs, self._results)
+            member = dataclasses.replace(member, parameters=kept | changed)
+            self._instances[key] = kind(member, states, self._inputs, self._results)
             self._instances[key].open()
         return self._instances[key]
 

@@ -1,7 +1,7 @@
-"""The model of an FMU that hides its states: τᵢ·dyᵢ/dt = Gᵢ(u, d) − yᵢ for each result.
+"""The model of an FMU that hides its states: dy/dt = A·(y − G(u, d)).
 
-G is a polynomial through the FMU's steady states, and τᵢ the mean time of its step responses. A
-result that follows within a sample has no lag.
+G is a polynomial through the FMU's steady states, and A is fitted to its step responses. A result
+that follows within a sample is G itself.
 """
 
 import dataclasses
@@ -14,7 +14,7 @@ import numpy as np
 from controllers._internal import Array
 from cosim._setup.fmu_model.model import FmuModel
 from cosim._setup.fmu_model.polynomial import Polynomial, fit, powers_up_to
-from cosim._setup.fmu_model.responses import Responses, RestlessError, responses
+from cosim._setup.fmu_model.responses import Responses, RestlessError
 from cosim._setup.fmu_model.subject import Subject
 from cosim._setup.plain_equations import plain_equations
 from fmus._common.cache import cached_folder, digest
@@ -25,6 +25,7 @@ _NUDGE, _WIDEST = 0.02, 0.3  # of a disturbance's size: its step, and the most t
 _MOST_TERMS, _HIGHEST_DEGREE = 200, 9
 _POINTS_A_TERM = 2
 _GOOD, _USELESS = 5e-4, 0.1  # errors of the fit, as shares of a result's span
+_TOWARDS_LAGS = 1e-4  # the weight of separate lags, where the responses do not tell
 _INSTANT = 0.01  # of a response, left after one sample
 
 
@@ -34,7 +35,8 @@ class _Fitted(NamedTuple):
     powers: Array
     coefficients: Array
     errors: Array  # as shares of each result's span
-    lags: Array  # in seconds
+    is_slow: Array
+    rates: Array  # A, in 1/s, of the results that are slow
     rest: Array  # the results in the middle of the box
     constants: Array
 
@@ -61,14 +63,16 @@ def fit_responses(subject: Subject, why: str) -> FmuModel:
             "Export it for Model Exchange, or narrow the inputs' ranges."
         )
     steady = Polynomial(fitted.powers, fitted.coefficients).function()
-    lagged, direct = (np.flatnonzero(side).tolist() for side in (fitted.lags > 0, fitted.lags == 0))
+    lagged, direct = (
+        np.flatnonzero(side).tolist() for side in (fitted.is_slow, fitted.is_slow == 0)
+    )
     middle, half = (fitted.highest + fitted.lowest) / 2, (fitted.highest - fitted.lowest) / 2
 
     def evaluate(x: ca.SX, u: ca.SX, _: ca.SX) -> ca.SX:
         varied = u[[subject.inputs.index(each) for each in subject.varied]]
         values = steady((varied - middle) / half)
-        rates = [(values[row] - x[at]) / fitted.lags[row] for at, row in enumerate(lagged)]
-        return ca.vertcat(*rates, *(values[row] for row in direct), *fitted.constants.tolist())
+        rates = ca.sparsify(ca.DM(fitted.rates)) @ (x - values[lagged]) if lagged else ca.SX(0, 1)
+        return ca.vertcat(rates, *(values[row] for row in direct), *fitted.constants.tolist())
 
     # The fit may overshoot a bound that the FMU keeps.
     described = [
@@ -85,8 +89,8 @@ def fit_responses(subject: Subject, why: str) -> FmuModel:
         evaluate,
         [
             f"{subject.key}: {subject.title} is not used directly, because {why}. The model is a "
-            f"fit to its steady states, off by up to {misfit}, with a first-order lag on each "
-            "result. For its full dynamics, export it for Model Exchange."
+            f"fit to its steady states, off by up to {misfit}, with linear dynamics. "
+            "For its full dynamics, export it for Model Exchange."
         ],
     )
     ranges = list(zip(fitted.lowest.tolist(), fitted.highest.tolist(), strict=True))
@@ -105,10 +109,7 @@ def fit_responses(subject: Subject, why: str) -> FmuModel:
 def _cached_fit(subject: Subject) -> _Fitted:
     member, section = subject.member, subject.section
     settings = [
-        *(
-            {each.name: value for each, value in t.items()}
-            for t in (member.parameters, member.start)
-        ),
+        [(each.name, value) for each, value in {**member.parameters, **member.start}.items()],
         *([each.name for each in t] for t in (subject.varied, subject.results, subject.constants)),
         *(subject.lowest.tolist(), subject.highest.tolist(), len(section.inputs)),
         *(section.sample_time, section.settling_time),
@@ -126,11 +127,11 @@ def _fit(subject: Subject) -> _Fitted:
     sizes = np.where(middle != 0, np.abs(middle), [v.nominal or 1.0 for v in subject.varied])
     steps = _NUDGE * sizes * np.where(middle + _NUDGE * sizes > subject.highest, -1, 1)
     steps[:moved] = _STEP * (subject.highest - middle)[:moved]
-    with subject.running() as instance:
-        constants = np.array(instance.reader(subject.constants)(), float)
-    with responses(subject, middle + steps) as run:
+    with subject.simulation(subject.results) as simulation:
+        constants = np.array(simulation.instance.reader(subject.constants)(), float)
+        run = Responses(subject, simulation)
         if settling_time := subject.section.settling_time:
-            run.shortest = max(run.shortest, round(settling_time / run.sample_time))
+            run.shortest = max(run.shortest, round(settling_time / simulation.sample_time))
         rest = run.rest_at(middle)
         paths = [run.path(middle + step) for step in np.diag(steps)]
         effects = np.array([np.ptp(path, axis=0) for path in paths])
@@ -142,20 +143,32 @@ def _fit(subject: Subject) -> _Fitted:
         lowest = np.maximum(subject.lowest, middle - reach)
         highest = np.minimum(subject.highest, middle + reach)
         polynomial, errors = _fit_steady_states(run, lowest, highest)
-        lags = _lags(paths) * run.sample_time
-    return _Fitted(lowest, highest, *polynomial, errors, lags, rest, constants)
+    is_slow, rates = _fit_rates(paths)
+    rates /= simulation.sample_time
+    return _Fitted(lowest, highest, *polynomial, errors, is_slow, rates, rest, constants)
 
 
-def _lags(paths: list[Array]) -> Array:
-    """Return each result's area between path and rest, over their largest distance, in samples."""
-    left = [np.abs(path - path[-1]) for path in paths]
-    height = np.sum([each.max(axis=0) for each in left], axis=0)
-    area = np.sum([each[1:].sum(axis=0) for each in left], axis=0)
+def _fit_rates(paths: list[Array]) -> tuple[Array, Array]:
+    """Return which results are slow, and their A in 1/sample.
+
+    The way left, e = y − G, obeys e(t) = −A·∫ e over the rest of the response. Regression on that
+    keeps each response's mean time. If the result is unstable, each result gets a lag of its own.
+    """
+    left = [path - path[-1] for path in paths]
+    height = np.sum([np.abs(each).max(axis=0) for each in left], axis=0)
+    area = np.sum([np.abs(each[1:]).sum(axis=0) for each in left], axis=0)
     is_slow = (area > _INSTANT * height) & (height > 1e-7 * np.abs(paths[0][-1]))
+    scale = height[is_slow]
     # The samples of exp(−t/τ) after the first add up to 1/(exp(1/τ) − 1).
-    lags = np.zeros(len(height))
-    lags[is_slow] = 1 / np.log1p(height[is_slow] / area[is_slow])
-    return lags
+    lags = -np.diag(np.log1p(scale / area[is_slow]))
+    ways = [each[:, is_slow] / scale for each in left]
+    integrals = np.vstack([each[::-1].cumsum(axis=0)[::-1] - each / 2 for each in ways])
+    gram = integrals.T @ integrals
+    gram += _TOWARDS_LAGS * np.diag(gram.diagonal())
+    rates = lags - np.linalg.solve(gram, integrals.T @ (np.vstack(ways) + integrals @ lags)).T
+    slowest = np.linalg.eigvals(rates).real.max(initial=-np.inf)
+    is_sound = slowest < lags.diagonal().max(initial=-np.inf) / 4
+    return is_slow, rates * scale[:, None] / scale if is_sound else lags
 
 
 def _fit_steady_states(run: Responses, lowest: Array, highest: Array) -> tuple[Polynomial, Array]:

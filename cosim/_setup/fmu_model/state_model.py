@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from controllers._internal import Array
 from cosim._master import VariableInfo
 from cosim._master.importers.pointwise import PointwiseExchange
+from cosim._setup.fmu_model.access import Access, UnfitError
 from cosim._setup.fmu_model.evaluation import Evaluator, FmuFunction, Jacobian
 from cosim._setup.fmu_model.model import FmuModel
 from cosim._setup.fmu_model.subject import Subject
@@ -21,56 +22,41 @@ from cosim._setup.plain_equations import plain_equations
 from fmus._common.errors import RunError
 
 _MOVES, _HOLD = 6, 4  # of the trial, and the samples of each
-_MOVE = 0.4  # of an input's range, about its middle
-_STIR = 0.03  # of a disturbance
 _AGREES = 1e-4  # of a value's size
+_ROUNDING = 1e-14
 _SLOPES_AGREE = 0.01
 _LATER = (30, 10**3, 10**5)  # samples
 _PROBES = 4  # points at which the dependencies are looked for
 _MOST_PARAMETERS = 200  # beyond this, only those that the study names can be scheduled
 
 
-class UnfitError(Exception):
-    """The FMU is no function of its states and inputs."""
-
-    def __init__(self, reason: str, remedy: str = "") -> None:
-        super().__init__(reason)
-        self.remedy = remedy
-
-
 class _Trial(NamedTuple):
+    """Rows of the FMU's own simulation."""
+
     points: Array
     values: Array
+    results: Array  # at the points themselves, where `values` are a short step later
     constants: list[float]
 
 
-def evaluate_states(subject: Subject) -> FmuModel:
+def evaluate_states(subject: Subject, access: Access) -> FmuModel:
     """Raise `UnfitError` if the FMU cannot be evaluated so."""
-    info, member = subject.info, subject.member
-    if member.interface == "co-simulation" and not info.rates:
-        raise UnfitError("it lists no states")
-    if len(info.rates) != info.state_count and member.interface == "model-exchange":
-        raise UnfitError("it does not tell which variables its states are", "Export it again.")
-    states = [info.variables[rate.state] for rate in info.rates]
-    rates = [info.variables[rate.derivative] for rate in info.rates]
+    info, states = subject.info, access.states
     results = [each for each in subject.results if each not in states]
     symbols = _parameters(subject)
     constants = [each for each in subject.constants if each not in symbols]
     parameters = np.array([subject.variable(each).start for each in symbols])
+    unknowns = [*(f"der({each.name})" for each in states), *(each.name for each in results)]
 
-    unknowns = [*rates, *results]
-    trial = _simulate(subject, [*states, *subject.varied], unknowns, constants)
-    evaluator = Evaluator(member, subject.varied, symbols, results, trial.points)
-    probes = trial.points[:: -(-len(trial.points) // _PROBES)]
-    each_alone = np.eye(len(evaluator.knowns)) * [v.type == "real" for v in evaluator.knowns]
-    differences = [evaluator.differences(point, parameters, each_alone) for point in probes]
-    changes = np.nan_to_num([change for change, _ in differences], posinf=0, neginf=0)
+    trial = _simulate(subject, access, results, constants)
+    evaluator = Evaluator(access, subject.varied, symbols, results, trial.points)
+    changes = _changes(evaluator, parameters, access, trial)
     _check_agreement(subject, evaluator, parameters, trial, unknowns, changes)
 
-    pattern = _pattern(subject, evaluator.knowns, unknowns, changes)
-    is_exact = _has_exact_slopes(subject, evaluator, parameters, probes[-1], results, pattern)
+    pattern = _pattern(subject, access, evaluator.knowns, results, changes)
+    is_exact = _has_exact_slopes(subject, evaluator, parameters, trial.points[-1], results)
     callback = FmuFunction(evaluator, Jacobian(evaluator, pattern, is_exact), len(symbols))
-    copies = _copies(trial, pattern, len(states))
+    copies = _copies(trial, pattern, access)
 
     def evaluate(x: ca.SX, u: ca.SX, p: ca.SX) -> ca.SX:
         point = ca.vertcat(x, u[[subject.inputs.index(each) for each in subject.varied]])
@@ -91,6 +77,19 @@ def evaluate_states(subject: Subject) -> FmuModel:
     return FmuModel(equations, callback)
 
 
+def _changes(evaluator: Evaluator, parameters: Array, access: Access, trial: _Trial) -> Array:
+    """Return what a step in each known does at a few points: (points, knowns, unknowns)."""
+    probes = trial.points[:: -(-len(trial.points) // _PROBES)]
+    each_alone = np.eye(len(evaluator.knowns)) * [v.type == "real" for v in evaluator.knowns]
+    found = [evaluator.differences(point, parameters, each_alone)[0] for point in probes]
+    changes: Array = np.nan_to_num(found, posinf=0, neginf=0)
+    if access.is_stepped:  # rounding would make a running total seem to depend on itself
+        rates = changes[..., : len(access.states)]
+        sizes = np.abs(trial.points[:, : len(access.states)]).max(axis=0)
+        rates[np.abs(rates) < _ROUNDING * sizes / access.member.step] = 0
+    return changes
+
+
 def _parameters(subject: Subject) -> list[VariableInfo]:
     """Return the parameters that stay symbols, and so can be scheduled."""
     if any(each.causality == "calculatedParameter" for each in subject.constants):
@@ -107,35 +106,38 @@ def _parameters(subject: Subject) -> list[VariableInfo]:
 
 def _simulate(
     subject: Subject,
-    knowns: Sequence[VariableInfo],
-    unknowns: Sequence[VariableInfo],
+    access: Access,
+    results: Sequence[VariableInfo],
     constants: Sequence[VariableInfo],
 ) -> _Trial:
     """Run the FMU through a few moves, or until it fails, and note each sample."""
-    moved = len(subject.section.inputs)
-    shares = np.random.default_rng(0).uniform(-1, 1, (_MOVES, len(subject.varied)))
-    moves = subject.start * (1 + _STIR * shares * [v.type == "real" for v in subject.varied])
-    low, high = subject.lowest[:moved], subject.highest[:moved]
-    moves[:, :moved] = (low + high) / 2 + _MOVE * (high - low) * shares[:, :moved]
-    with subject.running() as instance:
-        read = instance.reader([*knowns, *unknowns, *constants])
-        write, rows = instance.writer(subject.varied), [read()]
+    count, short = len(access.states), access.member.step
+    rates = [subject.info.variables[rate.derivative] for rate in subject.info.rates]
+    knowns = [*access.states, *subject.varied]
+    watched = [*knowns, *(access.states if access.is_stepped else rates), *results]
+    rows = []
+    with subject.simulation([*watched, *constants]) as run:
+        fixed = run.read()[len(watched) :]
         try:
-            for move in moves.clip(subject.lowest, subject.highest).repeat(_HOLD, axis=0):
-                write(move.tolist())
-                instance.advance(instance.time + instance.member.step)
-                rows.append(read())
+            for move in [subject.start, *subject.moves(_MOVES).repeat(_HOLD, axis=0)]:
+                run.write(move.tolist())
+                run.advance(1 if rows else 0)
+                before = after = np.array(run.read()[: len(watched)], float)
+                if access.is_stepped:
+                    run.step(short)
+                    after = np.array(run.read()[: len(watched)], float)
+                    after[len(knowns) :][:count] = (after - before)[:count] / short
+                rows.append([before, after])
         except RunError:
-            if len(rows) == 1:
+            if len(rows) < 2:
                 raise
-    points, values, fixed = np.split(
-        np.array(rows, float), [len(knowns), len(knowns) + len(unknowns)], axis=1
-    )
-    kept = np.isfinite(points).all(axis=1) & np.isfinite(values).all(axis=1)
+    kept = np.isfinite(rows).all(axis=(1, 2))
     if not kept.any():
-        name = [*knowns, *unknowns][int(np.isfinite(rows[0]).argmin())].name
+        name = watched[int(np.isfinite(rows[0]).all(axis=0).argmin())].name
         raise RunError(f"In {subject.title}, '{name}' is not finite.")
-    return _Trial(points[kept], values[kept], fixed[0].tolist())
+    before, after = np.array(rows)[kept].swapaxes(0, 1)
+    size = len(knowns)
+    return _Trial(before[:, :size], after[:, size:], before[:, size + count :], fixed)
 
 
 def _check_agreement(
@@ -143,7 +145,7 @@ def _check_agreement(
     evaluator: Evaluator,
     parameters: Array,
     trial: _Trial,
-    unknowns: Sequence[VariableInfo],
+    unknowns: Sequence[str],
     changes: Array,
 ) -> None:
     # A rate near 0 is a difference of large terms, whose size shows in its slopes.
@@ -151,10 +153,9 @@ def _check_agreement(
     tolerance += _SLOPES_AGREE * np.abs(changes).sum(axis=1).max(axis=0)
 
     def differing(row: int) -> str | None:
-        agrees = np.abs(evaluator.values(trial.points[row], parameters) - trial.values[row])
-        return (
-            None if (agrees <= tolerance).all() else unknowns[(agrees <= tolerance).argmin()].name
-        )
+        values = evaluator.values(trial.points[row], parameters)
+        agrees = np.abs(values - trial.values[row]) <= tolerance
+        return None if agrees.all() else unknowns[int(agrees.argmin())]
 
     if name := differing(0):
         said = f" ({evaluator.failure})" if evaluator.failure else ""
@@ -180,8 +181,9 @@ def _check_agreement(
 
 def _pattern(
     subject: Subject,
+    access: Access,
     knowns: Sequence[VariableInfo],
-    unknowns: Sequence[VariableInfo],
+    results: Sequence[VariableInfo],
     changes: Array,
 ) -> NDArray[np.bool_]:
     """Return what each unknown depends on: what the FMU declares, and what it has shown.
@@ -191,9 +193,10 @@ def _pattern(
     info = subject.info
     pattern: NDArray[np.bool_] = (changes != 0).any(axis=0).T
     acts = pattern.any(axis=0)
-    acts[len(info.rates) :] = True
-    declared = [rate.depends_on for rate in info.rates]
-    declared += [each.depends_on for each in unknowns[len(declared) :]]
+    acts[len(access.states) :] = True
+    declared = [*(rate.depends_on for rate in info.rates), *(each.depends_on for each in results)]
+    if access.is_stepped:
+        declared = [None] * len(pattern)
     columns = {each.address: column for column, each in enumerate(knowns)}
     for row, names in zip(pattern, declared, strict=True):
         if names is None:
@@ -210,7 +213,6 @@ def _has_exact_slopes(
     parameters: Array,
     point: Array,
     results: Sequence[VariableInfo],
-    pattern: NDArray[np.bool_],
 ) -> bool:
     """Whether the FMU gives directional derivatives of all that is needed, and they are right."""
     types = {each.address.fmi_type for each in (*evaluator.knowns, *results)}
@@ -222,19 +224,19 @@ def _has_exact_slopes(
         and all(each.variability == "continuous" for each in (*evaluator.knowns, *results))
     ):
         return False
-    each_alone = np.eye(pattern.shape[1])
+    each_alone = np.eye(len(point))
     changes, steps = evaluator.differences(point, parameters, each_alone)
     expected = changes * (evaluator.steps / steps)[:, None]
     error = np.abs(evaluator.slopes(point, parameters, each_alone) - expected)
     return bool((error <= _SLOPES_AGREE * np.abs(expected).max(axis=0)).all())
 
 
-def _copies(trial: _Trial, pattern: NDArray[np.bool_], states: int) -> dict[int, int]:
-    """Find the results that only repeat a state, as most outputs do, and that state."""
-    found = {}
-    for row in range(states, len(pattern)):
-        columns = np.flatnonzero(pattern[row])
-        same = [c for c in columns.tolist() if (trial.points[:, c] == trial.values[:, row]).all()]
-        if len(columns) == len(same) == 1 and same[0] < states:
-            found[row] = same[0]
+def _copies(trial: _Trial, pattern: NDArray[np.bool_], access: Access) -> dict[int, int]:
+    """Find the rows of the results that only repeat a state, as most outputs do, and that state."""
+    count, found = len(access.states), {}
+    states = trial.points[1:, :count]
+    for row, values in enumerate(trial.results[1:].T, start=count):
+        same = np.flatnonzero((values == states.T).all(axis=1) & pattern[row, :count])
+        if len(same) == 1 and (access.is_stepped or pattern[row].sum() == 1):
+            found[row] = int(same[0])
     return found

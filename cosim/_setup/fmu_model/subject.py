@@ -4,16 +4,17 @@ import contextlib
 import dataclasses
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from controllers._internal import Array
 from cosim._master import Component, VariableInfo, describe
 from cosim._master.component import check_component, table_of
 from cosim._master.description import InterfaceName
 from cosim._master.importers.choice import load
-from cosim._master.importers.instance import Instance
+from cosim._setup.fmu_model.simulation import Simulation
 from cosim._study.controller import ControllerSection
 from cosim._study.loading import blame
 from cosim._study.paths import modelica_source
@@ -21,6 +22,9 @@ from fmus._build import build
 from fmus._common.errors import InputError, suggest
 from fmus._equations import Variability, Variable
 
+_MOVE = 0.4  # of an input's range, about its middle
+_EQUAL_STEPS = 16  # in a sample, for an FMU that needs them equal and names no size
+_STIR = 0.03  # of a disturbance
 _VARIABILITIES: dict[str, Variability] = {"continuous": "continuous", "discrete": "discrete"}
 
 
@@ -59,24 +63,34 @@ class Subject:
         component = Component(info.path, section.parameters, start, interface=interface)
         member = check_component("controller", component, section.sample_time, "controller")
         first = dict(zip(self.varied, self.start.tolist(), strict=True))
-        self.member = dataclasses.replace(member, start={**member.start, **first})
+        step = member.step
+        if member.interface == "co-simulation" and member.capabilities.needs_equal_steps:
+            step = member.capabilities.internal_step or step / _EQUAL_STEPS
+        self.member = dataclasses.replace(member, start={**member.start, **first}, step=step)
 
     def refusal(self, reason: str) -> InputError:
         return InputError(f"{self.key}: {self.title} cannot be the controller's model: {reason}")
 
+    def moves(self, count: int) -> Array:
+        """Return rows of `varied` to try the FMU with: inputs well inside their ranges."""
+        moved = len(self.section.inputs)
+        shares = np.random.default_rng(0).uniform(-1, 1, (count, len(self.varied)))
+        moves = self.start * (1 + _STIR * shares * [each.type == "real" for each in self.varied])
+        low, high = self.lowest[:moved], self.highest[:moved]
+        moves[:, :moved] = (low + high) / 2 + _MOVE * (high - low) * shares[:, :moved]
+        clipped: Array = moves.clip(self.lowest, self.highest)
+        return clipped
+
     @contextlib.contextmanager
-    def running(self, step: float | None = None) -> Iterator[Instance]:
+    def simulation(self, watched: Sequence[VariableInfo]) -> Iterator[Simulation]:
         """Initialise an instance, which has a process of its own if another tool made the FMU."""
-        member = dataclasses.replace(self.member, step=step or self.whole_step())
-        with contextlib.closing(load(member)) as instance:
+        with contextlib.closing(load(self.member)) as instance:
             instance.begin(self.info.start_time)
             instance.exit_initialisation()
-            yield instance
-
-    def whole_step(self) -> float:
-        """Return about a sample, in a whole number of the fixed steps of its solver."""
-        fixed = self.member.capabilities.internal_step or self.section.sample_time
-        return fixed * max(1, round(self.section.sample_time / fixed))
+            run = Simulation(instance, self.varied, watched, self.section.sample_time)
+            if self.member.interface == "co-simulation":
+                run.choose_steps(self.moves(1)[0])
+            yield run
 
     def variable(self, each: VariableInfo, start: float | None = None) -> Variable:
         """Describe one of the FMU's variables as the translator would."""
