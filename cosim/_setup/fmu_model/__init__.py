@@ -25,10 +25,9 @@ def open_fmu_model(section: ControllerSection, libraries: list[str]) -> FmuModel
             return _exchanged(subject)
         with suppress(UnfitError):
             return evaluate_states(subject, as_listed(subject))
-        try:
+        with suppress(UnfitError):
             return evaluate_states(subject, by_stepping(subject))
-        except UnfitError as fault:
-            return fit_responses(subject, str(fault))
+        return fit_responses(subject)
     except RunError as error:
         raise InputError(
             f"{subject.key}: {error} Give inputs and disturbances at which it runs, under "

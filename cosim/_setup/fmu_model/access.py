@@ -3,13 +3,14 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from controllers._internal import Array
 from cosim._master import VariableInfo
-from cosim._master.component import Member, table_of
+from cosim._master.component import Assignments, Member, table_of
 from cosim._master.importers.pointwise import (
     Pointwise,
     PointwiseExchange,
@@ -24,7 +25,6 @@ _MOST_CANDIDATES = 2000
 _SHORT_STEPS = (-4, -3, -2, -1)  # as powers of ten below a sample, tried in turn
 _SAME_RATE = 0.05
 _NUDGE = 0.1  # of how far a variable has moved
-_MIDWAY = 0  # the slot of the saved state
 
 
 class UnfitError(Exception):
@@ -74,19 +74,21 @@ def by_stepping(subject: Subject) -> Access:
     if not 0 < len(candidates) <= _MOST_CANDIDATES:
         raise UnfitError("it lists no states")
     with subject.simulation(candidates) as run:
-        rows = []
-        for move in subject.moves(3):
-            run.write(move.tolist())
-            run.advance()
-            rows.append(run.read())
-        path = np.nan_to_num(np.array(rows, float))
-        run.instance.save(_MIDWAY)
+        moves = subject.moves(3)
+        path = np.zeros((len(moves), len(candidates)))
+
+        def move_about() -> None:
+            for row, move in zip(path, moves, strict=True):
+                run.write(move.tolist())
+                run.advance()
+                row[:] = np.nan_to_num(run.read())
+
+        run.mark(move_about)
         step = _short_step(run, np.ptp(path, axis=0))
         states = candidates if info.rates else _find_states(run, step, candidates, path)
-        try:
-            run.instance.restore(_MIDWAY)
-            run.instance.assign({each: rows[-1][candidates.index(each)] for each in states})
-            run.step(step)
+        values = dict(zip(candidates, path[-1].tolist(), strict=True))
+        try:  # here, where an FMU that takes it badly does no harm
+            _after(run, step, setting={each: values[each] for each in states})
         except RunError:
             states = []
     if not states:
@@ -94,11 +96,14 @@ def by_stepping(subject: Subject) -> Access:
     return Access(PointwiseSteps, dataclasses.replace(subject.member, step=step), states)
 
 
-def _after(run: Simulation, step: float, count: int = 1) -> Array:
-    run.instance.restore(_MIDWAY)
-    for _ in range(count):
-        run.step(step)
-    return np.nan_to_num(np.array(run.read(), float))
+def _after(
+    run: Simulation, step: float, count: int = 1, setting: Assignments | None = None
+) -> Array:
+    with run.from_mark():
+        run.instance.assign(setting or {})
+        for _ in range(count):
+            run.step(step)
+        return np.nan_to_num(np.array(run.read(), float))
 
 
 def _short_step(run: Simulation, moved: Array) -> float:
@@ -135,12 +140,8 @@ def _find_states(
         if (name := path[:, index].tobytes()) in found:  # another name of the same variable
             continue
         nudge = _NUDGE * (path[:, index].mean() - path[-1, index] or moved[index])
-        try:
-            run.instance.restore(_MIDWAY)
-            run.instance.assign({candidates[index]: float(path[-1, index] + nudge)})
-            run.step(step)
-            if (run.read()[index] - plain[index]) / nudge > 0.5:
+        with suppress(RunError):
+            nudged = _after(run, step, setting={candidates[index]: float(path[-1, index] + nudge)})
+            if (nudged[index] - plain[index]) / nudge > 0.5:
                 found[name] = candidates[index]
-        except RunError:
-            continue
     return list(found.values())

@@ -41,8 +41,9 @@ class _Fitted(NamedTuple):
     constants: Array
 
 
-def fit_responses(subject: Subject, why: str) -> FmuModel:
-    """`why` says what keeps the FMU from being evaluated at any state."""
+def fit_responses(subject: Subject) -> FmuModel:
+    """Fit the model, or find it in the cache. Its warning says how well it fits."""
+    why = "its whole state cannot be set through its variables"
     if whole := [each.name for each in subject.varied if each.type != "real"]:
         raise subject.refusal(
             f"{why}, and no smooth response to '{whole[0]}' can be fitted, which is not real. "

@@ -10,7 +10,6 @@ from fmus._common.errors import RunError
 _FEWEST, _MOST = 30, 5000  # samples in a step response
 _AT_REST = 2e-4  # of how far a result has moved, over the last quarter of the run
 _ROUNDING = 1e-7  # of its size
-_REST = 0  # the slot of the saved state
 
 
 class RestlessError(RunError):
@@ -24,18 +23,19 @@ class Responses:
         self._subject, self._run = subject, run
         self.shortest = _FEWEST  # samples, so that a dead time is not taken for rest
         self.moved: Array = np.zeros(len(subject.results))
-        run.instance.save(_REST)
 
     def rest_at(self, inputs: Array) -> Array:
         """Let later paths start from the rest at `inputs`, and return its results."""
-        results: Array = self.path(inputs)[-1]
-        self._run.instance.save(_REST)
-        return results
+        self._run.mark(lambda: self._settle(inputs))
+        return np.array(self._run.read(), float)
 
     def path(self, inputs: Array) -> Array:
         """Hold `inputs` until the results rest."""
+        with self._run.from_mark():
+            return self._settle(inputs)
+
+    def _settle(self, inputs: Array) -> Array:
         run = self._run
-        run.instance.restore(_REST)
         rows = [run.read()]
         run.write(inputs.tolist())
         length = self.shortest

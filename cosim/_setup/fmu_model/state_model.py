@@ -55,20 +55,23 @@ def evaluate_states(subject: Subject, access: Access) -> FmuModel:
 
     pattern = _pattern(subject, access, evaluator.knowns, results, changes)
     is_exact = _has_exact_slopes(subject, evaluator, parameters, trial.points[-1], results)
+    copies, kept = _copies(trial, pattern, access), _needed(subject, pattern, states)
+    pattern[:, [index for index in range(len(states)) if index not in kept]] = False
     callback = FmuFunction(evaluator, Jacobian(evaluator, pattern, is_exact), len(symbols))
-    copies = _copies(trial, pattern, access)
+    first = trial.points[0, : len(states)].tolist()
 
     def evaluate(x: ca.SX, u: ca.SX, p: ca.SX) -> ca.SX:
-        point = ca.vertcat(x, u[[subject.inputs.index(each) for each in subject.varied]])
+        given = dict(zip(kept, x.elements(), strict=True))
+        whole = (given.get(index, value) for index, value in enumerate(first))
+        point = ca.vertcat(*whole, u[[subject.inputs.index(each) for each in subject.varied]])
         values = ca.vertsplit(callback(point, p)) if unknowns else []
         values = [point[copies[row]] if row in copies else v for row, v in enumerate(values)]
-        return ca.vertcat(*values, *trial.constants)
+        return ca.vertcat(*(values[row] for row in kept), *values[len(states) :], *trial.constants)
 
-    first = trial.points[0].tolist()
     equations = plain_equations(
         subject.title,
         info.digest,
-        [subject.variable(*pair) for pair in zip(states, first, strict=False)],
+        [subject.variable(states[index], first[index]) for index in kept],
         [subject.variable(each) for each in subject.inputs],
         [subject.variable(each) for each in symbols],
         [subject.variable(each) for each in (*results, *constants)],
@@ -205,6 +208,18 @@ def _pattern(
         row[[columns[address] for address in addresses if address in columns]] = True
     pattern[:, [each.type != "real" for each in knowns]] = False
     return pattern
+
+
+def _needed(
+    subject: Subject, pattern: NDArray[np.bool_], states: Sequence[VariableInfo]
+) -> list[int]:
+    """Return the states that the study names, or that act on its results. The rest stand still."""
+    count = len(states)
+    named = [each in subject.results or each.name in subject.section.start for each in states]
+    needed = np.array(named, bool) | pattern[count:, :count].any(axis=0)
+    while (more := pattern[:count, :count][needed].any(axis=0) & ~needed).any():
+        needed |= more
+    return list(np.flatnonzero(needed).tolist())
 
 
 def _has_exact_slopes(

@@ -13,7 +13,6 @@ from controllers._internal import Array
 from cosim._master import Component, VariableInfo, describe
 from cosim._master.component import check_component, table_of
 from cosim._master.description import InterfaceName
-from cosim._master.importers.choice import load
 from cosim._setup.fmu_model.simulation import Simulation
 from cosim._study.controller import ControllerSection
 from cosim._study.loading import blame
@@ -84,10 +83,9 @@ class Subject:
     @contextlib.contextmanager
     def simulation(self, watched: Sequence[VariableInfo]) -> Iterator[Simulation]:
         """Initialise an instance, which has a process of its own if another tool made the FMU."""
-        with contextlib.closing(load(self.member)) as instance:
-            instance.begin(self.info.start_time)
-            instance.exit_initialisation()
-            run = Simulation(instance, self.varied, watched, self.section.sample_time)
+        run = Simulation(self.member, self.varied, watched, self.section.sample_time)
+        with contextlib.closing(run):
+            run.start()
             if self.member.interface == "co-simulation":
                 run.choose_steps(self.moves(1)[0])
             yield run
