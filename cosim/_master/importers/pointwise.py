@@ -142,6 +142,7 @@ class PointwiseExchange(Pointwise, ModelExchange):
         """Move the FMU's clock, and have the next point handled as an event."""
         self.time, self._sides = time, None
         self._call(self._fmu.setTime, time)
+        self._complete_step(time)
 
     def _read_sides(self) -> bytes:
         self._get_indicators()

@@ -103,7 +103,7 @@ def _after(
         run.instance.assign(setting or {})
         for _ in range(count):
             run.step(step)
-        return np.nan_to_num(np.array(run.read(), float))
+        return np.array(np.nan_to_num(run.read()), float)
 
 
 def _short_step(run: Simulation, moved: Array) -> float:

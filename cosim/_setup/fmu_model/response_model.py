@@ -137,6 +137,11 @@ def _fit(subject: Subject) -> _Fitted:
         paths = [run.path(middle + step) for step in np.diag(steps)]
         effects = np.array([np.ptp(path, axis=0) for path in paths])
         run.moved = spans = 2 / _STEP * effects[:moved].max(axis=0)
+        if not spans.any():
+            raise subject.refusal(
+                "nothing that the study reads of it answers the inputs. Check the names, or export "
+                "it for Model Exchange."
+            )
         # A disturbance is fitted as far as it moves some result as much as the inputs do.
         shares = (effects / np.where(spans > 0, spans, np.inf)).max(axis=1)
         reach = np.minimum(np.abs(steps) / shares.clip(min=1e-12), _WIDEST * sizes)
@@ -177,7 +182,8 @@ def _fit_steady_states(run: Responses, lowest: Array, highest: Array) -> tuple[P
     random, count = np.random.default_rng(0), len(lowest)
     points: list[Array] = []
     values: list[Array] = []
-    fits, failures = [], 0
+    fits: list[tuple[Polynomial, Array]] = []
+    failures = 0
     for degree in range(2, _HIGHEST_DEGREE + 1):
         powers = powers_up_to(degree, count)
         if fits and len(powers) > _MOST_TERMS:

@@ -72,9 +72,10 @@ class Simulation:
     def step(self, length: float) -> None:
         self.instance.advance(self.instance.time + length)
 
-    def advance(self, samples: int = 1) -> None:
+    def advance(self) -> None:
+        """Go on by a sample."""
         instance = self.instance
-        ends = deque(instance.time + self._length * (1 + n) for n in range(samples * self._parts))
+        ends = deque(instance.time + self._length * (1 + n) for n in range(self._parts))
         if isinstance(instance, Isolated):  # so that its process takes them in one exchange
             instance.outlook = lambda most: Outlook(list(islice(ends, most)))
         try:

@@ -118,13 +118,14 @@ def _simulate(
     rates = [subject.info.variables[rate.derivative] for rate in subject.info.rates]
     knowns = [*access.states, *subject.varied]
     watched = [*knowns, *(access.states if access.is_stepped else rates), *results]
-    rows = []
+    rows: list[list[Array]] = []
     with subject.simulation([*watched, *constants]) as run:
         fixed = run.read()[len(watched) :]
         try:
             for move in [subject.start, *subject.moves(_MOVES).repeat(_HOLD, axis=0)]:
-                run.write(move.tolist())
-                run.advance(1 if rows else 0)
+                if rows:
+                    run.write(move.tolist())
+                    run.advance()
                 before = after = np.array(run.read()[: len(watched)], float)
                 if access.is_stepped:
                     run.step(short)
@@ -160,6 +161,7 @@ def _check_agreement(
         agrees = np.abs(values - trial.values[row]) <= tolerance
         return None if agrees.all() else unknowns[int(agrees.argmin())]
 
+    evaluator.renew()
     if name := differing(0):
         said = f" ({evaluator.failure})" if evaluator.failure else ""
         raise UnfitError(
@@ -195,8 +197,7 @@ def _pattern(
     """
     info = subject.info
     pattern: NDArray[np.bool_] = (changes != 0).any(axis=0).T
-    acts = pattern.any(axis=0)
-    acts[len(access.states) :] = True
+    acts = pattern.any(axis=0) | (np.arange(len(knowns)) >= len(access.states))
     declared = [*(rate.depends_on for rate in info.rates), *(each.depends_on for each in results)]
     if access.is_stepped:
         declared = [None] * len(pattern)

@@ -93,7 +93,9 @@ class Subject:
     def variable(self, each: VariableInfo, start: float | None = None) -> Variable:
         """Describe one of the FMU's variables as the translator would."""
         if start is None:
-            start = float((self.member.parameters | self.member.start).get(each, each.start or 0))
+            start = float(
+                {**self.member.parameters, **self.member.start}.get(each, each.start or 0)
+            )
         return Variable(
             each.name,
             variability=_VARIABILITIES.get(each.variability, "parameter"),

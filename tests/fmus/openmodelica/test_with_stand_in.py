@@ -125,6 +125,20 @@ def test_a_study_runs_the_export_as_model_exchange(tmp_path, monkeypatch):
     assert last["c.steps"] == 0 < last["c.notices"]
 
 
+@pytest.mark.usefixtures("log")
+def test_the_export_serves_as_the_controllers_model(tmp_path, monkeypatch):
+    monkeypatch.setenv("STAND_IN_FMU", str(strict()))
+    (tmp_path / "M.mo").write_text("model M end M;")
+    (tmp_path / "study.toml").write_text(
+        f'format = 1\nduration = 9\nstep = 1\ncomponents.c.fmu = "{strict().as_posix()}"\n'
+        '[controller]\nsource = "M.mo"\nmodel = "M"\ncompiler = "openmodelica"\nmethod = "none"\n'
+        'parameters.k = 3\nsample_time = 1\nmaximize = "x - u^2/twice_k"\n'
+        'inputs.u = { to = "c.u", min = 0, max = 20 }\nmeasurements.x.from = "c.x"'
+    )
+    result = cosim.run(tmp_path / "study.toml", out=tmp_path / "out", report=False, score=False)
+    assert result.signals["c.u"].iloc[-1] == pytest.approx(3 * 6 / 2, rel=0.02)
+
+
 def test_only_names_go_into_the_script(log, tmp_path):
     with pytest.raises(InputError, match="cannot be set"):
         export(tmp_path, modifiers={"n); end X; //": 1})
