@@ -15,6 +15,7 @@ import numpy as np
 
 from controllers._adaptive.model.frame import Frame
 from controllers._adaptive.model.laws import Law, can_open, open_laws
+from controllers._adaptive.model.parameter_laws import open_by_parameters
 from controllers._model.definition import Condition, Input, Model, Output, State
 from controllers._types import Array
 
@@ -62,7 +63,11 @@ class OpenModel:
         problem = frame.problem
         self._conditions = np.append(problem.start_disturbances, problem.start_parameters)
         self._point = [problem.nominal_state, problem.nominal_inputs, self._conditions]
-        self._unscaled, laws = _with_multipliers(problem.model)
+        is_opaque = problem.model.callback is not None
+        self._unscaled, laws = (
+            open_by_parameters(problem) if is_opaque else _with_multipliers(problem.model)
+        )
+        self._law_names = [law.name for law in laws]
         self._size = size = len(frame.states)
 
         by_state, by_input, by_condition, by_law = self._jacobians(len(laws))
@@ -184,6 +189,8 @@ class OpenModel:
     def _law_name(self, group: list[int], by_law: Array) -> str:
         """The variables that are proportional to the law, or else the equations that hold it."""
         frame, model = self.frame, self.frame.problem.model
+        if name := self._law_names[group[0]]:
+            return name
         names = model.named.name_out() if model.named else []
         rows = len(model.states) + len(model.outputs)
         doubled = np.ones(by_law.shape[1])
@@ -290,7 +297,12 @@ def _with_multipliers(model: Model) -> tuple[ca.Function, list[Law]]:
 def _law_terms(opened: ca.Function) -> ca.Function:
     """Return the function that gives each law's term in each row of `opened`, one law a column."""
     arguments = opened.sx_in()
-    terms = ca.jacobian(opened(*arguments), arguments[-1]) @ ca.diag(arguments[-1])
+    if can_open(opened):
+        terms = ca.jacobian(opened(*arguments), arguments[-1]) @ ca.diag(arguments[-1])
+    else:  # a callback has no second derivatives, and its laws enter linearly
+        *point, multipliers = arguments
+        doubled = multipliers + ca.diag(multipliers)
+        terms = opened(*point, doubled) - opened(*arguments)
     return ca.Function("terms", arguments, [ca.densify(terms)])
 
 

@@ -20,6 +20,7 @@ class Law(NamedTuple):
 
     multiplier: ca.SX
     shape: int
+    name: str = ""  # of the parameter that it was found by
 
 
 class _Node(NamedTuple):

@@ -17,8 +17,8 @@ from cosim._master.importers.pointwise import Pointwise, PointwiseExchange
 from cosim._setup.fmu_model.access import Access
 from fmus._common.errors import RunError
 
-_MOST_INSTANCES = 3
-_REMEMBERED = 16  # points; Newton's method asks for each of a step's stages several times
+_MOST_INSTANCES = 12  # `adaptive` also evaluates the model with up to three parameters changed
+_REMEMBERED = 64  # points; Newton's method asks for each of a step's stages several times
 # A difference spans this much of a variable's movement, or of its size if that is more.
 _OF_MOVEMENT, _OF_SIZE, _OF_SIZE_IN_FLOAT32 = 1e-4, 1e-6, 1e-3
 

@@ -8,8 +8,11 @@ import numpy as np
 import pytest
 
 import cosim
+from controllers._adaptive.model.channels import OpenModel
+from controllers._adaptive.model.frame import Frame
 from cosim._setup.control_problem import ControlDesign
 from cosim._study import load_study
+from cosim._study.paths import BUNDLED_PACKAGE
 from fmus._build import build
 from fmus._common.errors import InputError
 from tests.cosim.master.examples import altered, python_fmu, strict
@@ -107,6 +110,18 @@ def test_adaptive_finds_the_plants_limit_with_noise_and_a_schedule(tmp_path):
     result = cosim.run(study, set=changes, out=tmp_path / "out", report=False)
     assert result.summary["solver_failures"] == 0
     assert result.signals["plant.u"].tail(30).mean() == pytest.approx((5 - 1) / 2, abs=0.05)
+
+
+def test_a_rate_constant_is_found_as_a_law_and_named():
+    fmu = build(BUNDLED_PACKAGE, "Plants.WilliamsOtto.Simplified")
+    designs = design_of("williams-otto", fmu=str(fmu)), design_of("williams-otto")
+    ours, exact = (
+        OpenModel(Frame(each.problem(np.array([250, 80.0]), np.array([112.35]))))
+        for each in designs
+    )
+    assert {each.name for each in ours.channels if each.place == "law"} == {"k10", "k20"}
+    gains = [sorted(channel.gain for channel in each.channels) for each in (ours, exact)]
+    assert gains[0] == pytest.approx(gains[1], rel=1e-6)
 
 
 @pytest.mark.parametrize(("hides_states", "accuracy"), [(0, 1e-7), (1, 2e-3)])
