@@ -54,13 +54,10 @@ class Evaluator:
         self._instances: dict[bytes, Pointwise] = {}
         weakref.finalize(self, _close_all, self._instances)
 
-    def values(self, point: Array, parameters: Array, switching: bool = True) -> Array:
-        if np.isfinite(point).all():
-            try:
-                return self.instance(parameters).values(point, switching)
-            except RunError as error:
-                self._give_up(parameters, error)
-        return np.full(self.size, np.nan)
+    def values(self, point: Array, parameters: Array) -> Array:
+        if not np.isfinite(point).all():
+            return np.full(self.size, np.nan)
+        return self._near(point, parameters, switching=True)
 
     def slopes(self, point: Array, parameters: Array, groups: Array) -> Array:
         """Return the FMU's derivative along the `steps` of each group of knowns, one a row."""
@@ -83,20 +80,18 @@ class Evaluator:
         lowest, highest = self._bounds
         up = np.where((point <= highest) & (point + steps > highest), 0, steps)
         down = np.where((point >= lowest) & (point - steps < lowest) & (up > 0), 0, steps)
-        changes = np.full((len(groups), self.size), np.nan)
         if not np.isfinite(centre).all():
-            return changes, steps
-        for change, group in zip(changes, groups, strict=True):
-            above = self.values(point + group * up, parameters, switching=False)
-            below = self.values(point - group * down, parameters, switching=False)
-            change[:] = above - below
-            if np.isfinite(change).all():
-                continue
-            if np.isfinite(above).all() and up[group > 0].all():
-                change[:], down = above - centre, down * (1 - group)
-            elif down[group > 0].all():
-                change[:], up = centre - below, up * (1 - group)
-        return changes, up + down
+            return np.full((len(groups), self.size), np.nan), steps
+        points = np.concatenate([point + groups * up, point - groups * down])
+        sides = np.array([self._near(each, parameters) for each in points])
+        above, below = sides.reshape(2, len(groups), self.size)
+        for row in np.flatnonzero(~np.isfinite(above - below).all(axis=1)).tolist():
+            group = groups[row] > 0
+            if np.isfinite(above[row]).all() and up[group].all():
+                below[row], down[group] = centre, 0
+            elif down[group].all():
+                above[row], up[group] = centre, 0
+        return above - below, up + down
 
     def instance(self, parameters: Array) -> Pointwise:
         key = parameters.tobytes()
@@ -115,6 +110,13 @@ class Evaluator:
 
     def renew(self) -> None:
         _close_all(self._instances)
+
+    def _near(self, point: Array, parameters: Array, switching: bool = False) -> Array:
+        try:
+            return self.instance(parameters).values(point, switching)
+        except RunError as error:
+            self._give_up(parameters, error)
+            return np.full(self.size, np.nan)
 
     def _give_up(self, parameters: Array, error: RunError) -> None:
         """FMI allows no further use of an instance that has returned an error."""

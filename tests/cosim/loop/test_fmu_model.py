@@ -32,6 +32,13 @@ package Models
     der(used) = u;
     assert(y < 50, "the tank boils");
   end Tank;
+  model Pumps
+    input Real u(start=1);
+    input Integer load(start=1) "Pumps that run";
+    output Real y(start=1, fixed=true);
+  equation
+    60*der(y) = u*load - y;
+  end Pumps;
   model Troubles
     parameter Real ramp = 0, lag = 0;
     input Real u(start=1);
@@ -97,6 +104,16 @@ def test_values_and_slopes_are_the_closed_form(tmp_path, without, fmi):
     assert problem.advance(np.array([3.0]), *conditions) == pytest.approx(
         1 + 2 * np.exp(-0.5), 1e-4
     )
+
+
+def test_an_integer_input_can_be_a_disturbance_but_is_not_moved(tmp_path):
+    study = project(tmp_path, "Pumps", extra="")
+    problem = design_of(study).problem(np.ones(1), np.ones(1))
+    for pumps in (3, 1, 2):
+        rest = problem.steady_state(np.array([2.0]), np.array([pumps]), problem.start_parameters)
+        assert (rest.outputs[0], rest.gain[0, 0]) == pytest.approx((2 * pumps, pumps))
+    with pytest.raises(InputError, match="moves only real inputs"):
+        design_of(study, **{"inputs.load.to": "plant.load"})
 
 
 def test_adaptive_finds_the_plants_limit_with_noise_and_a_schedule(tmp_path):
