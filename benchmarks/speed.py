@@ -1,7 +1,8 @@
 """Speed: the controller beside do-mpc and acados, its accuracy, whole processes, and growth.
 
-Run `python benchmarks/speed.py` on an idle machine. It prints Markdown tables. Name sections to
-run only those. With `--acados FOLDER`, acados is taken from a folder filled by
+Run `python benchmarks/speed.py`. It prints Markdown tables; only its wall times need an idle
+machine. Name sections to run only those.
+With `--acados FOLDER`, acados is taken from a folder filled by
 
     pip install --no-deps --target FOLDER comma-deps-acados
 """

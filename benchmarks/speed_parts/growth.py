@@ -5,11 +5,10 @@ import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
 import tomli_w
 from speed_parts.processes import plantloop
 from speed_parts.recording import record
-from speed_parts.samples import race, spread
+from speed_parts.samples import BESIDE_PEER, beside_peer, race
 
 HERE = Path(__file__).parent
 STATES_IN_A_TANK = INPUTS = 5
@@ -31,27 +30,17 @@ def write_study(folder: Path, tanks: int, feeds: int) -> Path:
 
 
 def growth_table(scratch: Path) -> Iterator[list[str]]:
-    yield [
-        "States",
-        "Inputs",
-        "Build with an empty cache (s)",
-        "`adaptive`, median / p99 (ms)",
-        "do-mpc MHE + MPC (ms)",
-        "Ratio of medians",
-        "Failures, ours / do-mpc",
-    ]
+    yield ["States", "Inputs", "Build with an empty cache (CPU s)", *BESIDE_PEER, "Mean (ms)"]
     for tanks, feeds in SIZES:
         study = write_study(scratch, tanks, feeds)
         # `check` translates, builds the plant's FMU, compiles the controller and takes a step.
         build = plantloop("check", study, cache=scratch / f"cache-{tanks}")
         recording = record(str(study), scratch)
-        ours, peer, _, failures = race(recording, len(recording.samples))
+        ours, peer = race(recording, ["adaptive"], len(recording.samples)).values()
         yield [
             str(STATES_IN_A_TANK * tanks),
             str(INPUTS + feeds),
-            f"{build.seconds:.1f}",
-            spread(ours),
-            spread(peer),
-            f"{np.median(peer) / np.median(ours):.0f}×",
-            failures,
+            f"{build.cpu_seconds:.1f}",
+            *beside_peer(ours, peer),
+            f"{ours.times.mean():.1f}",
         ]

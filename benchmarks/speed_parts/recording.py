@@ -21,10 +21,9 @@ from cosim._study import load_study
 class Recording:
     problem: Problem
     samples: list[Sample]
-    loop_seconds: float  # wall time for each sample: plant, controller and recording
 
-    def controller(self) -> Controller:
-        return make_controller(self.problem)
+    def controller(self, method: str) -> Controller:
+        return make_controller(self.problem, method)
 
 
 @cache
@@ -46,7 +45,7 @@ def record(study: str, scratch: Path) -> Recording:
         Sample(index * problem.sample_time, *values, problem.start_parameters, problem.limits)
         for index, values in enumerate(zip(outputs, inputs, disturbances, strict=True))
     ]
-    return Recording(problem, samples, result.summary["timings"]["loop"] / len(samples))
+    return Recording(problem, samples)
 
 
 def timed(step: Callable, arguments: Sequence) -> tuple[np.ndarray, list]:

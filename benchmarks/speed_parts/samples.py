@@ -1,6 +1,7 @@
 """Time and accuracy of one sample of the controller, beside its peers."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -18,63 +19,57 @@ Table = Iterator[list[str]]
 TIMED_SAMPLES = 120  # from the start of a run, where the solvers have most to do
 COMPARED_MOVES = 12
 TURN = 10  # samples
+METHODS, PEER = ("adaptive", "residual"), "do-mpc"
+BESIDE_PEER = ["Median / p99 (ms)", "do-mpc MHE + MPC (ms)", "Ratio", "Failures, ours / do-mpc"]
 
 
-class Race(NamedTuple):
-    """Milliseconds for each sample."""
+class Timing(NamedTuple):
+    """Milliseconds of CPU time for each sample, and how many samples failed."""
 
-    ours: np.ndarray
-    peer: np.ndarray
-    peer_mpc: np.ndarray
-    failures: str
+    times: np.ndarray
+    failures: int
 
 
-def race(recording: Recording, count: int) -> Race:
-    """Give the default controller and do-mpc the same samples."""
-    samples, controller = recording.samples[:count], recording.controller()
-    peer = DoMPC(recording.problem, controller.optimiser.move_weights)
-    turns, decisions = [], []
-    # They take turns, so that a change in the machine's load meets both.
+def race(recording: Recording, methods: Sequence[str], count: int) -> dict[str, Timing]:
+    """Give the methods and do-mpc the same samples."""
+    samples, problem = recording.samples[:count], recording.problem
+    peer = DoMPC(problem, EconomicMPC(problem).move_weights)
+    steps = {method: recording.controller(method).step for method in methods}
+    steps[PEER] = lambda sample: peer.optimise(peer.observe(sample))
+    times, answers = defaultdict(list), defaultdict(list)
+    # They take turns, so that a change in the machine's load meets all.
     for first in range(0, len(samples), TURN):
-        ours, decided = timed(controller.step, samples[first : first + TURN])
-        observing, observed = timed(peer.observe, samples[first : first + TURN])
-        turns.append([ours, observing, timed(peer.optimise, observed)[0]])
-        decisions += decided
-    ours, observing, optimising = np.hstack(turns)
-    failures = sum(decision.failure is not None for decision in decisions)
-    return Race(ours, observing + optimising, optimising, f"{failures} / {peer.failures}")
+        for name, step in steps.items():
+            took, answered = timed(step, samples[first : first + TURN])
+            times[name] += took.tolist()
+            answers[name] += answered
+    failures = {name: sum(each.failure is not None for each in answers[name]) for name in methods}
+    return {
+        name: Timing(np.array(times[name]), failures.get(name, peer.failures)) for name in steps
+    }
 
 
 def spread(times: np.ndarray) -> str:
     return "{:.1f} / {:.1f}".format(*np.percentile(times, [50, 99]))
 
 
-def controller_table(scratch: Path) -> Table:
-    yield [
-        "Study",
-        "MHE + modifiers + eMPC, median / p99 (ms)",
-        "do-mpc MHE + MPC (ms)",
-        "Ratio",
-        "Whole sample, mean (ms)",
-        "do-mpc MPC alone, mean (ms)",
-        "Ratio",
-        "Failures, ours / do-mpc",
+def beside_peer(ours: Timing, peer: Timing) -> list[str]:
+    """Return the cells under `BESIDE_PEER`."""
+    ratios = np.percentile(peer.times, [50, 99]) / np.percentile(ours.times, [50, 99])
+    return [
+        spread(ours.times),
+        spread(peer.times),
+        "{:.1f}× / {:.1f}×".format(*ratios),
+        f"{ours.failures} / {peer.failures}",
     ]
+
+
+def controller_table(scratch: Path) -> Table:
+    yield ["Study", "Method", *BESIDE_PEER]
     for study in ("williams-otto", "williams-otto-noisy", "van-de-vusse"):
-        recording = record(study, scratch)
-        ours, peer, peer_mpc, failures = race(recording, TIMED_SAMPLES)
-        ratios = np.percentile(peer, [50, 99]) / np.percentile(ours, [50, 99])
-        whole = 1000 * recording.loop_seconds
-        yield [
-            f"`{study}`",
-            spread(ours),
-            spread(peer),
-            "{:.0f}× / {:.0f}×".format(*ratios),
-            f"{whole:.1f}",
-            f"{peer_mpc.mean():.1f}",
-            f"{peer_mpc.mean() / whole:.1f}×",
-            failures,
-        ]
+        timings = race(record(study, scratch), METHODS, TIMED_SAMPLES)
+        for method in METHODS:
+            yield [f"`{study}`", f"`{method}`", *beside_peer(timings[method], timings[PEER])]
 
 
 def moves_table(scratch: Path) -> Table:
@@ -82,7 +77,7 @@ def moves_table(scratch: Path) -> Table:
     for plant in ("williams-otto", "van-de-vusse"):
         for study in (plant, f"{plant}-constrained"):
             recording = record(study, scratch)
-            problem, controller = recording.problem, recording.controller()
+            problem, controller = recording.problem, recording.controller("residual")
             optimiser = EconomicMPC(problem)
             reference = CollocatedMPC(problem, optimiser.move_weights)
             differences = []
@@ -116,7 +111,7 @@ def acados_table(scratch: Path, folder: Path) -> Table:
         ("van-de-vusse", 1e-3),
     ):
         recording = record(study, scratch)
-        problem, observer = recording.problem, recording.controller().observer
+        problem, observer = recording.problem, recording.controller("residual").observer
         given = [(sample, observer.step(sample)) for sample in recording.samples[:TIMED_SAMPLES]]
         optimiser = EconomicMPC(problem)
         peer = AcadosMPC(
