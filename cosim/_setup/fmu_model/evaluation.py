@@ -21,6 +21,7 @@ _MOST_INSTANCES = 12  # `adaptive` also evaluates the model with up to three par
 _REMEMBERED = 64  # points; Newton's method asks for each of a step's stages several times
 # A difference spans this much of a variable's movement, or of its size if that is more.
 _OF_MOVEMENT, _OF_SIZE, _OF_SIZE_IN_FLOAT32 = 1e-4, 1e-6, 1e-3
+_LONGEST = 1e-3  # of its first size
 
 
 class Evaluator:
@@ -45,11 +46,11 @@ class Evaluator:
         self._bounds = np.array([(each.minimum, each.maximum) for each in self.knowns]).T
         is_coarse = any(v.address.fmi_type == "Float32" for v in (*self.knowns, *results))
         self._of_size = _OF_SIZE_IN_FLOAT32 if is_coarse else _OF_SIZE
-        sizes = np.abs(visited).max(axis=0)
-        sizes = np.where(sizes > 0, sizes, [each.nominal or 1.0 for each in self.knowns])
-        self.steps: Array = np.maximum(
-            _OF_MOVEMENT * np.ptp(visited, axis=0), self._of_size * sizes
-        )
+        nominal = np.array([each.nominal or 1.0 for each in self.knowns])
+        sizes = np.where(visited.any(axis=0), np.abs(visited).max(axis=0), nominal)
+        steps = np.maximum(_OF_MOVEMENT * np.ptp(visited, axis=0), self._of_size * sizes)
+        # An unstable model may have run away.
+        self.steps: Array = np.minimum(steps, _LONGEST * np.maximum(np.abs(visited[0]), nominal))
         self.failure = ""  # the latest
         self._instances: dict[bytes, Pointwise] = {}
         weakref.finalize(self, _close_all, self._instances)
