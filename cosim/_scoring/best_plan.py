@@ -4,6 +4,7 @@ Radau collocation has an element for each row, and IPOPT starts from what the ru
 change at the samples, as the controller's do.
 """
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -13,14 +14,13 @@ from numpy.typing import NDArray
 from controllers._internal import RADAU, Array
 from cosim._scoring.optimum import NoOptimumError
 from cosim._scoring.plant_equations import PlantEquations
+from cosim._scoring.smoothing import rounded
 
 MAX_UNKNOWNS = 200_000
 # On an excess of a variable's range, for one row, beside a row's range of the objective.
 _LIMIT_PENALTY, _SETPOINT_PENALTY = 1e3, 1e4
 _END_PENALTY, _END_BAND = 5e2, 1e-3  # the same for ending elsewhere than the run, beyond a band
 _IPOPT = {"print_level": 0, "sb": "yes", "tol": 1e-6, "max_iter": 200, "mu_strategy": "adaptive"}
-# At a kink IPOPT never meets its tolerance. It will do if so many iterations agree this well.
-_STEADY_ITERATIONS, _STEADY, _FEASIBLE = 20, 5e-4, 1e-3
 
 
 class Stretch(NamedTuple):
@@ -50,12 +50,21 @@ class BestPlan(NamedTuple):
 
 def find_best_plan(equations: PlantEquations, run: Stretch, sign: float) -> BestPlan:
     """Return the best way from the run's first state to its last, so both leave the same stores."""
-    count, size = len(run.time) - 1, len(equations.names)
-    if 4 * count * size > MAX_UNKNOWNS:
+    if 4 * run.unknowns.size > MAX_UNKNOWNS:
         raise NoOptimumError(
             f"the best plan would have more than {MAX_UNKNOWNS:,} unknowns. Lengthen `step`."
         )
-    states = np.flatnonzero(equations.is_state).tolist()
+    if smooth := rounded(equations.function, 2, run.unknowns, run.inputs, run.conditions):
+        with suppress(NoOptimumError):  # a rounded guard may let a root's argument below 0
+            return _optimise(smooth, equations.is_state, run, sign)
+    return _optimise(equations.function, equations.is_state, run, sign)
+
+
+def _optimise(
+    plant: ca.Function, is_state: NDArray[np.bool_], run: Stretch, sign: float
+) -> BestPlan:
+    count, size = len(run.time) - 1, len(is_state)
+    states = np.flatnonzero(is_state).tolist()
     origin, scale = run.unknowns.mean(axis=0), _spans(run.unknowns)
     low = run.input_min.min(axis=0)
     span = run.input_max.max(axis=0) - low
@@ -65,7 +74,7 @@ def find_best_plan(equations: PlantEquations, run: Stretch, sign: float) -> Best
     move = run.move[:-1] - run.move[0]
     firsts = np.flatnonzero(np.diff(move, prepend=-1))
 
-    element = _element(equations, (origin, scale), (low, span), run)
+    element = _element(plant, is_state, (origin, scale), (low, span), run)
     points, moves = ca.MX.sym("v", 4 * size, count), ca.MX.sym("u", len(low), len(firsts))
     excess, missed = ca.MX.sym("s", len(limited), count), ca.MX.sym("e", len(states))
     scaled = (run.unknowns - origin) / scale
@@ -111,21 +120,25 @@ def find_best_plan(equations: PlantEquations, run: Stretch, sign: float) -> Best
 
 
 def _element(
-    equations: PlantEquations, units: tuple[Array, Array], box: tuple[Array, Array], run: Stretch
+    plant: ca.Function,
+    is_state: NDArray[np.bool_],
+    units: tuple[Array, Array],
+    box: tuple[Array, Array],
+    run: Stretch,
 ) -> ca.Function:
     """One step: its residuals, its mean objective, and the objective and outputs at its ends.
 
     Its points are the start, under the new inputs and conditions, and Radau's three.
     """
-    (origin, scale), size = units, len(equations.names)
+    (origin, scale), size = units, len(is_state)
     points, before = ca.SX.sym("v", size, 4), ca.SX.sym("v0", size)
     moved, length = ca.SX.sym("u", len(box[0])), ca.SX.sym("h")
-    conditions = equations.function.sx_in(2)
+    conditions = plant.sx_in(2)
     results = []
     for index, share in enumerate([0.0, *RADAU.sum(axis=1)]):
         later = ca.vertcat(conditions[0] + share * length, conditions[1:, 0])
         point = origin + scale * points[:, index], box[0] + box[1] * moved, later
-        results.append(equations.function(*point))
+        results.append(plant(*point))
     rates, objectives, outputs = (ca.horzcat(*each) for each in zip(*results, strict=True))
 
     slopes = ca.Function(
@@ -136,9 +149,9 @@ def _element(
     changes = ca.horzcat(ca.SX.zeros(size), length * rates[:, 1:] @ RADAU.T)
     residuals = [
         points[row, :] - before[row] - changes[row, :] / scale[row]
-        if is_state
+        if is_state[row]
         else rates[row, :] / (reach[row] or 1.0)
-        for row, is_state in enumerate(equations.is_state)
+        for row in range(size)
     ]
     return ca.Function(
         "element",
@@ -176,15 +189,8 @@ def _solve(
     solver = ca.nlpsol("hindsight", "ipopt", program, quiet | {"ipopt": _IPOPT})
     start = np.pad(guess, (0, len(lbx) - len(guess)))
     solution = solver(x0=start, lbx=lbx, ubx=ubx, lbg=lbg[used], ubg=ubg[used])["x"]
-    stats = solver.stats()
-    if not stats["success"]:
-        costs, errors = (
-            np.array(stats.get("iterations", {}).get(key, [np.nan])[-_STEADY_ITERATIONS:])
-            for key in ("obj", "inf_pr")
-        )
-        is_steady = len(costs) == _STEADY_ITERATIONS and np.ptp(costs) <= _STEADY * abs(costs[-1])
-        if not (is_steady and errors[-1] <= _FEASIBLE):
-            raise NoOptimumError(f"IPOPT did not find the best plan: {stats['return_status']}.")
+    if not (stats := solver.stats())["success"]:
+        raise NoOptimumError(f"IPOPT did not find the best plan: {stats['return_status']}.")
     return solution, x
 
 

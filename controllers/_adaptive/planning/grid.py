@@ -10,6 +10,9 @@ from controllers._problem import Problem
 from controllers._types import Array
 
 _TAIL = 3.0 ** np.arange(6) / 8  # horizons
+# A horizon's interest. Most stores lose more as they fill, whether or not the model knows it, so of
+# two plans that cost the same, the one that keeps no idle surplus is better.
+_DISCOUNT = 0.03
 
 
 class Grid:
@@ -20,6 +23,9 @@ class Grid:
         self.samples = np.append(_lengths(self.moves, self.horizon), _TAIL * self.horizon)
         self.edges = np.append(0, self.samples.cumsum())
         self.count = len(self.samples)
+        beyond = ((self.edges[:-1] + self.samples / 2) / self.horizon - 1).clip(min=0)
+        self.weights = self.samples / (1 + _DISCOUNT * beyond)
+        """The samples' worth of cost that each stage counts for."""
 
     def shifted(self, values: Array, samples: float) -> Array:
         """Return each stage's row of `values`, for a plan that starts so many samples later."""

@@ -55,12 +55,8 @@ class Stages:
         self.model, self.grid = model, grid
         durations = grid.samples * model.frame.pace
         self._durations = durations[:, None] * _POINTS
-        self.weights = grid.samples[:, None] * _WEIGHTS
-        self._durations[grid.moves :], self.weights[grid.moves :, 0] = (
-            durations[grid.moves :, None],
-            0,
-        )
-        self.weights[grid.moves :, 1] = grid.samples[grid.moves :]
+        self._durations[grid.moves :] = durations[grid.moves :, None]
+        self.weights = grid.weights[:, None] * _WEIGHTS
         decays = np.array(
             [[hidden.decay(each) for each in row] for row in self._durations.tolist()]
         )
