@@ -66,7 +66,7 @@ class Lookout(Saveable):
 
         backoff = np.zeros(len(sample.outputs))
         backoff[frame.outputs] = margins * frame.output_scale
-        verdict, reason = self._verdict(belief, margins, has_plan)
+        verdict, reason = self._verdict(belief, margins, has_plan, is_setpoint[frame.outputs])
         return Modifiers(
             backoff=backoff,
             forced_inputs=None if belief.readable.any() else sample.inputs,
@@ -83,7 +83,7 @@ class Lookout(Saveable):
         squares = (belief.outputs - self._planner.outputs[0]) ** 2 * ~self._is_direct[frame.outputs]
         squares *= np.abs(belief.inputs - self._planner.path.inputs[0]).max() < _INFEASIBLE
         is_astray = squares > np.maximum(_ASTRAY**2 * self._misses, _NOTABLE**2)
-        is_astray &= frame.measured & frame.matters
+        is_astray &= belief.readable & frame.matters
         forecast = self._forecasts.disturbances_in(sample)
         if is_astray.any() and forecast and self._calm > horizon / 2:
             message = (
@@ -137,7 +137,9 @@ class Lookout(Saveable):
         down, up = applied - reach.cumsum(axis=0), applied + reach.cumsum(axis=0)
         return lowest.clip(down, up), highest.clip(down, up), reach, applied
 
-    def _verdict(self, belief: Belief, margins: Array, has_plan: bool) -> tuple[Verdict, str]:
+    def _verdict(
+        self, belief: Belief, margins: Array, has_plan: bool, is_setpoint: NDArray[np.bool_]
+    ) -> tuple[Verdict, str]:
         names, planner = np.array(belief.model.frame.output_names), self._planner
         if belief.missed.any():
             return "doubtful", f"There is no usable reading of {', '.join(names[belief.missed])}."
@@ -145,13 +147,16 @@ class Lookout(Saveable):
             return "doubtful", f"The forecast of {', '.join(faulty)} is wrong, or has run out."
         if not has_plan or belief.samples < self._grid.horizon:
             return "learning", "The plant has been watched for less than a horizon."
-        if (beyond := planner.excess > margins * _WIDEST + _INFEASIBLE).any():
+        if (beyond := ~is_setpoint & (planner.excess > margins * _WIDEST + _INFEASIBLE)).any():
             return "doubtful", f"No plan keeps the limits of {', '.join(names[beyond])}."
         if belief.surprise > _SURPRISING:
             return "doubtful", "The corrected model does not predict the readings."
         loss = planner.doubt.regret + float(planner.margin_prices @ margins)
         if loss <= _CONVERGED:
-            return "converged", f"It puts what doubt and margins cost at about {100 * loss:.1f} %."
+            return (
+                "converged",
+                f"On its corrected model, doubt and margins cost {100 * loss:.1f} %.",
+            )
         return "learning", "The model is still too unsure for the best plan."
 
 

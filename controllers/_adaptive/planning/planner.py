@@ -25,7 +25,7 @@ from controllers._types import Array, Estimate, Modifiers, Move, Plan, Sample
 
 _MOST_ITERATIONS, _FIRST_ITERATIONS = 6, 20
 _NEXT_MOVES, _SETTLED = 2, 0.02  # ranges by which they may still change
-_MOVE_WEIGHT = 0.02  # beside a sample's range of cost
+MOVE_WEIGHT = 0.02  # beside a sample's range of cost
 _LEAST_DAMPING, _FIRST_DAMPING, _MOST_DAMPING = 1e-3, 0.03, 100.0
 _STILL = 2e-3  # ranges: a smaller step does not count as one back
 _CURVATURE_AGE = 4  # samples
@@ -58,7 +58,7 @@ class Planner(Saveable):
         self._period = problem.sample_time
         self._stages: Stages | None = None
         self.path = Path(np.empty(0), np.empty(0))
-        self.time, self._age = np.nan, 0
+        self.time, self.cost_scale, self._age = np.nan, 1.0, 0
         self.outputs = self.excess = self.margin_prices = np.empty(0)
         # Of each stage: the Lagrangian's derivative by the values at its points, but for the
         # cost's own; and by its inputs, the damping, the last step and the model's curvature.
@@ -110,7 +110,7 @@ class Planner(Saveable):
                 point = belief, self.path, outlook.conditions, linear
                 self._curvature, self._age = stages.curvature(*point, prices), 0
             curvature = self._curvature + (self._damping * samples)[..., None] * np.eye(u)
-            move_weight = _MOVE_WEIGHT * self.settings.move_suppression
+            move_weight = MOVE_WEIGHT * self.settings.move_suppression
             program, layout = build_program(
                 stages, self.path, linear, costs, outlook.bounds, curvature, move_weight
             )
@@ -146,7 +146,7 @@ class Planner(Saveable):
         moves, hessians = self.grid.moves, costs.hessians
         scale = np.abs(costs.gradients[:moves]).sum(axis=2).mean()
         scale += 0 if hessians is None else hessians[:moves].trace(axis1=2, axis2=3).mean() / 2
-        scale = scale or 1.0
+        self.cost_scale = scale = scale or 1.0
         curved = None if hessians is None else hessians / scale
         return linear, Costs(costs.values / scale, costs.gradients / scale, curved)
 
