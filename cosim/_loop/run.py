@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import cast, get_args
 
-from controllers import Status
+from controllers import Forecast, Problem, Status
 from controllers._internal import Array
 from cosim._loop.mode import Gradients, Mode, Pace
 from cosim._loop.resume import Past
@@ -29,6 +29,7 @@ from cosim._results.summary import (
 )
 from cosim._setup import Setup
 from cosim._setup.controller import Trial, try_controller
+from cosim._setup.previews import Previews
 from cosim._setup.schedule import Phase, phase_at
 from cosim._setup.signal_map import LoopPorts
 from cosim._study.controller import ControllerSection
@@ -105,7 +106,7 @@ class Run:
             units |= mode.columns
             if setup.control and trial and solver:
                 instruments = Instruments(setup.control, system, setup.study.seed, armed=mode.armed)
-                forecasts = partial(setup.control.previews.at, trial.problem)
+                forecasts = partial(self._forecasts, setup.control.previews, trial.problem)
                 self._feedback = Feedback(
                     setup.control.design, instruments, solver, trial.columns, self.events, forecasts
                 )
@@ -171,6 +172,11 @@ class Run:
                     recorder.extend(*ahead)
                     index += len(ahead[0])
                     on_progress(index / last)
+
+    def _forecasts(self, previews: Previews, problem: Problem, now: float) -> dict[str, Forecast]:
+        for message in previews.renew() if self.setup.plant.is_live else ():
+            self.events.add(now, message, kind="table_changed")
+        return previews.at(problem, now)
 
     def _plan(self, first: int) -> None:
         """Find the steps at which a phase begins, from `first` on."""

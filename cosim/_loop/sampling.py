@@ -69,6 +69,10 @@ class Instruments:
             for entry in section.inputs.values()
         ]
 
+    @property
+    def time(self) -> float:
+        return self._system.time
+
     def true_values(self, phase: Phase) -> tuple[Array, Array, Array, Array]:
         """Return y, u, d and p as they are scored now."""
         values = self._read()
@@ -184,8 +188,9 @@ class Feedback:
     def update(self, phase: Phase, *, is_sample: bool, is_paused: bool = False) -> str:
         """Do what is due now, and return the controller's cells of this row."""
         if is_sample or not self._sample_cells:
+            forecasts = self._forecasts(self._instruments.time)  # first: it may renew a table
             self._sample = self._instruments.sample(phase, is_paused=is_paused)
-            if forecasts := self._forecasts(self._sample.time):
+            if forecasts:
                 self._sample = replace(self._sample, forecasts=forecasts)
             fed = self._design.feeds.taken(self._sample.parameters, self._sample.limits)
             self._sample_cells = format_cells(self._columns.of_sample(self._sample, fed))

@@ -40,7 +40,7 @@ def _over_time(timeline: Timeline) -> Chart:
         "line": {"width": 0},
         "label": {"text": "scored", "textposition": "bottom center", "font": {"size": 11}},
     }
-    is_scored = run.summary.get("final_profit") is not None
+    is_scored = run.summary.get("final_profit") is not None and not run.summary.get("best_plan")
     return timeline.chart(
         f"{name} against the {optimum[0]['name']}" if optimum else name,
         name,

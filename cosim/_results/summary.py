@@ -99,7 +99,7 @@ class PlanSummary(TypedDict):
 
 
 class Tracking(TypedDict):
-    """Root mean squares over the last quarter: the run's, and the best plan's."""
+    """Root mean squares at the run's end: its own, and the best plan's."""
 
     error: float
     best: float | None

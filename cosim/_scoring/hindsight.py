@@ -16,10 +16,14 @@ from cosim._setup.control_problem import ControlDesign
 from cosim._setup.schedule import phase_at
 
 _MOST_DRAWN = 2000  # rows of the best plan that the summary keeps
+# Over less than a cycle, a run that must start and end as it did has little left to do better.
+_LEAST_HORIZONS, _LEAST_SAMPLES = 2, 48
 
 
-def score_with_hindsight(summary: Summary, folder: Path, setup: Setup, control: Control) -> None:
-    """Enter the loss over the whole run, and the gap over its last quarter.
+def score_with_hindsight(
+    summary: Summary, folder: Path, setup: Setup, control: Control, horizon: int
+) -> None:
+    """Enter the loss over the whole run, and the gap over its last quarter or two horizons.
 
     Each has its own best plan, which starts and ends as the run did.
     """
@@ -31,11 +35,13 @@ def score_with_hindsight(summary: Summary, folder: Path, setup: Setup, control: 
         )
     run = _read(folder, setup, control, equations)
     changes = np.flatnonzero(np.diff(run.move, prepend=-1))
-    quarter = changes[np.abs(changes - 0.75 * (len(run.time) - 1)).argmin()]
-    if not 0 < quarter < len(run.time) - 1:
+    if (samples := len(changes) - 1) < 2:
         raise NoOptimumError("the run is too short for a plan.")
-    late = Stretch._make(column[quarter:] for column in run)
-    whole, last = (find_best_plan(equations, each, sign) for each in (run, late))
+    length = max(round(samples / 4), _LEAST_HORIZONS * horizon, _LEAST_SAMPLES)
+    first = changes[max(samples - length, 0)]
+    late = Stretch._make(column[first:] for column in run)
+    whole = find_best_plan(equations, run, sign)
+    last = find_best_plan(equations, late, sign) if first else whole
 
     summary["best_plan"] = _described(run, whole, control)
     summary["optimum"] = best = float(last.objective.mean())
@@ -45,9 +51,10 @@ def score_with_hindsight(summary: Summary, folder: Path, setup: Setup, control: 
     tracking = summary["tracking"]
     for row, output in enumerate(control.design.outputs):
         if output.name in tracking:
-            misses = last.outputs[:, row] - late.output_min[:-1, row]
-            is_setpoint = (late.output_min == late.output_max)[:-1, row]
-            tracking[output.name]["best"] = float(np.sqrt(np.mean(misses[is_setpoint] ** 2)))
+            rows = (late.output_min == late.output_max)[:-1, row]
+            misses = np.array([late.outputs[:-1], last.outputs]) - late.output_min[:-1]
+            error, least = np.sqrt(np.mean(misses[:, rows, row] ** 2, axis=1)).tolist()
+            tracking[output.name] = Tracking(error=error, best=least)
     if is_sum_of_squares(control.design):
         # A share of a best that is nearly 0 would say nothing.
         tracking["objective"] = Tracking(error=profit**0.5, best=max(best, 0.0) ** 0.5)

@@ -71,7 +71,9 @@ class Scorer:
                 raise NoOptimumError(
                     f"nothing tells the true value of {names[0]}. Give its `from`."
                 )
-            score_with_hindsight(summary, folder, self._setup, self._control)
+            is_dynamic = self._problem.economics == "dynamic"
+            horizon = self._problem.prediction_horizon * is_dynamic
+            score_with_hindsight(summary, folder, self._setup, self._control, horizon)
         except NoOptimumError as error:
             summary["no_optimum"] = str(error)
 

@@ -1,5 +1,8 @@
 """The forecasts that a sample carries, from the tables that know the future."""
 
+from contextlib import suppress
+from pathlib import Path
+
 import numpy as np
 
 from controllers import Forecast, Problem
@@ -41,6 +44,22 @@ class Previews:
                 'economics = "dynamic" to plan ahead.'
             )
         _refuse_crossed(section, plant, ports)
+        tables = map(owner_of, [*self.signals, *ports.fed.signals.values()])
+        self._logs = {name: plant.logs[name] for name in tables if name in plant.logs}
+        self._stamps = {name: _stamp(log) for name, log in self._logs.items()}
+
+    def renew(self) -> list[str]:
+        """Read the tables whose files have been replaced. Return what to tell the user."""
+        messages = []
+        for name, log in self._logs.items():
+            if (stamp := _stamp(log)) not in (None, self._stamps[name]):
+                self._stamps[name] = stamp
+                try:
+                    log.read_again()
+                    messages.append(f"tables.{name}: its file has changed, and was read again.")
+                except (InputError, OSError) as error:
+                    messages.append(f"tables.{name}: the earlier rows stay in use. {error}")
+        return messages
 
     def at(self, problem: Problem, time: float) -> dict[str, Forecast]:
         """Return what is known at this time of the problem's horizon."""
@@ -55,6 +74,13 @@ class Previews:
                 times, values = _stepped(times, values, time, span, self._step)
             forecasts[name] = Forecast(times, factor * values + offset)
         return forecasts
+
+
+def _stamp(log: Log) -> tuple[int, int] | None:
+    with suppress(OSError):  # it is being replaced
+        status = Path(log.section.file).stat()
+        return status.st_mtime_ns, status.st_size
+    return None
 
 
 def _stepped(

@@ -74,6 +74,16 @@ class Log:
         """Whether all signals have the same rows."""
         return len(self._tag_rows) < 2 and len(self._sheet.roles.times) < 2
 
+    def read_again(self) -> None:
+        """Take the file as it is now, on the same clock. If that is refused, nothing changes."""
+        fresh = Log(self.section, self._readings)
+        fresh.zero = self.zero
+        for name in self._readings:
+            fresh.series(name)
+            if fresh.units[name] != self.units[name] or fresh.timeline.kind != self.timeline.kind:
+                raise InputError(f"'{name}' has another unit or kind of time. Keep the old ones.")
+        vars(self).update(vars(fresh))
+
     def row_times(self, name: str) -> Array:
         """Return the times of a signal's rows, of those without a value too."""
         return self._course(self._address(name)).times - self.zero

@@ -22,7 +22,7 @@ _NEAR, _WIDEST = 2.0, 2.0  # samples, and a factor
 _LARGEST_MARGIN = 0.1  # spans
 _MISS_MEMORY = 0.5  # horizons over which the plan's misses are averaged
 _ASTRAY, _NOTABLE = 4.0, 0.003  # times the usual miss, and spans
-_INFEASIBLE = 0.01  # spans
+_INFEASIBLE, _NO_EFFECT = 0.01, 1e-6  # spans
 _SURPRISING = 4.0  # the mean squared innovation of a model that does not describe the plant
 _CONVERGED = 0.012  # the share of the cost that doubt and margins may take
 
@@ -37,7 +37,7 @@ class Lookout(Saveable):
         self._forecasts, self._margins = Forecasts(problem, self._grid), Margins(self.settings)
         self._misses: Array = np.zeros(1)  # mean squares, one sample ahead
         self._calm = 0  # samples since the plant last left its plan
-        self._is_direct = _answers_at_once(problem)
+        self._is_direct, self._shows_state = _dependences(problem)
 
     def step(self, sample: Sample, estimate: Estimate) -> Modifiers:
         events: list[Event] = []
@@ -100,16 +100,17 @@ class Lookout(Saveable):
             (side[:, frame.outputs] - frame.output_origin) / frame.output_scale
             for side in (future.lowest, future.highest, *future.at_end)
         )
-        # An output that cannot jump must be inside the next stage's limits when that begins.
+        # A state cannot jump, so it must be inside the next stage's limits when that begins.
+        is_slow = self._shows_state[frame.outputs]
         is_direct, last = self._is_direct[frame.outputs], grid.moves - 1
         for side, at_end, strictest in ((lowest, low, np.maximum), (highest, high, np.minimum)):
             following = np.vstack([side[1 : last + 1], at_end[last:]])
-            side[:] = np.where(is_direct, side, strictest(side, following))
-        is_crossed = (lowest > highest) | ((low == high) & ~is_direct)
+            side[:] = np.where(is_slow, strictest(side, following), side)
+        is_crossed = (lowest > highest) | ((low == high) & is_slow)
         lowest, highest = np.where(is_crossed, low, lowest), np.where(is_crossed, high, highest)
 
         widening = np.sqrt(grid.edges[1:, None] / _NEAR).clip(1, _WIDEST)
-        sizes = np.minimum(margins * np.where(is_direct, 1, widening), (highest - lowest) / 4)
+        sizes = np.minimum(margins * np.where(is_slow, widening, 1), (highest - lowest) / 4)
         penalties = np.where(frame.known, _HARD, np.where(lowest == highest, _SETPOINT, _FIRM))
         penalties[grid.moves :] = _IN_TAIL * grid.samples[grid.moves :, None]
         lowest, highest = lowest + sizes, highest - sizes
@@ -160,10 +161,12 @@ class Lookout(Saveable):
         return "learning", "The model is still too unsure for the best plan."
 
 
-def _answers_at_once(problem: Problem) -> NDArray[np.bool_]:
-    """Tell which outputs depend on an input or an algebraic unknown."""
-    measure = problem.model.measure
-    is_direct = np.isin(range(len(problem.output_scale)), measure.jac_sparsity(0, 1).row())
-    outputs, states = np.array(measure.jac_sparsity(0, 0).get_triplet(), np.intp)
-    is_direct[outputs[~problem.differential[states]]] = True
-    return is_direct
+def _dependences(problem: Problem) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Tell which outputs answer an input at once, and which show a state."""
+    conditions = problem.start_disturbances, problem.start_parameters
+    system = problem.linearise(problem.nominal_state, problem.nominal_inputs, *conditions)
+    least = _NO_EFFECT * problem.output_scale
+    return (
+        np.abs(system.D) @ problem.input_range > least,
+        np.abs(system.C) @ problem.state_scale[problem.differential] > least,
+    )

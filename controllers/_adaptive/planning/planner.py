@@ -28,7 +28,7 @@ _NEXT_MOVES, _SETTLED = 2, 0.02  # ranges by which they may still change
 MOVE_WEIGHT = 0.02  # beside a sample's range of cost
 _LEAST_DAMPING, _FIRST_DAMPING, _MOST_DAMPING = 1e-3, 0.03, 100.0
 _STILL = 2e-3  # ranges: a smaller step does not count as one back
-_CURVATURE_AGE = 4  # samples
+_CURVATURE_AGE = 8  # samples
 _RETREATS = 3  # halvings of a step that has left the model's domain
 _SMALLEST_COST = 0.02  # of the cost's range, as the scale of losses
 
