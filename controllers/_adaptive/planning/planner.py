@@ -25,7 +25,7 @@ from controllers._types import Array, Estimate, Modifiers, Move, Plan, Sample
 
 _MOST_ITERATIONS, _FIRST_ITERATIONS = 6, 20
 _NEXT_MOVES, _SETTLED = 2, 0.02  # ranges by which they may still change
-MOVE_WEIGHT = 0.02  # beside a sample's range of cost
+MOVE_WEIGHT = 0.05  # beside a sample's range of cost
 _LEAST_DAMPING, _FIRST_DAMPING, _MOST_DAMPING = 1e-3, 0.03, 100.0
 _STILL = 2e-3  # ranges: a smaller step does not count as one back
 _CURVATURE_AGE = 8  # samples
