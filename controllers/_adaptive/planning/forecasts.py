@@ -15,7 +15,7 @@ _ROUNDING = 1e-6  # samples
 _FADING = 0.5  # horizons in which a forecast's present error is expected to fade
 _SMOOTHING = 0.5  # of that error, from sample to sample
 _WRONG, _RIGHT = 0.15, 0.05  # shares of the forecast's range over the horizon
-_LEAST_RANGE = 0.2  # of its size
+_FLAT, _FLAT_RANGE = 0.01, 0.3  # of its size: a range that is none, and what stands in for it
 _COVERS, _SHORT, _ENDED = range(3)
 
 
@@ -31,7 +31,7 @@ class Future(NamedTuple):
 class Forecasts(Saveable):
     """What has no forecast stays as it is now. So does one that has run out."""
 
-    SAVED = ("_errors", "_is_wrong", "_cover")
+    SAVED = ("_errors", "_is_wrong", "_cover", "_has_differed")
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
         model, self._grid, self._period = problem.model, grid, problem.sample_time
@@ -40,6 +40,7 @@ class Forecasts(Saveable):
         self._names += [f"{y.name}.{side}" for side in ("min", "max") for y in model.outputs]
         self._errors = np.zeros(len(self._names))
         self._is_wrong = np.zeros(len(self._names), bool)
+        self._has_differed = np.zeros(len(self._names), bool)
         self._cover = np.full(len(self._names), _COVERS)
         self._starts = grid.edges[: grid.moves + 1].astype(np.intp)
         self._instants = np.arange(grid.horizon + 2.0)
@@ -50,8 +51,10 @@ class Forecasts(Saveable):
         """The names whose forecasts are wrong, or have run out."""
         return [self._names[i] for i in np.flatnonzero(self._is_wrong | (self._cover == _ENDED))]
 
-    def disturbances_in(self, sample: Sample) -> list[str]:
-        return [name for name in self._names[: self._disturbances] if name in sample.forecasts]
+    def unseen(self, sample: Sample) -> list[int]:
+        """Return the disturbances whose readings are their forecasts, and so cannot check them."""
+        names = enumerate(self._names[: self._disturbances])
+        return [i for i, name in names if name in sample.forecasts and not self._has_differed[i]]
 
     def read(self, sample: Sample, events: list[Event]) -> Future:
         check_names(
@@ -122,8 +125,8 @@ class Forecasts(Saveable):
         """Return what to add to a forecast that misses the present."""
         miss = now - forecast[0] if np.isfinite([now, forecast[0]]).all() else 0.0
         self._errors[index] += _SMOOTHING * (miss - self._errors[index])
-        finite = forecast[np.isfinite(forecast)]
-        size = max(np.ptp(finite), _LEAST_RANGE * np.abs(finite).max()) if finite.size else 0.0
+        size = range_of(forecast)
+        self._has_differed[index] |= abs(miss) > _ROUNDING * size
         threshold = _RIGHT if self._is_wrong[index] else _WRONG
         is_wrong = abs(self._errors[index]) > threshold * size + 1e-12
         if is_wrong and not self._is_wrong[index]:
@@ -136,6 +139,13 @@ class Forecasts(Saveable):
         error: Array = self._errors[index] * self._fading
         error[0] = miss
         return error
+
+
+def range_of(values: Array) -> float:
+    """Return what an error of this forecast is a share of."""
+    finite = values[np.isfinite(values)]
+    size = np.abs(finite).max(initial=0)
+    return float(np.ptp(finite) if size and np.ptp(finite) > _FLAT * size else _FLAT_RANGE * size)
 
 
 def _known(name: str, forecast: Forecast, now: float, period: float) -> tuple[Array, Array]:

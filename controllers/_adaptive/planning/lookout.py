@@ -11,6 +11,7 @@ from controllers._adaptive.model.frame import Frame
 from controllers._adaptive.planning.forecasts import Forecasts, Future
 from controllers._adaptive.planning.planner import Outlook, Planner
 from controllers._adaptive.planning.program import Bounds
+from controllers._adaptive.planning.suspicion import Suspicion
 from controllers._problem import Problem
 from controllers._saving import Saveable
 from controllers._types import Array, Estimate, Event, Modifiers, Sample, Verdict
@@ -30,11 +31,12 @@ _CONVERGED = 0.012  # the share of the cost that doubt and margins may take
 class Lookout(Saveable):
     """It reads the `planner`'s last plan, to learn how well plans come true."""
 
-    SAVED = ("_forecasts", "_margins", "_misses", "_calm")
+    SAVED = ("_forecasts", "_margins", "_misses", "_calm", "_suspicion")
 
     def __init__(self, problem: Problem, planner: Planner) -> None:
         self.settings, self._planner, self._grid = planner.settings, planner, planner.grid
         self._forecasts, self._margins = Forecasts(problem, self._grid), Margins(self.settings)
+        self._suspicion = Suspicion(problem, self._grid)
         self._misses: Array = np.zeros(1)  # mean squares, one sample ahead
         self._calm = 0  # samples since the plant last left its plan
         self._is_direct, self._shows_state = _dependences(problem)
@@ -51,8 +53,10 @@ class Lookout(Saveable):
         )
         frame.check_limits(strictest)
         has_plan = bool(np.isclose(sample.time - planner.time, frame.problem.sample_time))
+        unseen = self._forecasts.unseen(sample)
+        events += self._suspicion.review(belief, future.conditions, unseen)
         if has_plan:
-            self._note_miss(belief, sample, events)
+            self._note_miss(belief, unseen, events)
         self._margins.update(
             belief, strictest, planner.path.inputs[1] if has_plan else belief.inputs
         )
@@ -77,14 +81,14 @@ class Lookout(Saveable):
             events=tuple(events),
         )
 
-    def _note_miss(self, belief: Belief, sample: Sample, events: list[Event]) -> None:
+    def _note_miss(self, belief: Belief, unseen: list[int], events: list[Event]) -> None:
         frame, horizon = belief.model.frame, self._grid.horizon
         # An output that answers at once also shows the conditions' step into the next sample.
         squares = (belief.outputs - self._planner.outputs[0]) ** 2 * ~self._is_direct[frame.outputs]
         squares *= np.abs(belief.inputs - self._planner.path.inputs[0]).max() < _INFEASIBLE
         is_astray = squares > np.maximum(_ASTRAY**2 * self._misses, _NOTABLE**2)
         is_astray &= belief.readable & frame.matters
-        forecast = self._forecasts.disturbances_in(sample)
+        forecast = [frame.problem.model.disturbances[index].name for index in unseen]
         if is_astray.any() and forecast and self._calm > horizon / 2:
             message = (
                 f"{', '.join(np.array(frame.output_names)[is_astray])} has left the plan. The "

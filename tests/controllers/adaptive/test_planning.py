@@ -1,5 +1,7 @@
 """Dynamic economics with `controllers` alone, on a tank whose best plan is a linear program."""
 
+import re
+
 import casadi as ca
 import numpy as np
 import pytest
@@ -51,7 +53,7 @@ def sample_at(problem, hour, stock, make, forecasts):
     return Sample(HOUR * hour, *values, problem.limits, forecasts=forecasts)
 
 
-def operate(controller, hours, forecasts=KNOWN, stock=30.0, make=10.0, efficiency=1.0):
+def operate(controller, hours, forecasts=KNOWN, stock=30.0, make=10.0, efficiency=1.0, unseen=0.0):
     """Return the production in each hour, the stock after it, and the decisions."""
     rows, decisions = [], []
     for hour in hours:
@@ -60,7 +62,7 @@ def operate(controller, hours, forecasts=KNOWN, stock=30.0, make=10.0, efficienc
         )
         assert decisions[-1].status == Status.OK
         (make,) = decisions[-1].inputs
-        stock += efficiency * make - DEMAND[hour]
+        stock += efficiency * make - DEMAND[hour] - unseen
         rows.append((make, stock))
     return *np.transpose(rows), decisions
 
@@ -84,7 +86,7 @@ def test_it_pays_what_the_linear_program_does(efficiency):
     assert PRICE[late] @ DEMAND[late] / efficiency > 1.2 * best  # so the store is worth having
     assert stock.min() >= 20 * 0.99
     assert stock.max() <= 50 * 1.01
-    assert kinds(decisions) == []
+    assert kinds(decisions) == ["forecast_doubted"] * (efficiency < 1)
 
 
 def test_a_plan_that_ends_in_cheap_hours_leaves_the_store_full():
@@ -119,6 +121,14 @@ def test_a_wrong_forecast_is_told_and_costs_little():
     late = HOURS[24:72]
     assert kinds(decisions) == ["forecast_wrong"]
     assert PRICE[late] @ make[late] <= 1.04 * least_cost(late, stock[23], stock[-1], 1.0)
+    assert stock.min() >= 20 * 0.99
+
+
+def test_a_wrong_forecast_that_nothing_measures_is_doubted_and_allowed_for():
+    _, stock, decisions = operate(make_controller(tank()), range(48), unseen=3.0)
+    (event,) = (event for decision in decisions for event in decision.events)
+    assert event.kind == "forecast_doubted"
+    assert float(re.search(r"demand were (\S+) above", event.message)[1]) == pytest.approx(3, 0.3)
     assert stock.min() >= 20 * 0.99
 
 
