@@ -66,7 +66,8 @@ def speed_table(scratch: Path, acados: Path | None) -> Iterator[list[str]]:
         instances = record(study, {f"controller.{k}": v for k, v in changes.items()}, SAMPLES)
         shared = SharedProblem(instances[0])
         shared.ours(instances[0])
-        first = shared.structure, shared.data(instances[0]), shared.start(instances[0])
+        structure = shared.structure._replace(plan=np.hstack(shared.planner.path))
+        first = structure, shared.data(instances[0]), shared.start(instances[0])
         recipes = {"do-mpc": (peers.DoMPCPlan, *first)}
         recipes |= {"acados": (peers.AcadosPlan, acados, *first)} if acados else {}
         workers = {name: ProcessPoolExecutor(1, get_context("spawn")) for name in recipes}

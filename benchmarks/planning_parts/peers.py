@@ -144,8 +144,11 @@ class AcadosPlan:
             self._solver = acados.AcadosOcpSolver(ocp, verbose=False)
         # acados weighs a stage's cost by its length, and a node's limits end the stage before it.
         lengths = np.append(grid.samples[1:], 1)
-        for node, clock in enumerate(grid.edges):
-            self._solver.set(node, "x", np.append(start, [clock, 0]))
+        nodes = np.column_stack([np.vstack([start, shared.plan]), grid.edges, 0 * grid.edges])
+        for stage, move in enumerate(np.diff(nodes[:, size:-2], axis=0)):
+            self._solver.set(stage, "u", move)
+        for node, values in enumerate(nodes):
+            self._solver.set(node, "x", values)
             for name in ("Zl", "Zu") if limits and node else ():
                 self._solver.cost_set(node, name, data["penalties"][node - 1] / lengths[node - 1])
         self.solver_times: list[float] = []

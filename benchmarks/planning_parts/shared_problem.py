@@ -60,6 +60,7 @@ class Structure(NamedTuple):
     stage: ca.Function
     grid: Grid
     limits: int
+    plan: Array | None = None  # the planner's first, as states and inputs, for a peer to start from
 
 
 class SharedProblem:
