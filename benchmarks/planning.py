@@ -31,6 +31,8 @@ PROBLEMS = {
     "building": {"model": "Plants.Building.House", "disturbances.sun": {"from": "weather.sun"}},
     "williams-otto": {"model": "Plants.WilliamsOtto.Reactor", **DYNAMIC},
 }
+# With CONVEXIFY, or with no regularisation, acados fails on this problem, which is not convex.
+ACADOS_TUNINGS = {"williams-otto": {"regularize_method": "PROJECT", "levenberg_marquardt": 0.01}}
 SAMPLES, WARM_UP, TURN = 110, 10, 10
 
 
@@ -68,8 +70,9 @@ def speed_table(scratch: Path, acados: Path | None) -> Iterator[list[str]]:
         shared.ours(instances[0])
         structure = shared.structure._replace(plan=np.hstack(shared.planner.path))
         first = structure, shared.data(instances[0]), shared.start(instances[0])
+        tuning = ACADOS_TUNINGS.get(study, {})
         recipes = {"do-mpc": (peers.DoMPCPlan, *first)}
-        recipes |= {"acados": (peers.AcadosPlan, acados, *first)} if acados else {}
+        recipes |= {"acados": (peers.AcadosPlan, acados, tuning, *first)} if acados else {}
         workers = {name: ProcessPoolExecutor(1, get_context("spawn")) for name in recipes}
         for name, worker in workers.items():
             worker.submit(peers.build, *recipes[name], scratch / f"{name}-{study}").result()

@@ -98,7 +98,13 @@ class AcadosPlan:
     """
 
     def __init__(
-        self, source: Path, shared: Structure, data: dict[str, Array], start: Array, folder: Path
+        self,
+        source: Path,
+        tuning: dict[str, object],
+        shared: Structure,
+        data: dict[str, Array],
+        start: Array,
+        folder: Path,
     ) -> None:
         self.failures, grid, limits = 0, shared.grid, shared.limits
         self._size, moved = size, moved = shared.stage.numel_in(0), shared.stage.numel_in(1)
@@ -139,6 +145,8 @@ class AcadosPlan:
         options.nlp_solver_type, options.hessian_approx = "SQP", "EXACT"
         options.qp_solver, options.qp_solver_iter_max = "PARTIAL_CONDENSING_HPIPM", 100
         options.regularize_method, options.tol = "CONVEXIFY", TOLERANCE
+        for name, value in tuning.items():
+            setattr(options, name, value)
         folder.mkdir()
         with contextlib.chdir(folder), contextlib.redirect_stdout(io.StringIO()):
             self._solver = acados.AcadosOcpSolver(ocp, verbose=False)
