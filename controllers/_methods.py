@@ -5,7 +5,7 @@ and the command line follow from these two tables.
 """
 
 import dataclasses
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from controllers._adaptive.estimator import AdaptiveEstimator
@@ -154,11 +154,7 @@ def make_controller(
     chosen = [
         own if part is None else part for own, part in zip(METHODS[method], choices, strict=True)
     ]
-    if 0 < chosen.count("adaptive") < len(chosen):
-        raise SettingError(
-            "the observer, estimator and optimiser of 'adaptive' work only together; to use "
-            "another part, choose another method, such as 'residual'"
-        )
+    _check_parts(chosen)
     tunings = dict(settings or {})
     if unknown := tunings.keys() - {name for parts in PARTS.values() for name in parts}:
         raise SettingError(f"settings: no part is named '{min(unknown)}'. Check its spelling.")
@@ -175,8 +171,6 @@ def make_controller(
         name = getattr(METHODS[method], role) if choice is None else choice
         if not isinstance(name, str):
             return name
-        if name not in PARTS[role]:
-            raise SettingError(f"Unknown {role} '{name}'. Choose from: {', '.join(PARTS[role])}.")
         if name == "exact":
             if plant_gradients is None:
                 raise SettingError(
@@ -194,6 +188,17 @@ def make_controller(
         build("optimiser", optimiser),
         start_time,
     )
+
+
+def _check_parts(chosen: Sequence[object]) -> None:
+    if 0 < chosen.count("adaptive") < len(chosen):
+        raise SettingError(
+            "the observer, estimator and optimiser of 'adaptive' work only together; to use "
+            "another part, choose another method, such as 'residual'"
+        )
+    for role, name in zip(Method._fields, chosen, strict=True):
+        if isinstance(name, str) and name not in PARTS[role]:
+            raise SettingError(f"Unknown {role} '{name}'. Choose from: {', '.join(PARTS[role])}.")
 
 
 def _planning_controller(
