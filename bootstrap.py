@@ -15,7 +15,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
-EXTRAS = {"plantloop": "live", "pytest": "test", "python": "test,benchmark"}
+EXTRAS = {"plantloop": "live", "pytest": "test", "mkdocs": "docs", "python": "test,benchmark"}
 OTHER_EXTRAS = "test,lint"
 
 
