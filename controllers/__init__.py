@@ -14,6 +14,7 @@ from controllers._estimators.rls import RELSSettings, RLSSettings
 from controllers._estimators.tma import TMASettings
 from controllers._methods import make_controller
 from controllers._model.definition import Condition, Input, Model, Output, SettingError, State
+from controllers._numerics.steady_state import Linearisation, SteadyState
 from controllers._observers.mhe.observer import MHESettings
 from controllers._observers.output_bias import OutputBiasSettings
 from controllers._optimisers.empc import EconomicMPCSettings
@@ -50,6 +51,7 @@ __all__ = [
     "Forecast",
     "Input",
     "Limits",
+    "Linearisation",
     "MHESettings",
     "Model",
     "ModifierEstimator",
@@ -71,6 +73,7 @@ __all__ = [
     "SolverError",
     "State",
     "Status",
+    "SteadyState",
     "SteadyStateRTOSettings",
     "TMASettings",
     "make_controller",

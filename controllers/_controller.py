@@ -32,7 +32,19 @@ _NUMERICAL_FAILURES = (SolverError, np.linalg.LinAlgError)
 
 
 class Status(enum.IntEnum):
-    """How a sample went. Unless it is OK, the last input was held."""
+    """How a sample went. Unless it is OK, the last input was held.
+
+    Attributes
+    ----------
+    OK
+        The inputs were optimised.
+    WAITING
+        The controller's `start_time` has not come.
+    OBSERVER_FAILED, ESTIMATOR_FAILED, OPTIMISER_FAILED
+        That part failed numerically; `Decision.failure` says how.
+    DEADLINE_MISSED
+        In a live run, the move was not ready in time.
+    """
 
     OK = 0
     WAITING = 1
@@ -44,15 +56,33 @@ class Status(enum.IntEnum):
 
 @dataclass(frozen=True)
 class Decision:
-    """The inputs to apply until the next sample, and how the controller came to them."""
+    """The inputs to apply until the next sample, and how the controller came to them.
+
+    Attributes
+    ----------
+    inputs
+        In the model's units, of shape `(inputs,)`.
+    status
+        Whether the inputs were optimised or held.
+    failure
+        Why a part failed, if one did.
+    estimate
+        The observer's answer, if it gave one.
+    modifiers
+        The estimator's answer, if it gave one. It holds the `verdict`.
+    events
+        What was noticed at this sample.
+    plan
+        With dynamic economics, the moves that are to follow.
+    """
 
     inputs: Array
     status: Status = Status.OK
     failure: str | None = None
     estimate: Estimate | None = None
     modifiers: Modifiers | None = None
-    events: tuple[Event, ...] = ()  # what was noticed at this sample
-    plan: Plan | None = None  # with dynamic economics
+    events: tuple[Event, ...] = ()
+    plan: Plan | None = None
 
 
 class Controller:
@@ -60,6 +90,17 @@ class Controller:
 
     Before `start_time` the parts learn but the inputs are held. When a part fails numerically the
     inputs are held too, the decision says why, and the next sample tries again.
+
+    `make_controller` builds one from a method's name.
+
+    Parameters
+    ----------
+    problem
+        The model and the cost, which the parts were built for too.
+    observer, estimator, optimiser
+        The three parts.
+    start_time
+        In seconds, on the samples' clock.
     """
 
     def __init__(
@@ -79,7 +120,10 @@ class Controller:
         self._hard_limits = HardLimits(problem)
 
     def step(self, sample: Sample) -> Decision:
-        """Take one sample's measurements and decide the next inputs."""
+        """Take one sample's measurements and decide the next inputs.
+
+        Call it once every `sample_time`. The inputs that it returns keep the input and move limits.
+        """
         sample, events = self._screen.step(sample)
         decision = self._decide(sample)
         noticed = decision.estimate.events if decision.estimate else ()

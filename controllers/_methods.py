@@ -136,6 +136,8 @@ def make_controller(
 
     Parameters
     ----------
+    problem
+        The model, the cost and the sample time.
     method
         By default `adaptive`; or `residual`, if that has settings or a part is given.
     settings
@@ -145,7 +147,13 @@ def make_controller(
     start_time
         Until this time, in seconds, the parts learn but the inputs are held.
     plant_gradients
-        For `exact` alone: the plant's steady outputs and their gain at given inputs.
+        For `exact` alone: from inputs to the plant's steady outputs, of shape `(outputs,)`, and
+        their gain dy/du, of shape `(outputs, inputs)`.
+
+    Raises
+    ------
+    SettingError
+        If a name is unknown, or the method cannot work on this problem.
     """
     choices = observer, estimator, optimiser
     method = method or default_method(settings or (), choices)

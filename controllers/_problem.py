@@ -29,20 +29,58 @@ _DAY, _PLANNED_SAMPLES, _PLANNED_MOVES = 86_400, (48, 288), 96
 
 
 class Problem:
-    """A model and the cost(y, u, d, p) to minimise, with fast numerics on NumPy arrays.
+    """A model and the cost to minimise, with fast numerics on NumPy arrays.
 
-    Horizons are in samples and `sample_time` in seconds. `compile` turns CasADi functions into
-    machine code; without it they are interpreted. A method that fails raises `SolverError`.
+    The methods take and give values in the model's units. `state` and `drift` have the shape
+    `(states,)`, `inputs` has `(inputs,)`, and so on. `drift` is added to the state equations, in
+    each state's unit per second. A method that fails raises `SolverError`.
 
-    `settling_time` is the plant's, roughly, in seconds. A model without a differential state needs
-    it: its outputs then follow through lags, which `model` has as its last states.
+    Parameters
+    ----------
+    model
+        The controller's model of the plant.
+    cost
+        `cost(y, u, d, p)` gives one number, the rate to minimise; negate a profit. It may
+        leave out the arguments that it does not use.
+    sample_time
+        Seconds between two moves.
+    prediction_horizon
+        In samples. Default: the moves and then 12 time constants; with dynamic economics a
+        day, within 48 to 288 samples.
+    control_horizon
+        The number of moves that are planned. Default: 3; with dynamic economics up to 96.
+    compile
+        Turns a sequence of CasADi functions into as many in machine code. Without it they
+        are interpreted.
+    settling_time
+        The plant's, roughly, in seconds. A model without a differential state needs it: its
+        outputs then follow through lags, which the problem's `model` has as its last
+        states.
+    economics
+        "steady" aims at the best steady state. "dynamic" sums the cost over the horizon,
+        under the samples' forecasts.
 
-    With `economics="dynamic"` the cost is summed over the horizon, under the samples' forecasts.
-    Otherwise the aim is the best steady state.
+    Attributes
+    ----------
+    limits : Limits
+        Those of the model's inputs and outputs, ready for a `Sample`.
+    start_inputs, start_disturbances, start_parameters : Array
+        The start values of the model's entries.
+    input_range : Array
+        Each input's max − min.
+    state_scale, output_scale : Array
+        How far each steady-state value ranges over the input box: its span.
+    cost_scale : float
+        The span of the cost.
+    nominal_inputs, nominal_state, nominal_outputs : Array
+        The centre of the input box, and the steady state there.
+    time_constant : float
+        Of the slowest mode there, in seconds.
 
-    `state_scale`, `output_scale` and `cost_scale` are how far each steady-state value ranges
-    over the input box. `nominal_inputs` are the box's centre, `nominal_state` and
-    `nominal_outputs` the steady state there, and `time_constant` belongs to its slowest mode.
+    Raises
+    ------
+    SettingError
+        If the model, the cost or a horizon cannot work.
     """
 
     def __init__(
@@ -123,7 +161,7 @@ class Problem:
         parameters: Array,
         drift: Array | None = None,
     ) -> Array:
-        """Return the state one sample later."""
+        """Return the state one sample later, with everything else held."""
         conditions = np.concatenate([disturbances, parameters])
         trajectory = self._one_sample(
             state,
@@ -152,7 +190,7 @@ class Problem:
         drift: Array | None = None,
         guess: Array | None = None,
     ) -> SteadyState:
-        """Return the steady state, its outputs, and dy/du by the implicit function theorem."""
+        """Return the steady state near `guess`, or else the one that the model runs to from it."""
         return self._equilibria.solve(
             self.nominal_state if guess is None else guess,
             inputs,
@@ -164,7 +202,7 @@ class Problem:
     def cost_terms(
         self, outputs: Array, inputs: Array, disturbances: Array, parameters: Array
     ) -> tuple[float, Array, Array]:
-        """Return J, dJ/dy and dJ/du."""
+        """Return the cost J, dJ/dy of shape `(outputs,)`, and dJ/du of shape `(inputs,)`."""
         conditions = np.concatenate([disturbances, parameters])
         value, by_output, by_input = self._cost_terms(outputs, inputs, conditions)
         if not all_finite(value, by_output, by_input):

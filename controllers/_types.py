@@ -18,9 +18,17 @@ Verdict = Literal["converged", "learning", "doubtful"]
 
 @dataclass(frozen=True)
 class Event:
-    """Something that the controller noticed, and that the plant's operator should know of."""
+    """Something that the controller noticed, and that the plant's operator should know of.
 
-    kind: str  # such as "sensor_frozen"
+    Attributes
+    ----------
+    kind
+        A fixed word for programs, such as "sensor_frozen".
+    message
+        A sentence for people.
+    """
+
+    kind: str
     message: str
 
 
@@ -48,11 +56,21 @@ class Finding:
 
 @dataclass(frozen=True)
 class Limits:
-    """The limits now in force, with ±inf where there is none."""
+    """The limits now in force, in the model's units, with ±inf where there is none.
+
+    Attributes
+    ----------
+    input_min, input_max
+        The bounds on the inputs, of shape `(inputs,)`.
+    max_move
+        The largest change of each input in one sample, of shape `(inputs,)`.
+    output_min, output_max
+        The limits on the outputs, of shape `(outputs,)`.
+    """
 
     input_min: Array
     input_max: Array
-    max_move: Array  # per sample
+    max_move: Array
     output_min: Array
     output_max: Array
 
@@ -61,6 +79,13 @@ class Forecast(NamedTuple):
     """What a signal will be: each value holds from its time, in seconds on the samples' clock.
 
     The last value lasts as long as the one before it, and then the forecast has run out.
+
+    Attributes
+    ----------
+    times
+        Rising times in seconds, of shape `(rows,)`.
+    values
+        In the signal's own unit, of shape `(rows,)`. A row with NaN is left out.
     """
 
     times: ArrayLike
@@ -69,38 +94,92 @@ class Forecast(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """What a controller with dynamic economics means to do, and expects."""
+    """What a controller with dynamic economics means to do, and expects.
 
-    times: Array  # (moves + 1,), from now to the horizon's end
-    inputs: Array  # (moves, inputs), each held from its time to the next
-    outputs: Array  # (moves + 1, outputs); NaN for one that neither cost nor limits depend on
+    Attributes
+    ----------
+    times
+        Seconds on the samples' clock, from now to the horizon's end, of shape `(moves +
+        1,)`.
+    inputs
+        Of shape `(moves, inputs)`. Each row is held from its time to the next.
+    outputs
+        Expected at `times`, of shape `(moves + 1, outputs)`. NaN for an output that neither
+        the cost nor a limit depends on.
+    """
+
+    times: Array
+    inputs: Array
+    outputs: Array
 
 
 @dataclass(frozen=True)
 class Sample:
-    """All that the controller knows of the plant at one instant."""
+    """All that the controller knows of the plant at one instant.
+
+    Values are NumPy arrays in the model's units, in the order of the `Model`'s entries.
+
+    Attributes
+    ----------
+    time
+        Seconds.
+    outputs
+        The readings, of shape `(outputs,)`. NaN where one is missing or the output is not
+        measured.
+    inputs
+        Those applied over the interval that has just ended, of shape `(inputs,)`.
+    disturbances
+        Measured now, of shape `(disturbances,)`. The controller replaces a NaN by the last
+        good value.
+    parameters
+        Of the model and of the cost, such as prices, of shape `(parameters,)`.
+    limits
+        Those in force now. `Problem.limits` holds the model's own.
+    readback
+        What the actuators really did, of shape `(inputs,)`, with NaN where that is not
+        known.
+    forecasts
+        For dynamic economics: by the name of a disturbance or a parameter, or of a limit,
+        as "T.min" or "T.max".
+    """
 
     time: float
-    outputs: Array  # NaN where a reading is missing or the output is not measured
-    inputs: Array  # applied over the interval that has just ended
-    disturbances: Array  # measured now; the controller replaces a NaN by the last good value
-    parameters: Array  # of the model and of the cost, such as prices
+    outputs: Array
+    inputs: Array
+    disturbances: Array
+    parameters: Array
     limits: Limits
-    readback: Array | None = None  # what the actuators really did; NaN where that is not known
-    # By the name of a disturbance or a parameter, or of a limit, as "T.min" or "T.max".
+    readback: Array | None = None
     forecasts: Mapping[str, Forecast] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """An observer's answer."""
+    """An observer's answer, in the model's units.
+
+    Attributes
+    ----------
+    state
+        Of shape `(states,)`.
+    drift
+        The disturbance added to each state equation, in the state's unit per second, of
+        shape `(states,)`.
+    output_error
+        Measurement − model output at `state`, of shape `(outputs,)`; 0 where it is unknown.
+    failure
+        The solver's status, if it did not succeed. The inputs are then held.
+    events
+        What the observer noticed at this sample.
+    belief
+        Whatever else this observer knows, for parts that are made for it.
+    """
 
     state: Array
-    drift: Array  # the disturbance added to the state equations
-    output_error: Array  # measurement − model output at `state`; 0 where unknown
-    failure: str | None = None  # the solver's status, if it did not succeed
+    drift: Array
+    output_error: Array
+    failure: str | None = None
     events: tuple[Event, ...] = ()
-    belief: object = None  # whatever else this observer knows, for parts that are made for it
+    belief: object = None
 
 
 @dataclass(frozen=True)
@@ -115,58 +194,109 @@ class Modifiers:
 
     The cost form sets `cost_gradient` (λ) and the `limit_` fields (ε, γ); the output form sets the
     `output_` fields (ε, Λ).
+
+    Everything is in the units of the model and of the cost.
+
+    Attributes
+    ----------
+    anchor
+        The inputs about which the corrections hold (u₋), of shape `(inputs,)`. Default: the
+        sample's.
+    cost_gradient
+        Of shape `(inputs,)`.
+    limit_offset, output_offset
+        Of shape `(outputs,)`.
+    limit_gradient, output_gradient
+        Of shape `(outputs, inputs)`.
+    output_curvature
+        Of shape `(outputs, inputs, inputs)`.
+    backoff
+        The distance to keep from each output's limits, of shape `(outputs,)`.
+    replaces_observer_offset
+        Whether the offsets are measured from the nominal model. An offset counts once, so
+        the optimiser then leaves out the observer's drift and output error.
+    state
+        The optimiser predicts from here, of shape `(states,)`. Default: the observer's.
+    trust_min, trust_max
+        Every planned input stays in this box, where the limits allow. Of shape `(inputs,)`.
+    probe
+        Added to the optimiser's move, of shape `(inputs,)`. The optimiser counts its next
+        move from the input without it.
+    forced_inputs
+        Applied instead of optimising, within the limits. Of shape `(inputs,)`.
+    diagnostics
+        Numbers to record, with the same keys at every sample.
+    target
+        Where to go, for an optimiser that is made for this estimator.
+    verdict
+        Whether the estimator believes the plant to be at its optimum: "converged",
+        "learning" or "doubtful".
+    reason
+        For the verdict, as a sentence.
+    events
+        What the estimator noticed at this sample.
     """
 
-    anchor: Array | None = None  # u₋; the sample's inputs if None
-    cost_gradient: Array | None = None  # (inputs,)
-    limit_offset: Array | None = None  # (outputs,)
-    limit_gradient: Array | None = None  # (outputs, inputs)
-    output_offset: Array | None = None  # (outputs,)
-    output_gradient: Array | None = None  # (outputs, inputs)
-    output_curvature: Array | None = None  # (outputs, inputs, inputs)
-    backoff: Array | None = None  # (outputs,)
+    anchor: Array | None = None
+    cost_gradient: Array | None = None
+    limit_offset: Array | None = None
+    limit_gradient: Array | None = None
+    output_offset: Array | None = None
+    output_gradient: Array | None = None
+    output_curvature: Array | None = None
+    backoff: Array | None = None
 
-    # An offset counts once. True: the offsets above are measured from the nominal model, so the
-    # optimiser leaves out the observer's drift and output error.
     replaces_observer_offset: bool = False
-    state: Array | None = None  # the optimiser predicts from here; the observer's state if None
+    state: Array | None = None
 
-    trust_min: Array | None = None  # every planned input stays in this box, where limits allow
+    trust_min: Array | None = None
     trust_max: Array | None = None
-    # Added to the optimiser's move. The optimiser counts its next move from the unprobed input.
     probe: Array | None = None
-    forced_inputs: Array | None = None  # applied instead of optimising, within the limits
+    forced_inputs: Array | None = None
 
-    diagnostics: Mapping[str, float] = field(default_factory=dict)  # same keys at every sample
+    diagnostics: Mapping[str, float] = field(default_factory=dict)
 
-    target: object = None  # where to go, for an optimiser that is made for this estimator
-    verdict: Verdict | None = None  # whether the estimator believes the plant to be at its optimum
-    reason: str | None = None  # for the verdict, as a sentence
+    target: object = None
+    verdict: Verdict | None = None
+    reason: str | None = None
     events: tuple[Event, ...] = ()
 
 
 @dataclass(frozen=True)
 class Move:
-    """An optimiser's answer."""
+    """An optimiser's answer.
+
+    Attributes
+    ----------
+    inputs
+        To apply until the next sample, in the model's units, of shape `(inputs,)`.
+    failure
+        The solver's status, if it did not succeed. The inputs are then held.
+    plan
+        With dynamic economics, the moves that are to follow.
+    """
 
     inputs: Array
-    failure: str | None = None  # the solver's status, if it did not succeed
+    failure: str | None = None
     plan: Plan | None = None
 
 
 class Observer(Protocol):
     """Estimates the model's state from the measurements."""
 
-    def step(self, sample: Sample) -> Estimate: ...
+    def step(self, sample: Sample) -> Estimate:
+        """Take in one sample. Raise `SolverError` to hold the inputs."""
 
 
 class ModifierEstimator(Protocol):
     """Learns how the plant differs from the model."""
 
-    def step(self, sample: Sample, estimate: Estimate) -> Modifiers: ...
+    def step(self, sample: Sample, estimate: Estimate) -> Modifiers:
+        """Learn from one sample and its estimate. Raise `SolverError` to hold the inputs."""
 
 
 class Optimiser(Protocol):
     """Chooses the next inputs. The controller adds the probe, and clips to the limits."""
 
-    def step(self, sample: Sample, estimate: Estimate, modifiers: Modifiers) -> Move: ...
+    def step(self, sample: Sample, estimate: Estimate, modifiers: Modifiers) -> Move:
+        """Optimise on the corrected model. Raise `SolverError` to hold the inputs."""

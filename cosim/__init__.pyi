@@ -3,7 +3,10 @@ from ._api.check import check as check
 from ._api.control import control as control
 from ._api.errors import InputError as InputError
 from ._api.errors import RunError as RunError
+from ._api.inspect import VariableSummary as VariableSummary
 from ._api.inspect import inspect as inspect
+from ._api.optimum import OperatingPoint as OperatingPoint
+from ._api.optimum import Optima as Optima
 from ._api.optimum import optimum as optimum
 from ._api.projects import new as new
 from ._api.projects import studies as studies
@@ -18,7 +21,13 @@ from ._api.run import report as report
 from ._api.run import run as run
 from ._fit import FitResult as FitResult
 from ._fit import fit as fit
+from ._fit.result import FittedParameter as FittedParameter
+from ._fit.result import OutputError as OutputError
+from ._rig.plant import LogEntry as LogEntry
+from ._rig.plant import RigState as RigState
+from ._rig.virtual import VirtualRig as VirtualRig
 from ._ssp.exporting import export_ssp as export_ssp
 from ._ssp.importing import import_ssp as import_ssp
+from ._ssp.package import Converted as Converted
 from ._sweep.sweep import SweepResult as SweepResult
 from ._sweep.sweep import sweep as sweep

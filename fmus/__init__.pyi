@@ -2,3 +2,4 @@
 from ._build import build as build
 from ._common.errors import InputError as InputError
 from ._common.errors import RunError as RunError
+from ._hardware.check import TagStatus as TagStatus

@@ -1,6 +1,8 @@
 """`import plantloop`, and what happens when something else has the name of one of our packages."""
 
+import inspect
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -29,6 +31,25 @@ def test_every_public_name_is_offered_and_completes(package):
         assert name in dir(package)
         assert name in dir(plantloop)
         assert name in plantloop.__all__
+
+
+@pytest.mark.parametrize("name", plantloop.__all__)
+def test_a_public_name_documents_each_argument(name):
+    thing = getattr(plantloop, name)
+    assert thing.__doc__
+    if name == "Finding" or name.endswith(("Settings", "Error", "Status")):
+        return  # described beside each field, or without arguments
+    if name in ("Comparison", "VirtualRig", "Observer", "ModifierEstimator", "Optimiser"):
+        return  # only ever returned or imitated
+    headings = re.findall(r"^(\w[\w, ]*?)(?: : .*)?\n    \S", inspect.getdoc(thing), re.MULTILINE)
+    assert set(inspect.signature(thing).parameters) <= set(", ".join(headings).split(", "))
+
+
+def test_every_public_name_is_there_without_the_extras(tmp_path):
+    extras = ["asyncua", "pymodbus", "cryptography", "prometheus_client", "distributed", "OMPython"]
+    script = f"import sys; sys.modules.update(dict.fromkeys({extras})); from plantloop import *"
+    done = python(tmp_path, "-c", script)
+    assert done.returncode == 0, done.stderr
 
 
 def test_an_unknown_name_is_an_attribute_error():

@@ -14,7 +14,7 @@ from controllers._types import Array, Estimate, Modifiers, Sample
 
 @dataclass(frozen=True)
 class BroydenSettings:
-    """The period and the filter are the published ones; the paper gives no others."""
+    """Tuning of `broyden`. The period and the filter are published; the paper gives no others."""
 
     period: Duration | None = None
     """M samples, as the seconds between updates. By default 5.5 time constants."""

@@ -16,7 +16,7 @@ from controllers._types import Array, Estimate, Modifiers, Sample
 
 @dataclass(frozen=True)
 class DualSettings:
-    """The period and the inverse condition number are those of Rodríguez-Blanco et al."""
+    """Tuning of `dual`. The period and the inverse condition number are Rodríguez-Blanco's."""
 
     period: Duration | None = None
     """Seconds between updates, enough to reach steady state. By default 11 time constants."""

@@ -12,7 +12,7 @@ from controllers._types import Array, Estimate, Modifiers, Sample
 
 @dataclass(frozen=True)
 class ExactSettings:
-    """The default is that of Vaccari et al. (2020)."""
+    """Tuning of `exact`. The default is that of Vaccari et al. (2020)."""
 
     filter_gain: float = 0.5
     """σ, the share of each new estimate that enters the modifiers."""

@@ -16,7 +16,7 @@ from controllers._types import Array, Estimate, Modifiers, Sample
 
 @dataclass(frozen=True)
 class NestedSettings:
-    """The period is that of `dual`."""
+    """Tuning of `nested`. The period is that of `dual`."""
 
     period: Duration | None = None
     """Seconds between updates, enough to reach steady state. By default 11 time constants."""

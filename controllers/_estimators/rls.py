@@ -18,7 +18,7 @@ from controllers._types import Array, Estimate, Modifiers, Sample
 
 @dataclass(frozen=True)
 class RLSSettings:
-    """The period and the forgetting factor are the published ones; the paper gives no others."""
+    """Tuning of `rls`. Only the period and the forgetting factor are published values."""
 
     period: Duration | None = None
     """Seconds between updates. By default 1.8 time constants."""
@@ -128,7 +128,7 @@ class RecursiveLeastSquares:
 
 @dataclass(frozen=True)
 class RELSSettings(RLSSettings):
-    """The period and the forgetting factor are the published ones; the paper gives no others."""
+    """Tuning of `rels`, with the keys of `RLSSettings` and its own published forgetting factor."""
 
     forgetting: float = 0.9
     """α, the weight that the past keeps at each update."""

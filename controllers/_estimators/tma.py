@@ -31,7 +31,7 @@ _MOST_REUSE = 10_000  # samples; each costs an update at every sample
 
 @dataclass(frozen=True)
 class TMASettings:
-    """The defaults are the published form."""
+    """Tuning of `tma`. The defaults are the published form."""
 
     form: Form = "cost"
     """Modify the cost and the limits ("cost"), or the outputs ("output")."""

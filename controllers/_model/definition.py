@@ -15,7 +15,21 @@ class SettingError(ValueError):
 
 @dataclass(frozen=True)
 class State:
-    """A state, or with `algebraic` an unknown whose row of the dynamics is a residual."""
+    """A state, or with `algebraic` an unknown whose row of the dynamics is a residual.
+
+    Attributes
+    ----------
+    name
+        Unique among the states.
+    start
+        The first guess, in the state's unit.
+    min, max
+        The range in which the state makes sense. An estimate stays within it.
+    nominal
+        Its typical size, for scaling.
+    algebraic
+        Whether its row of the dynamics is an equation 0 = f, and no derivative.
+    """
 
     name: str
     start: float = 0.0
@@ -27,7 +41,19 @@ class State:
 
 @dataclass(frozen=True)
 class Input:
-    """An input that the controller moves. `start` is its value when the controller starts."""
+    """An input that the controller moves: a manipulated variable (MV). Values are in its unit.
+
+    Attributes
+    ----------
+    name
+        Unique among the inputs.
+    min, max
+        Its bounds, which must be finite. No move leaves them.
+    start
+        Its value when the controller starts.
+    max_move
+        The largest change from one sample to the next.
+    """
 
     name: str
     min: float
@@ -38,11 +64,26 @@ class Input:
 
 @dataclass(frozen=True)
 class Output:
-    """A measured or limited quantity. `noise` is its standard deviation, where that is known.
+    """A measured or limited quantity: a controlled variable (CV). Values are in its unit.
 
-    `period` is the time between an instrument's new values, and `delay` a value's age when it
-    appears, both in seconds. A limit with `min` equal to `max` is a setpoint. An output that is
-    not measured and depends on no state is known exactly, so its limits are hard.
+    An output that is not measured and depends on no state is known exactly, so its limits are hard.
+
+    Attributes
+    ----------
+    name
+        Unique among the outputs.
+    min, max
+        Its limits. Equal ones are a setpoint.
+    nominal
+        Its typical size, for scaling.
+    noise
+        The standard deviation of a reading, where that is known.
+    measured
+        Whether it has a sensor.
+    period
+        Seconds between the instrument's new values.
+    delay
+        A value's age when it appears, in seconds.
     """
 
     name: str
@@ -57,7 +98,17 @@ class Output:
 
 @dataclass(frozen=True)
 class Condition:
-    """A measured disturbance or a parameter, with its value when the controller starts."""
+    """A measured disturbance (DV), or a parameter such as a price. Values are in its unit.
+
+    Attributes
+    ----------
+    name
+        By which a forecast names it.
+    start
+        Its value when the controller starts.
+    nominal
+        Its typical size, for scaling.
+    """
 
     name: str
     start: float
@@ -72,12 +123,24 @@ class Model:
     `outputs`. A function may leave out the arguments that it does not use, as in dynamics(x, u)
     or measure(x); the model then holds it with all four.
 
-    `named(x, u, d, p)` may give intermediate variables, as scalar results with their own names. A
-    law that is found wrong is then reported by its name. A model without a differential state
-    needs the `Problem`'s `settling_time`.
-
-    If the functions call a `casadi.Callback`, give it as `callback`. CasADi does not keep it alive,
-    and cannot compile it, so such a model is interpreted.
+    Attributes
+    ----------
+    dynamics
+        Gives one value for each state, in the state's unit per second.
+    measure
+        Gives one value for each output.
+    states
+        A model without a differential state needs the `Problem`'s `settling_time`.
+    inputs, outputs
+        At least one of each.
+    disturbances, parameters
+        Each `Sample` gives their present values.
+    named
+        `named(x, u, d, p)` may give intermediate variables, as scalar results with their
+        own names. A law that is found wrong is then reported by its name.
+    callback
+        The `casadi.Callback` that the functions call, if any. CasADi does not keep it
+        alive, and cannot compile it, so such a model is interpreted.
     """
 
     dynamics: ca.Function

@@ -18,7 +18,17 @@ _MOST_STEPS = 300
 
 
 class SteadyState(NamedTuple):
-    """A steady state, its outputs, and their gain dy/du."""
+    """The model at rest, in its own units.
+
+    Attributes
+    ----------
+    state
+        Of shape `(states,)`.
+    outputs
+        Of shape `(outputs,)`.
+    gain
+        dy/du, of shape `(outputs, inputs)`.
+    """
 
     state: Array
     outputs: Array
@@ -26,7 +36,21 @@ class SteadyState(NamedTuple):
 
 
 class Linearisation(NamedTuple):
-    """dx/dt = A·x + B·u and y = C·x + D·u, in the states that are not algebraic."""
+    """dx/dt = A·x + B·u and y = C·x + D·u, in the states that are not algebraic.
+
+    Time is in seconds, and n is the number of those states.
+
+    Attributes
+    ----------
+    A
+        Of shape `(n, n)`.
+    B
+        Of shape `(n, inputs)`.
+    C
+        Of shape `(outputs, n)`.
+    D
+        Of shape `(outputs, inputs)`.
+    """
 
     A: Array
     B: Array

@@ -11,7 +11,7 @@ from controllers._types import Estimate, Sample
 
 @dataclass(frozen=True)
 class OutputBiasSettings:
-    """The deadbeat filter has nothing to tune."""
+    """Tuning of `output_bias`, a deadbeat filter that has nothing to tune."""
 
 
 class OutputBias:

@@ -20,7 +20,7 @@ _RESTING_ERROR = 3e-4  # of an input's range
 
 @dataclass(frozen=True)
 class EconomicMPCSettings:
-    """Tuning of the economic MPC."""
+    """Tuning of `empc`, the economic MPC."""
 
     move_suppression: float | None = None
     """The cost of a move across an input's whole range, as a share of the cost's span over the

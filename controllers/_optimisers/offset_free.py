@@ -19,7 +19,7 @@ from controllers._types import Array, Estimate, Modifiers, Move, Sample
 
 @dataclass(frozen=True)
 class OffsetFreeMPCSettings:
-    """Tuning of the offset-free economic MPC."""
+    """Tuning of `offset_free`, the offset-free economic MPC."""
 
     move_suppression: float = 0.3
     """The cost of a move across an input's whole range, as a share of the cost's span over the

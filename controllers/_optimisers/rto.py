@@ -16,7 +16,7 @@ _TOLERANCE = 1e-6  # of each input's range
 
 @dataclass(frozen=True)
 class SteadyStateRTOSettings:
-    """Tuning of the steady-state optimiser."""
+    """Tuning of `rto`, the steady-state optimiser."""
 
     limit_penalty: float = 1000.0
     """The cost of exceeding an output limit by the output's span, in spans of the cost."""

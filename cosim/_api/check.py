@@ -22,10 +22,27 @@ _TEST_MOVE = 0.1  # of an input's range
 def check(
     study: str | Path, *, set: Mapping[str, Any] | None = None, accuracy: bool = False
 ) -> list[str]:
-    """Build all that a study needs and return warnings; raise InputError on a fault.
+    """Build all that a study needs, without running it. No rig is contacted.
 
-    No rig is contacted. With `accuracy`, also simulate the plant at the study's step and at half of
-    it, and warn where the two differ.
+    Parameters
+    ----------
+    study
+        A study file, a result folder, or the name of a bundled study.
+    set
+        Values by dotted key, such as `{"duration": "2 h"}`, in place of the study's.
+    accuracy
+        Also simulate the plant at the study's step and at half of it, and warn where the
+        two differ.
+
+    Returns
+    -------
+    list[str]
+        The warnings, each with its remedy.
+
+    Raises
+    ------
+    InputError
+        If the study has a fault that would keep it from running.
     """
     setup = set_up(load_study(study, set))
     warnings = list(setup.warnings)

@@ -14,7 +14,23 @@ _ORDER = ("input", "output", "state", "parameter")
 
 @dataclass(frozen=True)
 class VariableSummary:
-    """One variable. `kind` is input, output, state, parameter or local."""
+    """One variable of a model or an FMU. Values are in its `unit`.
+
+    Attributes
+    ----------
+    name
+        The full name.
+    kind
+        "input", "output", "state", "parameter" or "local".
+    unit
+        Empty if none is stated.
+    start
+        None if the variable is computed.
+    minimum, maximum
+        ±inf where there is none.
+    description
+        The model's own words.
+    """
 
     name: str
     kind: str
@@ -28,7 +44,18 @@ class VariableSummary:
 def inspect(
     source: str | Path, model: str | None = None, *, libraries: Sequence[str | Path] = ()
 ) -> list[VariableSummary]:
-    """List the variables of an FMU, of `model` in a Modelica `source`, or of a bundled model."""
+    """List the variables of a model or an FMU: inputs, outputs, states, parameters, the rest.
+
+    Parameters
+    ----------
+    source
+        An FMU, a Modelica file or package folder, or the full name of a bundled model, such
+        as `Plants.WilliamsOtto.Reactor`.
+    model
+        The model's full name in a Modelica `source`. Default: the file's name.
+    libraries
+        Further Modelica libraries that the model uses.
+    """
     path = Path(source)
     if path.suffix.lower() == ".fmu":
         found = _of_fmu(path)

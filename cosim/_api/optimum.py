@@ -20,7 +20,17 @@ from fmus._common.errors import InputError, RunError
 
 @dataclass(frozen=True)
 class OperatingPoint:
-    """A steady state: its inputs, its objective, and its limited outputs, by name."""
+    """A steady state, in the units of the controller's model.
+
+    Attributes
+    ----------
+    inputs
+        By name.
+    objective
+        The value of the study's `maximize` or `minimize`.
+    limited
+        The outputs that have limits, by name.
+    """
 
     inputs: dict[str, float]
     objective: float
@@ -39,7 +49,7 @@ class Optima:
         What the plant does at the model's optimal inputs. NaN if it does not come to rest there,
         or keeps changing.
     loss
-        How much of the objective that gives away.
+        How much of the objective that gives away, in the objective's unit.
     """
 
     plant: OperatingPoint
@@ -49,7 +59,22 @@ class Optima:
 
 
 def optimum(study: str | Path, *, set: Mapping[str, Any] | None = None) -> Optima:
-    """Find the steady-state optima under the conditions at the start of a simulated study."""
+    """Find the steady-state optima under the conditions at the start of a simulated study.
+
+    Parameters
+    ----------
+    study
+        A study file, a result folder, or the name of a bundled study.
+    set
+        Values by dotted key, such as `{"duration": "2 h"}`, in place of the study's.
+
+    Raises
+    ------
+    InputError
+        If the study has no controller, or has a live rig.
+    RunError
+        If the plant or the model has no optimum.
+    """
     setup = set_up(load_study(study, set))
     control, phase = setup.control, setup.phases[0]
     if control is None or setup.plant.wiring.has_hardware:

@@ -40,7 +40,16 @@ def study_schema() -> dict[str, Any]:
 
 
 def new(folder: str | Path, *, like: str | None = None) -> Path:
-    """Write a small working project, or a copy of the bundled study `like`; return its study."""
+    """Write a small working project, and return the path of its study file.
+
+    Parameters
+    ----------
+    folder
+        A new or empty folder.
+    like
+        The name of a bundled study to copy, with its models, in place of the starter
+        project.
+    """
     folder = Path(folder)
     if like is not None and like not in bundled_studies():
         raise InputError(f"'{like}' is no bundled study. {suggest(like, bundled_studies())}")

@@ -19,12 +19,17 @@ if TYPE_CHECKING:
 class Result:
     """A result folder. In a notebook it draws itself.
 
-    Attributes
+    Parameters
     ----------
     folder
-        Holds signals.csv, summary.json, study.toml and report.html.
-    summary
-        The content of summary.json.
+        One that any run has written. It holds signals.csv, summary.json, study.toml and
+        report.html.
+
+    Attributes
+    ----------
+    summary : dict
+        The content of summary.json, such as `gap`, `final_profit` and `verdict`. Shares are
+        fractions, and times are seconds.
     """
 
     def __init__(self, folder: str | Path) -> None:
@@ -33,7 +38,10 @@ class Result:
 
     @functools.cached_property
     def signals(self) -> "pd.DataFrame":
-        """All rows, those of rotated files too, with the column `time` in seconds."""
+        """All rows, those of rotated files too, with the column `time` in seconds.
+
+        `summary["units"]` gives the unit of each other column.
+        """
         import pandas as pd
 
         reader = SignalReader(self.folder)
@@ -42,7 +50,10 @@ class Result:
 
     @functools.cached_property
     def events(self) -> list[Event]:
-        """Every event. The summary holds at most 1000 of them."""
+        """Every event, as a dictionary with `time` in seconds and `message`.
+
+        The summary holds at most 1000 of them.
+        """
         return read_events(self.folder)
 
     @property
@@ -60,7 +71,13 @@ class Result:
 
 
 class Comparison(Mapping[str, Result]):
-    """The results of one study under several methods, by method."""
+    """The `Result` of one study under each of several methods, by the method's name.
+
+    Attributes
+    ----------
+    folder : Path
+        Holds report.html, and a result folder for each method.
+    """
 
     def __init__(self, folder: Path, results: Mapping[str, Result]) -> None:
         self.folder = folder.absolute()

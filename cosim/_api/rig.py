@@ -17,10 +17,18 @@ def build_rig(
     out: str | Path | None = None,
     platforms: Sequence[str] = (),
 ) -> Path:
-    """Write a hardware FMU with the inputs and outputs of the FMU `plant`, and return its path.
+    """Write a hardware FMU, which stands for a live rig in a study, and return its path.
 
-    `tags` is the tag map. `out` defaults to `<plant>-hardware.fmu` in the working folder.
-    `platforms` adds binaries for other systems, such as "win64".
+    Parameters
+    ----------
+    plant
+        The FMU of the simulated plant, whose inputs and outputs the hardware FMU gets.
+    tags
+        The tag map.
+    out
+        The file to write. Default: `<plant>-hardware.fmu` in the working folder.
+    platforms
+        Systems besides this one to add binaries for, such as "win64".
     """
     from cosim._rig.build import write_hardware_fmu
     from cosim._rig.ports import check_tags_match, read_ports
@@ -36,7 +44,18 @@ def build_rig(
 
 
 def check_rig(tags: str | Path) -> "list[TagStatus]":
-    """Connect to the rig of a tag map or a hardware FMU, and read each tag once. Never writes."""
+    """Connect to a rig, and read each tag once. Never writes.
+
+    Parameters
+    ----------
+    tags
+        A tag map, or a hardware FMU.
+
+    Raises
+    ------
+    RunError
+        If the rig cannot be read.
+    """
     import asyncio
     from concurrent.futures import ThreadPoolExecutor
 
@@ -65,12 +84,31 @@ def serve_rig(
     parameters: Mapping[str, object] | None = None,
     seed: int = 0,
 ) -> "AbstractContextManager[VirtualRig]":
-    """Serve the FMU `plant` on loopback for the length of a `with` block.
+    """Serve a simulated plant on loopback as a `VirtualRig`, for the length of a `with` block.
 
-    The addresses and limits are those of the tag map `tags`, or else made from the plant.
-    `protocol` is "opcua" or "modbus", port 0 is any free one, and `speed` is in plant seconds per
-    second. `noise` gives sensors' standard deviations; a fault is a mapping such as
-    `{"kind": "bad", "tag": "T", "at": "5 min", "duration": 30}`.
+    Parameters
+    ----------
+    plant
+        The plant's FMU.
+    tags
+        A tag map whose addresses and limits to serve. Default: one made from the plant.
+    protocol
+        "opcua" or "modbus". Default: the tag map's, or else OPC UA.
+    port
+        0 takes any free one.
+    speed
+        Plant seconds per second.
+    noise
+        Standard deviations by sensor, each in its variable's unit.
+    faults
+        Mappings such as `{"kind": "bad", "tag": "T", "at": "5 min", "duration": 30}`, with
+        times in plant time.
+    start
+        Start values of the plant's inputs and states, by name.
+    parameters
+        Values of the plant's parameters, by name.
+    seed
+        Of the noise.
     """
     from cosim._master import Component
     from cosim._rig.virtual import start_server

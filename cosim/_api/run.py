@@ -44,7 +44,7 @@ def run(
     Parameters
     ----------
     study
-        A study file, or the name of a bundled study.
+        A study file, a result folder, or the name of a bundled study.
     set
         Values by dotted key, such as ``{"controller.method": "tma"}``.
     out

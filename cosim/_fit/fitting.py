@@ -33,7 +33,26 @@ def fit(
     out: str | Path | None = None,
     overwrite: bool = False,
 ) -> FitResult:
-    """Estimate the parameters that a study's `[fit]` names. The arguments are those of `run`."""
+    """Estimate the parameters that a study's `[fit]` names, from its logs.
+
+    Parameters
+    ----------
+    study
+        A study file, a result folder, or the name of a bundled study.
+    set
+        Values by dotted key, such as `{"duration": "2 h"}`, in place of the study's.
+    out
+        The result folder. Default: a new one under `results/`.
+    overwrite
+        Replace the results that `out` holds.
+
+    Raises
+    ------
+    InputError
+        If the study or a log is at fault.
+    RunError
+        If the model cannot be simulated over a log.
+    """
     loaded = load_study(study, set)
     if out is not None:
         refuse_occupied(Path(out), overwrite=overwrite)

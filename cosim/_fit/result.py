@@ -6,7 +6,19 @@ from pathlib import Path
 
 @dataclass(frozen=True)
 class FittedParameter:
-    """An estimate with its 95 % confidence interval, from `low` to `high`."""
+    """One parameter's estimate. Values are in its `unit`.
+
+    Attributes
+    ----------
+    value
+        The estimate.
+    low, high
+        The ends of its 95 % confidence interval; ±inf if the data do not determine it.
+    start
+        Its value before the fit.
+    unit
+        Empty if none is stated.
+    """
 
     value: float
     low: float
@@ -17,7 +29,21 @@ class FittedParameter:
 
 @dataclass(frozen=True)
 class OutputError:
-    """Root-mean-square errors of one output. `validation` is NaN where nothing was held out."""
+    """Root-mean-square errors of one output, in its `unit`.
+
+    Attributes
+    ----------
+    before
+        Over all rows, with the start values.
+    fitted
+        Over the rows that were fitted.
+    validation
+        Over the rows that were held out; NaN if none were.
+    whole
+        Over all rows.
+    unit
+        Empty if none is stated.
+    """
 
     before: float
     fitted: float
@@ -28,7 +54,21 @@ class OutputError:
 
 @dataclass(frozen=True)
 class FitResult:
-    """A calibration. `folder` holds parameters.toml, fit.json and report.html."""
+    """A calibration.
+
+    Attributes
+    ----------
+    component
+        The study's component that was fitted.
+    parameters
+        The estimates, by name.
+    errors
+        By the name of the output.
+    warnings
+        Reasons to doubt the fit, as sentences.
+    folder
+        Holds parameters.toml, fit.json and report.html.
+    """
 
     component: str
     parameters: dict[str, FittedParameter]

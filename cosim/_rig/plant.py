@@ -23,23 +23,44 @@ _FLICKER = 8  # a flickering sensor is good at one request in so many
 
 @dataclass(frozen=True)
 class RigState:
-    """The truth about a virtual rig, free of noise and faults."""
+    """The truth about a virtual rig, free of noise and faults.
+
+    Attributes
+    ----------
+    time
+        The plant's, in seconds.
+    values
+        The plant's inputs and outputs by name, in its units.
+    heartbeat
+        The heartbeat tag's value.
+    writes
+        The number of attempts by clients so far.
+    """
 
     time: float
     values: dict[str, float]
     heartbeat: float
-    writes: int  # attempts by clients so far
+    writes: int
 
 
 @dataclass(frozen=True)
 class LogEntry:
-    """A line of the server's own log of what happened to a written tag.
+    """A line of a virtual rig's own log of what happened to a written tag.
 
-    `kind` is "write" or "refused" for a client's attempt, "operator" where the rig's own side set
-    the value, and "seen" for the first request that could show a client that value.
+    Attributes
+    ----------
+    time
+        The plant's, in seconds.
+    kind
+        "write" or "refused" for a client's attempt, "operator" where the rig's own side set
+        the value, and "seen" for the first request that could show a client that value.
+    tag
+        The tag's name.
+    value, before
+        The new value, and the one that the tag had.
     """
 
-    time: float  # the plant's
+    time: float
     kind: str
     tag: str
     value: float

@@ -21,7 +21,17 @@ from fmus._hardware.tagmap import TagMap
 
 
 class VirtualRig:
-    """A running virtual rig. `tag_map` leads to it, and `process` is its server."""
+    """A running virtual rig, as `serve_rig` yields it.
+
+    Attributes
+    ----------
+    url : str
+        The server's address.
+    tag_map : TagMap
+        The tag map that leads to it.
+    process : subprocess.Popen
+        The server's process.
+    """
 
     def __init__(self, child: Child, job: Job) -> None:
         self._child = child
@@ -40,12 +50,23 @@ class VirtualRig:
         return entries
 
     def inject(self, kind: str, tag: str | None = None, **details: object) -> None:
-        """Start a fault; `details` are `at` (counted from now), `duration` and `value`."""
+        """Start a fault.
+
+        Parameters
+        ----------
+        kind
+            As in a study's `virtual.faults`, such as "bad", "stuck" or "freeze".
+        tag
+            The plant's variable that is affected. A fault of the server has none.
+        **details
+            `at`, counted from now, and `duration`, both in plant seconds; and `value`.
+        """
         fault = validate(Fault, {"kind": kind, "tag": tag, **details}, "fault")
         check_fault(fault, self.tag_map)
         self._ask(fault)
 
     def clear_faults(self) -> None:
+        """End every fault."""
         self._ask("clear")
 
     def write_tags(self, path: str | Path) -> None:

@@ -22,9 +22,20 @@ def export_ssp(
     out: str | Path | None = None,
     overwrite: bool = False,
 ) -> Converted:
-    """Pack a study's FMUs, their values and their connections; `out` defaults to `<name>.ssp`.
+    """Pack a study's FMUs, their values and their connections as an SSP file.
 
     Inputs that no other component feeds become inputs of the system.
+
+    Parameters
+    ----------
+    study
+        A study file, a result folder, or the name of a bundled study.
+    set
+        Values by dotted key, such as `{"duration": "2 h"}`, in place of the study's.
+    out
+        The file to write. Default: `<name>.ssp`.
+    overwrite
+        Replace that file.
     """
     loaded = load_study(study, set)
     path = Path(out or f"{Path(loaded.name).name}.ssp")

@@ -25,10 +25,16 @@ _NAMES_LISTED = 5
 
 
 def import_ssp(file: str | Path, *, out: str | Path | None = None) -> Converted:
-    """Write `study.toml` and the FMUs to the new folder `out`, which defaults to the file's stem.
+    """Unpack an SSP file as `study.toml` and its FMUs.
 
-    `file` is an `.ssp` archive, or a bare `.ssd` file whose resources are where it says.
     Subsystems are flattened, and a linear transformation becomes a small Modelica component.
+
+    Parameters
+    ----------
+    file
+        An `.ssp` archive, or a bare `.ssd` file whose resources are where it says.
+    out
+        A new or empty folder. Default: the file's stem.
     """
     file = Path(file)
     folder = Path(out or file.stem)

@@ -12,7 +12,15 @@ INTERFACES = {"co-simulation": "CoSimulation", "model-exchange": "ModelExchange"
 
 @dataclass(frozen=True)
 class Converted:
-    """The file that was written, and what could not be carried over into it."""
+    """What `export_ssp` or `import_ssp` wrote.
+
+    Attributes
+    ----------
+    path
+        The SSP file, or the study file.
+    notes
+        Sentences on what could not be carried over, or was assumed.
+    """
 
     path: Path
     notes: list[str]

@@ -20,7 +20,27 @@ from fmus._hardware.trouble import quality_problem
 
 @dataclass(frozen=True)
 class TagStatus:
-    """One tag as the server shows it. `problem` is empty if an armed run could rely on it."""
+    """One tag of a rig, as the server shows it.
+
+    Attributes
+    ----------
+    name
+        The plant's variable.
+    address
+        The OPC UA node, or the Modbus table and address.
+    type
+        The data type, if it is known.
+    raw
+        The number on the server.
+    value
+        That number after the tag map's scaling, in the variable's unit.
+    quality
+        "good", "uncertain" or "bad".
+    is_writable
+        Whether the server lets us write it.
+    problem
+        Empty if an armed run could rely on the tag.
+    """
 
     name: str
     address: str

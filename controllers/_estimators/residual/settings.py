@@ -11,7 +11,7 @@ _FEWEST_ROWS = 24
 
 @dataclass(frozen=True)
 class ResidualSettings:
-    """Distances are shares of each input's range. None means: derive it from the model."""
+    """Tuning of `residual`. Distances are shares of each input's range; None means derived."""
 
     time_constant: Duration | None = None
     """The plant's dominant time constant in seconds; the model's by default."""

@@ -29,8 +29,11 @@ _TOLERANCE = 0.02  # on the last step. It is still taken, which leaves an error 
 
 @dataclass(frozen=True)
 class MHESettings:
-    """Tuning of the moving-horizon estimator. A span is how far a steady-state value ranges over
-    the input box; a drift of 1 moves the steady state by one span."""
+    """Tuning of `mhe`, the moving-horizon estimator.
+
+    A span is how far a steady-state value ranges over the input box. A drift of 1 moves the steady
+    state by one span.
+    """
 
     window: int = 4
     """How many past samples are fitted, besides the present one (Ne)."""
