@@ -8,7 +8,6 @@ from controllers._model.lags import known_outputs
 from controllers._numerics.call import Call
 from controllers._numerics.integration.kernels import RADAU, build_kernels
 from controllers._numerics.integration.rollout import Integrator, Rollout, Seeds
-from controllers._numerics.steady_state import SteadyState
 from controllers._settings import time_fields
 from controllers._types import Array
 
@@ -24,7 +23,6 @@ __all__ = [
     "Integrator",
     "Rollout",
     "Seeds",
-    "SteadyState",
     "build_kernels",
     "default_method",
     "diagnose",

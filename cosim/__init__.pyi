@@ -17,12 +17,12 @@ from ._api.rig import build_rig as build_rig
 from ._api.rig import check_rig as check_rig
 from ._api.rig import serve_rig as serve_rig
 from ._api.run import compare as compare
-from ._api.run import report as report
 from ._api.run import run as run
 from ._fit import FitResult as FitResult
 from ._fit import fit as fit
 from ._fit.result import FittedParameter as FittedParameter
 from ._fit.result import OutputError as OutputError
+from ._rebuild import report as report
 from ._rig.plant import LogEntry as LogEntry
 from ._rig.plant import RigState as RigState
 from ._rig.virtual import VirtualRig as VirtualRig

@@ -1,10 +1,11 @@
-"""Running a study, comparing methods on it, and rebuilding a report."""
+"""Running a study, and comparing methods on it."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
+from cosim._api.contenders import contenders
 from cosim._api.execution import Execution
 from cosim._api.result import Comparison, Result
 from cosim._loop.resume import Past
@@ -126,36 +127,44 @@ def compare(
     score: bool = True,
     progress: bool = False,
 ) -> Comparison:
-    """Run a study once with each method, into ``out/<method>/``, and overlay the runs.
+    """Run a study once with each method, into `out/<method>/`, and overlay the runs.
 
-    The other arguments are those of `run`. If a method's run fails the others still run, and
-    RunError is raised once the report is written.
+    Parameters
+    ----------
+    study
+        A study file, a result folder, or the name of a bundled study.
+    methods
+        Names of built-in methods, and classes of your own as `"file.py:Class"`. The
+        arguments of its `step` tell whether such a class is a whole controller, an
+        estimator or an optimiser; write an observer as `"observer=file.py:Class"`. A
+        `class` or an `estimator` of your own that the study names runs too, as one more
+        method.
+    set
+        Values by dotted key, such as `{"duration": "2 h"}`, for every run.
+    out
+        The folder for the results. Default: a new one under `results/`.
+    overwrite
+        Replace the results that `out` holds.
+    score
+        Search for the plant's optimum. Without it there is no gap.
+    progress
+        Show a progress bar.
+
+    Raises
+    ------
+    InputError
+        Before any run starts, if the input is at fault.
+    RunError
+        If a method's run fails. The others still run, and the report is written.
     """
-    names = methods.split(",") if isinstance(methods, str) else methods
-    names = list(dict.fromkeys(name.strip() for name in names if name.strip()))
     base = load_study(study, set)
-    if base.controller is None or not names:
-        raise InputError(f"{base.path}: compare needs a [controller] and at least one method.")
-    if base.controller.own_class or base.controller.estimator:
-        key = f"controller.{'class' if base.controller.own_class else 'estimator'}"
-        raise InputError(
-            f"{base.path}: {key}: it would take the place of every method. Remove it, or compare "
-            f"with `plantloop sweep --grid {key}=A,B`."
-        )
-    for role in ("observer", "optimiser") if "adaptive" in names else ():
-        if (part := getattr(base.controller, role)) not in (None, "adaptive"):
-            raise InputError(
-                f"{base.path}: controller.{role}: '{part}' cannot go with the method 'adaptive', "
-                "whose parts work only together. Remove the key, or leave 'adaptive' out of "
-                "--methods."
-            )
+    chosen = contenders(base, methods)
     if out is not None:
         refuse_occupied(Path(out), overwrite=overwrite)
     if set_up(base).plant.is_live:  # asked first, because an Execution reads the rig
         raise InputError(f"{base.path} has a live rig, which runs one method at a time. Use run.")
     executions = {
-        name: Execution(load_study(study, {**(set or {}), "controller.method": name}))
-        for name in names
+        name: Execution(load_study(study, {**(set or {}), **keys})) for name, keys in chosen.items()
     }
 
     folder = claim_folder(out, base.name, overwrite=overwrite)
@@ -175,17 +184,6 @@ def compare(
     if failures:
         raise RunError("\n".join(failures))
     return Comparison(folder, {name: Result(path) for name, path in folders.items()})
-
-
-def report(folder: str | Path) -> Path:
-    """Rebuild report.html from a folder that `run` or `compare` wrote, and return its path."""
-    folder = Path(folder)
-    runs = {path.parent.name: path.parent for path in sorted(folder.glob("*/summary.json"))}
-    if (folder / "summary.json").exists() or not runs:
-        return write_report(folder)
-    for path in runs.values():
-        write_report(path)
-    return write_comparison(runs, folder / "report.html")
 
 
 def _execute(

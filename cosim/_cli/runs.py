@@ -1,4 +1,4 @@
-"""`run`, `compare` and `report`."""
+"""`run`, `compare`, `control` and `report`."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -64,7 +64,9 @@ def run(
 
 def compare(
     study: StudyArgument,
-    methods: Annotated[str, typer.Option(help="Separated by commas.")] = "none,tma,residual",
+    methods: Annotated[
+        str, typer.Option(help="Names, or your own as file.py:Class, with commas between.")
+    ] = "none,tma,residual",
     set: SetOption = None,
     out: OutOption = None,
     overwrite: OverwriteOption = False,
@@ -99,7 +101,9 @@ def control(
         print(cosim.control(folder, action, loops=details or ()))
 
 
-def report(folder: Annotated[Path, typer.Argument(help="Of a run or a comparison.")]) -> None:
+def report(
+    folder: Annotated[Path, typer.Argument(help="Of a run, a comparison, a fit or a sweep.")],
+) -> None:
     """Rebuild the report of a result folder."""
     print(f"Report: {cosim.report(folder).absolute()}")
 

@@ -1,6 +1,5 @@
 """Fitting a study's component to its logs, and writing the result folder."""
 
-import dataclasses
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,12 +11,11 @@ import tomli_w
 from controllers import SolverError
 from controllers._internal import Array
 from cosim._fit.estimation import Estimation, Solution
-from cosim._fit.page import write_page
-from cosim._fit.result import FitResult, FittedParameter, OutputError
+from cosim._fit.page import write_curves, write_page
+from cosim._fit.result import FitResult, FittedParameter, OutputError, write_fit
 from cosim._fit.task import Task, read_task
 from cosim._fit.uncertainty import half_widths, inseparable
 from cosim._results.folder import claim_folder, refuse_occupied
-from cosim._results.summary import FORMAT, write_json
 from cosim._study import load_study
 from cosim._study.loading import blame
 from fmus._common.errors import RunError
@@ -90,9 +88,9 @@ def fit(
     values = task.section.parameters | {name: item.value for name, item in parameters.items()}
     text = tomli_w.dumps({"format": 1, "parameters": values})
     (folder / "parameters.toml").write_text(text, encoding="utf-8")
-    record = {key: value for key, value in dataclasses.asdict(result).items() if key != "folder"}
-    write_json(folder / "fit.json", {"format": FORMAT, **record})
-    write_page(loaded.name, task, result, before, after)
+    write_curves(loaded.name, task, folder, before, after)
+    write_fit(result)
+    write_page(folder)
     return result
 
 

@@ -1,7 +1,11 @@
-"""What `fit` returns."""
+"""What `fit` returns, and fit.json, which holds it."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
+
+from cosim._results.summary import FORMAT, read_json, write_json
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,7 @@ class FitResult:
     warnings
         Reasons to doubt the fit, as sentences.
     folder
-        Holds parameters.toml, fit.json and report.html.
+        Holds parameters.toml, fit.json, curves.json and report.html.
     """
 
     component: str
@@ -86,3 +90,24 @@ class FitResult:
     def report(self) -> Path:
         """The path of report.html."""
         return self.folder / "report.html"
+
+
+def write_fit(result: FitResult) -> None:
+    record = {key: value for key, value in asdict(result).items() if key != "folder"}
+    write_json(result.folder / "fit.json", {"format": FORMAT, **record})
+
+
+def read_fit(folder: Path) -> FitResult:
+    """A number that was not finite comes back as NaN."""
+    record = read_json(folder / "fit.json")
+
+    def fields(entry: dict[str, Any]) -> dict[str, Any]:
+        return {key: math.nan if value is None else value for key, value in entry.items()}
+
+    return FitResult(
+        record["component"],
+        {name: FittedParameter(**fields(entry)) for name, entry in record["parameters"].items()},
+        {name: OutputError(**fields(entry)) for name, entry in record["errors"].items()},
+        record["warnings"],
+        folder,
+    )

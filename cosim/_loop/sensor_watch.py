@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controllers import Problem, Sample, SolverError
-from controllers._internal import Array, SteadyState
+from controllers import Problem, Sample, SolverError, SteadyState
+from controllers._internal import Array
 
 # A sensor should have answered once its output should have moved by so many of its counts, and by
 # the first share of its span. The second stands in until it has shown a count; the third is enough.

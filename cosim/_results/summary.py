@@ -7,7 +7,8 @@ import math
 import platform
 import time
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal, NotRequired, TypedDict, cast
 
@@ -159,20 +160,25 @@ class Summary(TypedDict):
 
 
 def read_summary(folder: Path) -> Summary:
-    """Return the folder's summary.json, refusing a format that this version does not know."""
+    """Return the folder's summary.json."""
     path = folder / "summary.json"
     if not path.is_file():
         raise InputError(
             f"{folder} is not a result folder: it has no summary.json. "
             "Name the folder that a run wrote."
         )
+    return cast(Summary, read_json(path))
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """Return a result file's content, refusing a format that this version does not know."""
     try:
-        summary = json.loads(read_text(path))
+        content = json.loads(read_text(path))
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}:{error.lineno}: the file is damaged ({error.msg}). Run the study again."
         ) from None
-    version = summary.get("format") if isinstance(summary, dict) else None
+    version = content.get("format") if isinstance(content, dict) else None
     if not isinstance(version, int):
         raise InputError(f"{path} has no 'format' number. Name the folder that a run wrote.")
     if version > FORMAT:
@@ -180,7 +186,18 @@ def read_summary(folder: Path) -> Summary:
             f"{path} has result format {version}, and this plantloop reads up to format {FORMAT}. "
             "Upgrade plantloop."
         )
-    return cast(Summary, summary)
+    return dict(content)
+
+
+@contextmanager
+def as_written(folder: Path) -> Iterator[None]:
+    """Refuse a folder whose files turn out, inside, to lack what was written into them."""
+    try:
+        yield
+    except (LookupError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"A file in {folder} has been changed or damaged ({error!r}). Run the study again."
+        ) from None
 
 
 def write_summary(folder: Path, summary: Summary, patience: float = _PATIENCE) -> None:

@@ -9,7 +9,7 @@ import inspect
 import sys
 import traceback
 import types
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -132,6 +132,20 @@ def _numbers(value: Any, shape: tuple[int, ...], blamed: str) -> Array:
 
 
 def instantiate(reference: str, problem: Problem, options: dict[str, Any]) -> Any:
+    with _own_class(reference) as own:
+        return own(problem, **options)
+
+
+def role_of(reference: str) -> str:
+    """Tell from what its step() takes whether a class is a part or a whole controller."""
+    with _own_class(reference) as own:
+        names = inspect.getfullargspec(own.step).args
+    return {3: "estimator", 4: "optimiser"}.get(len(names), "class")  # `self` is one of them
+
+
+@contextlib.contextmanager
+def _own_class(reference: str) -> Iterator[Any]:
+    """Yield the class `file.py:Class`, and blame it for whatever goes wrong meanwhile."""
     file, _, name = reference.rpartition(":")
     try:
         module = _import_file(Path(file))
@@ -142,7 +156,7 @@ def instantiate(reference: str, problem: Problem, options: dict[str, Any]) -> An
             raise InputError(f"{file} has no class '{name}'. {suggest(name, classes)}")
         if not callable(getattr(classes[name], "step", None)):
             raise InputError(f"the class {name} has no method step(). Add one.")
-        return classes[name](problem, **options)
+        yield classes[name]
     except InputError:
         raise
     except Exception as error:  # the user's code can raise anything

@@ -38,7 +38,8 @@ class Journal:
                 break
             self._note(_parse(line), offset)
             offset += len(line)
-        file.truncate(offset)  # drops the torn last line of a killed sweep
+        if file.writable():
+            file.truncate(offset)  # drops the torn last line of a killed sweep
 
     def remaining(self) -> Iterator[int]:
         return (case for case, is_settled in enumerate(self._is_settled) if not is_settled)
@@ -105,6 +106,14 @@ def open_journal(folder: Path, fingerprint: str, cases: int, *, resume: bool) ->
             (folder / TABLE).unlink(missing_ok=True)
         file.write(_header(fingerprint))
         file.flush()
+        yield Journal(file, cases)
+
+
+@contextmanager
+def read_journal(folder: Path, cases: int) -> Iterator[Journal]:
+    """The sweep may still be going."""
+    with (folder / JOURNAL).open("rb") as file:
+        file.readline()
         yield Journal(file, cases)
 
 

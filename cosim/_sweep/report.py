@@ -1,13 +1,19 @@
 """The page of a sweep: for each result its spread, its mean and what it depends on."""
 
+import csv
+import io
 from pathlib import Path
 
 import numpy as np
 
 from cosim._report.formatting import MISSING, axis_title, number
 from cosim._report.page import Badge, Page, Section, Table
+from cosim._results.summary import as_written
 from cosim._sweep.figures import result_charts
+from cosim._sweep.journal import JOURNAL, REPORT, TABLE, read_journal, write_table
+from cosim._sweep.outline import OUTLINE, Outline
 from cosim._sweep.statistics import CONFIDENCE, Findings, Quantity, describe, shown, spread_of
+from fmus._common.text import read_text
 
 _MAX_GROUPS = 200
 _MAX_LISTED = 100
@@ -15,7 +21,31 @@ _INTERVAL = f"{100 * CONFIDENCE:g} % interval"
 _STATISTICS = ("Cases", "Mean", _INTERVAL, "Std. dev.", "Lowest", "Median", "Highest")
 
 
-def write_sweep_report(name: str, findings: Findings, path: Path) -> None:
+def rebuild_sweep_report(folder: Path) -> None:
+    """Write the page from the folder alone, and the table too if the sweep was killed before it."""
+    if not (folder / OUTLINE).is_file():
+        _bare_page(folder).write(folder / REPORT)
+        return
+    with as_written(folder):
+        outline = Outline.read(folder)
+        with read_journal(folder, outline.plan.size) as journal:
+            findings = Findings(outline, journal)
+            table = folder / TABLE
+            if not table.exists() or table.stat().st_mtime < (folder / JOURNAL).stat().st_mtime:
+                write_table(outline.plan, journal, table)
+    write_sweep_report(findings, folder / REPORT)
+
+
+def _bare_page(folder: Path) -> Page:
+    """All that can be shown of a sweep of the first release."""
+    header, *rows = list(csv.reader(io.StringIO(read_text(folder / TABLE)))) or [[]]
+    note = _first_of(_MAX_LISTED, len(rows))
+    notice = Badge(f"There is no {OUTLINE}. Repeat the command with --resume to get the charts.")
+    cases = Section("Cases", [Table(header, rows[:_MAX_LISTED])], note)
+    return Page("sweep", folder.resolve().name, [cases], notices=[notice])
+
+
+def write_sweep_report(findings: Findings, path: Path) -> None:
     plan = findings.plan
     size, ran = plan.size, findings.counts.total()
     counts = {"Grid points": size // (plan.samples or 1)} if plan.grid else {}
@@ -34,7 +64,7 @@ def write_sweep_report(name: str, findings: Findings, path: Path) -> None:
         _plan_section(findings),
     ]
     status = Badge("completed", "good") if ran == size else Badge("unfinished", "warning")
-    Page("sweep", name, sections, [status], notices).write(path)
+    Page("sweep", findings.name, sections, [status], notices).write(path)
 
 
 def statistics_table(findings: Findings) -> tuple[list[str], list[list[str]]]:

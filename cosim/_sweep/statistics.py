@@ -11,10 +11,10 @@ from scipy.special import stdtrit
 
 from cosim._report.formatting import number, time_unit
 from cosim._results.summary import VERDICTS
-from cosim._study import Study
 from cosim._sweep.journal import Journal, as_text
 from cosim._sweep.outcome import FINAL, Outcome
-from cosim._sweep.plan import SEED, Plan, is_number
+from cosim._sweep.outline import Outline
+from cosim._sweep.plan import SEED, is_number
 
 Array = NDArray[np.float64]
 
@@ -34,18 +34,14 @@ class Quantity(NamedTuple):
 
 
 class Findings:
-    """`units` holds those of swept keys and of `final.` results."""
-
-    def __init__(
-        self, plan: Plan, journal: Journal, study: Study, units: Mapping[str, str]
-    ) -> None:
-        self.plan = plan
+    def __init__(self, outline: Outline, journal: Journal) -> None:
+        self.name, self.plan = outline.name, outline.plan
         self.counts: Counter[str] = Counter(outcome["status"] for _, outcome in journal)
         failures = (entry for entry in journal if entry[1]["status"] != "completed")
         self.failures: list[tuple[int, Outcome]] = list(itertools.islice(failures, _MAX_FAILURES))
         self.cases = np.fromiter((c for c, o in journal if o["status"] == "completed"), dtype=int)
-        self.keys = {key: self._key(key, units.get(key, "")) for key in plan.case(0)}
-        self.results = _results(journal, study, units)
+        self.keys = {key: self._key(key, outline.units.get(key, "")) for key in self.plan.case(0)}
+        self.results = _results(journal, outline)
 
     @property
     def is_repeated(self) -> bool:
@@ -103,20 +99,21 @@ def describe(values: Mapping[str, Any]) -> str:
     )
 
 
-def _results(journal: Journal, study: Study, units: Mapping[str, str]) -> list[Quantity]:
+def _results(journal: Journal, outline: Outline) -> list[Quantity]:
     """Return the measures, or with no controller the first final values that vary."""
 
     def column(name: str) -> Array:
         completed = (outcome for _, outcome in journal if outcome["status"] == "completed")
         return np.fromiter((o["results"].get(name, np.nan) for o in completed), dtype=float)
 
-    if study.controller is None:
+    if outline.sense is None:
+        units = outline.units
         names = (name for name in units if name.startswith(FINAL))
         finals = (Quantity(f"Final {n.removeprefix(FINAL)}", units[n], column(n)) for n in names)
         varying = (final for final in finals if len(np.unique(final.values)) > 1)
         return list(itertools.islice(varying, _MAX_SIGNALS))
-    objective = "profit" if study.controller.sense == "maximize" else "cost"
-    time = time_unit(study.duration)
+    objective = "profit" if outline.sense == "maximize" else "cost"
+    time = time_unit(outline.duration)
     measures = [
         Quantity("Gap", "%", 100 * column("gap")),
         Quantity(f"Final {objective}", "objective's units", column("final_profit")),

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from cosim._study import load_study
 from cosim._sweep.journal import REPORT, TABLE, choose_folder, find_sweep, open_journal, write_table
+from cosim._sweep.outline import Outline
 from cosim._sweep.plan import Campaign, Plan
 from cosim._sweep.report import statistics_table, write_sweep_report
 from cosim._sweep.statistics import Findings
@@ -114,12 +115,13 @@ def sweep(
     if resume and not find_sweep(out, campaign.fingerprint()):
         with suppress(InputError):  # then the release cannot have started it
             campaign = Campaign(study, fixed, plan, as_released=True)
-    name, fingerprint = campaign.first.name, campaign.fingerprint()
-    folder = choose_folder(out, name, fingerprint, resume=resume, overwrite=overwrite)
+    outline, fingerprint = Outline.of(campaign), campaign.fingerprint()
+    folder = choose_folder(out, outline.name, fingerprint, resume=resume, overwrite=overwrite)
     with (
         _start_workers(campaign, folder, workers, scheduler, timeout) as started,
         open_journal(folder, fingerprint, plan.size, resume=resume) as journal,
     ):
+        outline.write(folder)
         try:
             run_remaining(campaign, journal, started, progress)
         except KeyboardInterrupt:
@@ -127,8 +129,8 @@ def sweep(
             raise KeyboardInterrupt(f"{kept} Add --resume to go on.") from None
         finally:
             write_table(plan, journal, folder / TABLE)
-            findings = Findings(plan, journal, campaign.first, campaign.units)
-            write_sweep_report(name, findings, folder / REPORT)
+            findings = Findings(outline, journal)
+            write_sweep_report(findings, folder / REPORT)
     if campaign.fingerprint() != fingerprint:
         raise RunError(
             f"The study or its files changed during the sweep, so {folder / TABLE} may mix two "

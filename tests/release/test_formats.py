@@ -161,3 +161,11 @@ def test_a_sweep_resumes_with_its_cases(frozen):
         resume=True,
     )
     pd.testing.assert_frame_equal(pd.read_csv(folder / "results.csv")[old.columns], old)
+
+
+@pytest.mark.parametrize(("name", "shown"), [("fit", "99.907 to 100.07"), ("sweep", "9723.17")])
+def test_an_old_fit_or_sweep_gets_its_tables_and_never_loses_its_charts(frozen, name, shown):
+    page = cosim.report(frozen / "results" / name)
+    assert shown in page.read_text(encoding="utf-8")
+    page.write_text("with charts")
+    assert cosim.report(page.parent).read_text() == "with charts"

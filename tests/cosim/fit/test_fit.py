@@ -63,6 +63,21 @@ def project(tmp_path, monkeypatch):
     Path("fit.toml").write_text(STUDY)
 
 
+def test_the_report_is_rebuilt_from_the_folder_alone():
+    write_log("a.csv", noisy(response(2, 30, 1)))
+    result = cosim.fit("fit.toml", set={"fit.parameters.unused": {}})
+    page = result.report.read_bytes()
+    for path in (result.report, Path("a.csv"), Path("Lag.mo")):
+        path.unlink()
+    assert cosim.report(result.folder).read_bytes() == page
+    assert b"not determined" in page
+    assert b'"name":"Held out"' in page
+
+    (result.folder / "fit.json").write_text('{"format": 1}')
+    with pytest.raises(cosim.InputError, match="changed or damaged"):
+        cosim.report(result.folder)
+
+
 def test_estimates_and_intervals_agree_with_scipy():
     y = write_log("a.csv", noisy(response(2, 30, 1)))
     result = cosim.fit("fit.toml", set={"fit.validation": 0})

@@ -53,6 +53,27 @@ def test_workers_change_nothing_and_the_report_is_sound(project, browser):
         assert page.locator(".errorbar path").count() >= 2
 
 
+def test_the_report_is_rebuilt_from_the_folder_alone_also_after_a_kill(project):
+    plan = {"grid": {"duration": [10, 20]}, "sample": {GAIN: "uniform(0.5, 1.5)"}, "samples": 2}
+    result = sweep(project / "plant.toml", **plan, out=project / "out", workers=1)
+    page = result.report.read_bytes()
+    for path in (result.report, project / "plant.toml"):
+        path.unlink()
+    assert cosim.report(result.folder).read_bytes() == page
+
+    journal = result.folder / "cases.jsonl"
+    journal.write_bytes(torn := journal.read_bytes()[:-10])
+    (result.folder / "results.csv").unlink()
+    assert b"1 cases have not run" in cosim.report(result.folder).read_bytes()
+    assert result.table["case"].tolist() == [0, 1, 2]
+    assert journal.read_bytes() == torn
+
+    outline = result.folder / "sweep.json"
+    outline.write_text(outline.read_text().replace('"seed": 0', '"seed": 1'))
+    with pytest.raises(InputError, match="draws other samples"):
+        cosim.report(result.folder)
+
+
 def test_a_crash_or_a_hang_costs_one_case_which_a_resumed_sweep_tries_again(project):
     log, pardon = project / "log", project / "pardon"
     arguments = {
