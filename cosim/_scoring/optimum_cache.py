@@ -37,7 +37,8 @@ class Reference:
         sections = setup.study.components.values()
         facts += [phase.start, [(each.model, each.compiler) for each in sections]]
         if not setup.is_stationary:
-            facts += [(log.series(name), log.is_interpolated) for log, name in self._columns()]
+            for log, name in self._columns():  # as bytes: the text of a long array leaves rows out
+                facts += [digest(np.array(log.series(name)).tobytes()), log.is_interpolated]
         times, optima, is_rest = self._cached("yardstick", phase, search, facts)
         return Yardstick(times, list(map(_from_lists, optima)), is_rest)
 

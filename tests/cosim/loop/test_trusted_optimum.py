@@ -55,6 +55,16 @@ def test_a_step_in_time_is_found_to_the_row(tmp_path):
     assert summary["optimum"] == pytest.approx((30 * 9 + 31 * 2.25) / 61)
 
 
+def test_a_long_table_that_is_edited_in_the_middle_gets_a_new_optimum(tmp_path):
+    table = '[tables.day]\nfile = "day.csv"\n[connections]\n"plant.load" = "day.load"\n'
+    ramps = {"tables.day.interpolation": "linear"}
+    for load in (1, 2):
+        rows = (f"{t / 10},{load * (t > 10) * (t < 1190)}\n" for t in range(1201))
+        (tmp_path / "day.csv").write_text("time,load\n" + "".join(rows))
+        summary = run(tmp_path, PLANT, table, duration=120, **ramps).summary
+        assert max(summary["phases"][0]["course"]["optimum"]) == pytest.approx(9 + 3 * load, 1e-4)
+
+
 def test_an_unstable_optimum_is_found(tmp_path):
     objective = {"controller.maximize": "5 - (y - 2)^2 - (u - 1)^2", "duration": 60}
     summary = run(tmp_path, BISTABLE.replace("start=0, f", "start=3, f"), **objective).summary
