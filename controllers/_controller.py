@@ -123,7 +123,9 @@ class Controller:
         """Take one sample's measurements and decide the next inputs.
 
         Call it once every `sample_time`. The inputs that it returns keep the input and move limits.
+        Raises `SettingError` if an array of the sample does not fit the model.
         """
+        self._check_sizes(sample)
         sample, events = self._screen.step(sample)
         decision = self._decide(sample)
         noticed = decision.estimate.events if decision.estimate else ()
@@ -167,6 +169,17 @@ class Controller:
             )
         for role, part in parts.items():
             part.restore(unprefixed(role, state))
+
+    def _check_sizes(self, sample: Sample) -> None:
+        """NumPy would spread a single value over all entries, without a word."""
+        for group in ("outputs", "inputs", "disturbances", "parameters"):
+            entries, size = getattr(self.problem.model, group), np.size(getattr(sample, group))
+            if size != len(entries):
+                names = ", ".join(each.name for each in entries)
+                raise SettingError(
+                    f"the sample has {size} {group}, and the model has {len(entries)} ({names}); "
+                    "give one value for each"
+                )
 
     def _saveable_parts(self) -> dict[str, Any] | None:
         parts = {role: getattr(self, role) for role in ("observer", "estimator", "optimiser")}

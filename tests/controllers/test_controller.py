@@ -55,6 +55,12 @@ def test_the_move_keeps_to_the_input_and_move_limits(answers, expected):
     assert decide(**answers) == (expected, Status.OK)
 
 
+@pytest.mark.parametrize("group", ["outputs", "inputs", "disturbances", "parameters"])
+def test_a_sample_that_does_not_fit_the_model_is_refused(group):
+    with pytest.raises(SettingError, match=f"the sample has 3 {group}"):
+        decide(dataclasses.replace(SAMPLE, **{group: np.ones(3)}))
+
+
 @pytest.mark.parametrize(
     ("answers", "status"),
     [
