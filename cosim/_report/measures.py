@@ -54,7 +54,7 @@ def _measures(summary: Summary, objective: str) -> dict[str, str]:
         "Loss": percent(summary.get("loss_share")),
         "Tracking error": _tracking(summary),
         "Settling time": _settling_time(summary),
-        "Violation": percent(summary.get("violation")),
+        "Violation": percent(summary.get("violation") if has_limits else None),
         "Peak violation": percent(summary.get("peak_violation") if has_limits else None),
         "Time outside": percent(summary.get("time_outside") if has_limits else None),
         "Verdict": summary.get("verdict") or MISSING,

@@ -125,8 +125,9 @@ def signal_section(timeline: Timeline, shown: Sequence[str] = ()) -> Section:
 
 def _verdict(timeline: Timeline) -> list[Chart]:
     traces = timeline.overlay(VERDICT, "verdict", held=True)
-    levels = _named_levels(VERDICTS)
-    chart = timeline.chart("The controller's verdict", "Verdict", "state", traces, y_axis=levels)
+    # In a comparison, even a lone line must say whose it is.
+    options = {"y_axis": _named_levels(VERDICTS), "layout": {"showlegend": len(timeline.runs) > 1}}
+    chart = timeline.chart("The controller's verdict", "Verdict", "state", traces, **options)
     return [chart] if traces else []
 
 

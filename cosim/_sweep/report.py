@@ -97,11 +97,12 @@ def _rounded(value: float) -> str:
 
 def _result_section(findings: Findings, result: Quantity) -> Section:
     missing = np.isnan(result.values).sum()
-    note = f"{missing} completed cases have no value here, and are left out." if missing else ""
+    note = f"{missing} completed cases {result.absence}, and are left out." if missing else ""
     table = Table(
         [axis_title(result.name, result.unit), *_STATISTICS], _spread_rows(findings, result)
     )
-    return Section(result.name, [table, *result_charts(findings, result)], note)
+    varies = len(np.unique(result.values[~np.isnan(result.values)])) > 1
+    return Section(result.name, [table, *(result_charts(findings, result) if varies else ())], note)
 
 
 def _case_section(findings: Findings) -> Section:

@@ -31,6 +31,8 @@ class Quantity(NamedTuple):
     values: Array
     labels: Sequence[str] = ()
     """Where a key's values are not numbers, `values` count into these."""
+    absence: str = "have no value here"
+    """What a NaN says of its cases."""
 
 
 class Findings:
@@ -114,11 +116,12 @@ def _results(journal: Journal, outline: Outline) -> list[Quantity]:
         return list(itertools.islice(varying, _MAX_SIGNALS))
     objective = "profit" if outline.sense == "maximize" else "cost"
     time = time_unit(outline.duration)
+    settling = column("settling_time") / time.seconds
     measures = [
         Quantity("Gap", "%", 100 * column("gap")),
         Quantity(f"Final {objective}", "objective's units", column("final_profit")),
         Quantity("Loss", "%", 100 * column("loss_share")),
-        Quantity("Settling time", time.name, column("settling_time") / time.seconds),
+        Quantity("Settling time", time.name, settling, absence="did not settle or have no optimum"),
         Quantity("Violation", "%", 100 * column("violation")),
         Quantity("Peak violation", "%", 100 * column("peak_violation")),
         Quantity("Time outside", "%", 100 * column("time_outside")),
@@ -128,7 +131,8 @@ def _results(journal: Journal, outline: Outline) -> list[Quantity]:
     if np.isnan(verdicts := column("verdict")).all():
         return measures
     is_converged = np.where(np.isnan(verdicts), np.nan, verdicts == VERDICTS.index("converged"))
-    return [*measures, Quantity("Verdict is converged", "%", 100 * is_converged)]
+    absence = "ran a method that gives no verdict"
+    return [*measures, Quantity("Verdict is converged", "%", 100 * is_converged, absence=absence)]
 
 
 class Spread(NamedTuple):

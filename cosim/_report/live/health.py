@@ -11,12 +11,11 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from cosim._report.run_data import PROFIT, SOLVE_TIME, SOLVER_STATUS
 from cosim._report.trends import SOLVER_STATES
 from cosim._results.signals import UNIX_TIME, last_row
-from cosim._results.summary import LiveSummary, read_summary
+from cosim._results.summary import VERDICTS, LiveSummary, read_summary
 from fmus._common import rig_signals
 
 _SILENCE = 10.0  # seconds without a row, beyond two steps, after which the run counts as hung
 _WORKING_STATES = (0, 1)  # of the solver: a move, or waiting for `start_time`
-_VERDICTS = ("converged", "learning", "doubtful")
 
 
 class Health:
@@ -76,7 +75,7 @@ class Health:
         ):
             yield CounterMetricFamily(f"plantloop_{name}", meaning, count)
         verdict = GaugeMetricFamily("plantloop_verdict", "The controller's own", labels=["verdict"])
-        for word in _VERDICTS if summary.get("verdict") else ():
+        for word in VERDICTS if summary.get("verdict") else ():
             verdict.add_metric([word], word == summary["verdict"])
         yield verdict
         yield from self._rig_metrics()
