@@ -19,8 +19,8 @@ def say(text: str, *, style: str | None = None, stderr: bool = False) -> None:
     Console(stderr=stderr).print(Text(text, style=style or ""), soft_wrap=True)
 
 
-def show_table(header: Sequence[str], rows: Sequence[Sequence[str]], title: str = "") -> None:
-    table = Table(box=box.SIMPLE_HEAD, title=Text(title) or None, title_justify="left")
+def show_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD)
     for name in header:
         table.add_column(Text(name), overflow="fold")
     for row in rows:

@@ -19,16 +19,18 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 _COMMANDS: tuple[Callable[..., None], ...] = (
-    *(
-        runs.run,
-        runs.compare,
-        sweep.sweep,
-        runs.report,
-        runs.control,
-        studies.check,
-        studies.optimum,
-    ),
-    *(models.fit, models.build, models.inspect, studies.new, studies.schema),
+    runs.run,
+    runs.compare,
+    sweep.sweep,
+    runs.report,
+    runs.control,
+    studies.check,
+    studies.optimum,
+    models.fit,
+    models.build,
+    models.inspect,
+    studies.new,
+    studies.schema,
 )
 for command in _COMMANDS:
     app.command()(command)

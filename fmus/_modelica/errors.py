@@ -7,7 +7,7 @@ from fmus._common.errors import InputError
 from fmus._modelica.syntax import Place
 
 OPENMODELICA_HINT = (
-    'Rewrite the model without it or, for a plant, set compiler = "openmodelica" in its component.'
+    'Rewrite the model without it, or set compiler = "openmodelica" beside its `model`.'
 )
 _MOST_NAMES_LISTED = 6
 

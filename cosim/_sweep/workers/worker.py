@@ -7,7 +7,7 @@ from typing import Any
 
 from cosim._api.run import run
 from cosim._process import Parent
-from cosim._results.signals import SignalReader
+from cosim._results.signals import last_row
 from cosim._results.summary import VERDICTS
 from cosim._sweep.outcome import FINAL, MEASURES, Outcome, failure
 from fmus._common.errors import InputError, RunError
@@ -44,11 +44,11 @@ def _run(study: Path) -> Outcome:
 
 
 def _final_values(folder: Path) -> dict[str, float]:
-    reader = SignalReader(folder)
-    values: dict[str, float] = {}
-    for block in reader.blocks():
-        values = dict(zip(reader.columns[1:], block[-1, 1:].tolist(), strict=True))
-    return {FINAL + name: v for name, v in values.items() if not name.startswith("controller.")}
+    return {
+        FINAL + name: value
+        for name, value in last_row(folder).items()
+        if name != "time" and not name.startswith("controller.")
+    }
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ from fmus._modelica.evaluate.values import column, names_in, substitute
 from fmus._modelica.structure.matching import Matching
 from fmus._modelica.structure.sort import running_unknowns
 
-_NEVER, _DEFAULT, _PREFER, _ALWAYS = 1, 3, 4, 5
+_NEVER, _PREFER, _ALWAYS = 1, 4, 5
 _MOST_DIFFERENTIATIONS = 10
 _LEAST_PIVOT = 1e-9
 _LARGEST_GUARDED = 6  # the determinant is written out
