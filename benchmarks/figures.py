@@ -98,6 +98,25 @@ def modifiers() -> None:
     save("modifiers", charts[0].figure)
 
 
+def adaptive() -> None:
+    summary, signals = run("williams-otto", {"duration": "120 min"})
+    signals.index /= 60
+    best_inputs = summary["phases"][0]["optimal_inputs"]
+    *charts, doubt = panels(
+        "min", "Feed F_B, L/min", "Temperature T, °C", "Regret, % of the profit"
+    )
+    for axes, name in zip(charts, ("F_B", "T"), strict=True):
+        believed = signals[f"controller.diagnostic.optimum.{name}"]
+        axes.plot(signals[f"plant.{name}"], color=BLUE, label="applied")
+        axes.plot(believed, color=ORANGE, label="believed optimum")
+        axes.axhline(best_inputs[name], label="plant's optimum", **OPTIMUM)
+    regret = signals["controller.diagnostic.regret"] / summary["phases"][0]["optimum"]
+    doubt.semilogy(100 * regret, color=BLUE)
+    save("adaptive", doubt.figure)
+    print(best_inputs, plantloop.optimum("williams-otto").model, summary["settling_time"] / 60)
+    print(*(each for each in summary["findings"] if each["significant"]), sep="\n")
+
+
 def residual() -> None:
     summary, signals = run("fermenter", {"controller.method": "residual", "duration": "150 h"})
     signals.index /= 3600
@@ -151,7 +170,7 @@ def planning() -> None:
     print(signals["plant.stock"].agg(["min", "max"]))
 
 
-FIGURES = {draw.__name__: draw for draw in (modifiers, residual, mhe, planning)}
+FIGURES = {draw.__name__: draw for draw in (modifiers, adaptive, residual, mhe, planning)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(FIGURES):

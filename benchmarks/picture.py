@@ -34,7 +34,7 @@ def screenshot(report: Path, chromium: str) -> bytes:
 def main() -> None:
     chromium = shutil.which("chromium") or sys.exit("chromium is not on PATH.")
     with tempfile.TemporaryDirectory() as scratch:
-        comparison = cosim.compare("williams-otto", ["none", "tma", "residual"], out=scratch)
+        comparison = cosim.compare("williams-otto", ["none", "tma", "adaptive"], out=scratch)
         image = Image.open(io.BytesIO(screenshot(comparison.report, chromium)))
     palette = image.convert("RGB").quantize(256, Image.Quantize.MEDIANCUT)
     palette.save(PICTURE, optimize=True)

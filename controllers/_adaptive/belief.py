@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from controllers._adaptive.learning.history import History
 from controllers._adaptive.learning.kalman import Gaussian, StateEstimate
 from controllers._adaptive.learning.system import Stochastics
 from controllers._adaptive.model import hidden
@@ -18,6 +19,7 @@ class Belief:
 
     model: CorrectedModel
     layout: Stochastics
+    history: History
     coefficients: Gaussian  # θ
     matrix: Array  # its mean, as Θ
     estimate: StateEstimate  # ξ, given θ
@@ -36,6 +38,7 @@ class Belief:
     surprise: float  # the recent mean of the squared innovations, which should be 1
     changes: int  # steps found in the plant so far
     samples: int
+    withdrawn: int  # how many of the newest samples have just been found to have a bad reading
 
     @property
     def missed(self) -> NDArray[np.bool_]:

@@ -36,7 +36,7 @@ class AdaptiveEstimator(Saveable):
 
     def __init__(self, problem: Problem, settings: AdaptiveSettings | None = None) -> None:
         self.settings = settings or AdaptiveSettings()
-        self._optimum = SteadyTarget()
+        self._optimum = SteadyTarget(len(problem.input_range))
         self._prober = Prober(self.settings, len(problem.input_range))
         self._margins, self._judge = Margins(self.settings), Judge()
         self._answered: Array = np.empty(0)  # (x, u), as far as the plant has had time to answer
@@ -50,8 +50,9 @@ class AdaptiveEstimator(Saveable):
         model, frame, prober = belief.model, belief.model.frame, self._prober
         frame.check_limits(limits)
         here = np.append(belief.state, belief.inputs)
+        answering = 1 / frame.pace + belief.staleness[frame.matters].max(initial=0)  # samples
         before = self._answered if self._answered.size else here
-        self._answered = here + np.exp(-frame.pace) * (before - here)
+        self._answered = here + np.exp(-1 / answering) * (before - here)
         # Inputs that stand still away from their target are waiting, or in someone else's hands.
         is_followed = bool((sample.inputs != self._before).any()) or prober.is_resting
         self._before = sample.inputs
@@ -87,8 +88,9 @@ class AdaptiveEstimator(Saveable):
         """The limits, and the trust region of the inputs and of the states that are shown."""
         model, frame = belief.model, belief.model.frame
         reach = np.append(np.full(model.states, np.inf), trust * np.ones(model.inputs))
-        # A state that is many spans from the model's has spans that are too small.
-        reach[model.open.shown] = np.abs(self._answered[model.open.shown]).clip(min=1)
+        if not model.open.is_blank:
+            # A state that is many spans from the model's has spans that are too small.
+            reach[model.open.shown] = np.abs(self._answered[model.open.shown]).clip(min=1)
         reach *= self.settings.trust_radius
         box = (
             np.append(frame.state_min, frame.scale_inputs(limits.input_min)),
@@ -130,6 +132,7 @@ class AdaptiveEstimator(Saveable):
         names = [entry.name for entry in frame.problem.model.inputs]
         return {
             "regret": self._prober.regret * near.scale * frame.problem.cost_scale,
+            "audit": self._optimum.audit.weight,
             "surprise": belief.surprise,
             "changes": belief.changes,
             **{

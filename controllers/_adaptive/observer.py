@@ -57,8 +57,7 @@ class AdaptiveObserver(Saveable):
         events: list[Event] = []
         try:
             with np.errstate(all="ignore"):
-                self._learn(sample, events)
-                belief = self._belief()
+                belief = self._belief(self._learn(sample, events))
         except (SolverError, np.linalg.LinAlgError) as error:
             # What was learned may be what cannot be computed with, and would fail for good.
             self._start_afresh(self._model)
@@ -89,6 +88,7 @@ class AdaptiveObserver(Saveable):
         self._learner = Learner(self._model, self.settings.memory)
         self._drivers = Drivers(self._model)
         self._timing, self._health = Timing(self._frame), Health(self._frame)
+        self._timing.seeks_delay &= not model.open.is_blank
         self._samples = self._refitted = self._changed = self._changes = 0
         self._alarm, self._surprise = 0.0, 1.0
         self._was_surprising = np.ones(size, bool)
@@ -96,7 +96,8 @@ class AdaptiveObserver(Saveable):
         self._silence = np.full(size, np.inf)
         self._outputs: Array = np.zeros(size)
 
-    def _learn(self, sample: Sample, events: list[Event]) -> None:
+    def _learn(self, sample: Sample, events: list[Event]) -> int:
+        """Return for how many samples readings have been withdrawn."""
         learner, row = self._learner, self._learner.history.blank()
         samples = self._drivers.fill(row, sample)
         values = np.where(self._frame.measured, self._frame.scale_outputs(sample.outputs), np.nan)
@@ -118,11 +119,12 @@ class AdaptiveObserver(Saveable):
         self._was_readable = bool(self._readable().any())
         back = self._enter(values, ages, (expected, variance))
         is_entered = learner.correct(back)
-        if self._samples in _REVIEWS:
-            withdrawn |= self._review_timing(events)
-        if withdrawn or not is_entered or self._refit_is_due():
+        if is_reviewed := self._samples in _REVIEWS:
+            self._review_timing(events)
+        if withdrawn or is_reviewed or not is_entered or self._refit_is_due():
             self._refit(events)
         self._outputs = learner.expect()[0]
+        return withdrawn
 
     def _first_state(self, sample: Sample, values: Array) -> Array:
         """The model at rest, moved the least way that agrees with the readings."""
@@ -143,8 +145,8 @@ class AdaptiveObserver(Saveable):
             )
         return scaled.clip(frame.state_min, frame.state_max)
 
-    def _check_sensors(self, events: list[Event]) -> bool:
-        """Return whether readings that were learned from have been withdrawn."""
+    def _check_sensors(self, events: list[Event]) -> int:
+        """Withdraw the readings that have proved bad. Return for how many samples."""
         health, noise, names = (
             self._health,
             self._learner.variances.sensors,
@@ -171,7 +173,7 @@ class AdaptiveObserver(Saveable):
             )
             rows["counts"][rows["time"] > since, output] = 0
             self._timing.withdraw(output, length)
-        return bool(faults)
+        return max(faults.values(), default=0)
 
     def _enter(self, values: Array, ages: Array, now: tuple[Array, Array]) -> int:
         """Put each reading into its row. Return how many rows back the oldest went."""
@@ -210,12 +212,14 @@ class AdaptiveObserver(Saveable):
         if self._samples > LOGGED or len(learner.history.rows) >= self.settings.memory:
             learner.shorten()
         stepped = learner.history.steps()[-_LONGEST_WAIT:].sum()
+        if self._model.open.is_blank:  # any answer to a move may then look like a step
+            stepped *= learner.history.rows["movement"][-_LONGEST_WAIT:].max() < _NOTABLE
         if stepped > _REAL_STEP and self._samples - self._changed > _LONGEST_WAIT:
             self._changed, self._changes = self._samples, self._changes + 1
             events.append(Event("plant_changed", "The plant has changed, and is learned anew."))
         self._refitted, self._alarm = self._samples, 0.0
 
-    def _review_timing(self, events: list[Event]) -> bool:
+    def _review_timing(self, events: list[Event]) -> None:
         learner, timing, seconds = self._learner, self._timing, self._problem.sample_time
         changed = timing.review(learner)
         for output in changed:
@@ -226,13 +230,12 @@ class AdaptiveObserver(Saveable):
             )
             events.append(Event("sensor_timing", message))
         learner.reach = 3 + int(timing.staleness.max())
-        return True
 
     def _readable(self) -> NDArray[np.bool_]:
         is_heard: NDArray[np.bool_] = self._silence <= 2 * self._timing.period + _SILENCE
         return is_heard & ~self._health.frozen
 
-    def _belief(self) -> Belief:
+    def _belief(self, withdrawn: int) -> Belief:
         learner, drivers, frame = self._learner, self._drivers, self._frame
         mean, staleness = learner.mean(), self._timing.staleness
         if not np.isfinite(mean).all():
@@ -240,6 +243,7 @@ class AdaptiveObserver(Saveable):
         return Belief(
             model=self._model,
             layout=learner.layout,
+            history=learner.history,
             coefficients=learner.posterior,
             matrix=learner.matrix,
             estimate=learner.estimate,
@@ -258,6 +262,7 @@ class AdaptiveObserver(Saveable):
             surprise=self._surprise,
             changes=self._changes,
             samples=self._samples,
+            withdrawn=withdrawn,
         )
 
     def _offsets(self, state: Array, belief: Belief, sample: Sample) -> tuple[Array, Array]:

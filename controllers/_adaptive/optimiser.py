@@ -78,6 +78,7 @@ class AdaptiveMPC(Saveable):
 
         # Each of these is a linear function of (the change of the plan, 1).
         transition, control, shows = last
+        shows = shows * (not model.open.is_blank)  # a made-up state is not worth a larger move
         identity, size = np.eye(_STEPS * u), _STEPS * u
         weights = np.sqrt(grid.durations / _UNIT_STEP)
         misses = states.copy()

@@ -18,7 +18,7 @@ class AdaptiveSettings:
     tolerance: float = 0.001
     """Probing stops below this expected loss, as a share of the profit."""
 
-    trust_radius: float = 0.25
+    trust_radius: float = 0.3
     """How far the target may lie from the inputs that the plant has had time to answer."""
 
     backoff: float = 3.0

@@ -103,3 +103,16 @@ def test_the_loops_in_c_agree_with_tep_studios_own():
     from benchmarks.unseen_parts import tennessee_eastman
 
     assert tennessee_eastman.difference_from_python() < 1e-9
+
+
+@pytest.mark.parametrize("seed", [13, 23, 31])  # late readings, a thin margin, a cliff
+def test_the_default_method_on_a_generated_plant(seed):
+    scores = generated.run(generate(seed), "adaptive").scores
+    assert scores.gap < 1
+    assert scores.failures == 0
+
+
+@pytest.mark.parametrize("name", ["catalyst-decay", "dead-band", "dead-time", "frozen-sensor"])
+def test_the_default_method_on_a_noisy_case(name):
+    case = case_studies()[name]
+    assert case.run(case.runs()[-1], "adaptive")[0].gap < case.target[1]

@@ -60,4 +60,5 @@ class Margins(Saveable):
     def _overshoot(self, belief: Belief, limits: Limits) -> Array:
         frame = belief.model.frame
         size = np.fmin(np.abs(limits.output_min), np.abs(limits.output_max))[frame.outputs]
+        size = np.where(np.isfinite(size), size, 0)
         return np.fmin(self._settings.overshoot * size / frame.output_scale, _LARGEST_OVERSHOOT)

@@ -19,17 +19,18 @@ from controllers._saving import Saveable
 from controllers._types import Array
 
 _DOUBT = 2.0  # standard deviations; more than one, since the prior may be wrong too
-# Each pattern of signs is held for so many τ, which grow with age from the first to the second.
-# More than two inputs take turns faster.
-_FIRST_HOLD, _LONGEST_HOLD = 1.3, 2.5
-_FEWEST_SAMPLES = 3  # in a hold
+# Each pattern of signs is held for so many τ, which grow with age from the first to the second,
+# since a plant is often slower than its model. With no model, many moves tell more.
+_FIRST_HOLD, _LONGEST_HOLD, _HOLD_WITHOUT_MODEL = 1.3, 3.5, 0.55
+_FEWEST_SAMPLES = 3  # in a hold, besides half an instrument's staleness
 _LOOK = 0.7  # τ between two judgements of the doubt
 # Knowledge pays for longest when it comes early, so probes start bold, and are timid after
 # _KEEN_TIME τ. Their gains are in standard deviations of the optimum's place.
-_KEEN_GAIN, _LASTING_GAIN, _KEEN_TIME = 1.2, 0.3, 20.0
+_KEEN_GAIN, _LASTING_GAIN, _KEEN_TIME = 0.8, 0.3, 20.0
 _AGE_AT_CHANGE = 14.0  # τ: the clock is set back to this by a step in the plant,
 _REWIND = 0.6  # and by this factor when the optimum has moved to new ground:
 _NEW_GROUND, _NEW_GROUND_LOSS = 0.25, 0.05  # so far in t, and worth this share of the profit
+_LEAST_AGEING = 0.7  # of the time: an optimum that wanders must not keep the clock young
 # The dither costs this share of the profit, this share of the probe's cost, and while keen as much
 # as the noise hides in one hold.
 _DITHER_BUDGET, _DITHER_SHARE = 1e-3, 0.5
@@ -42,7 +43,12 @@ _DRIFT_SHARE, _MOST_FOR_DRIFT, _DRIFT_MEMORY, _DRIFTING = 0.4, 0.01, 8.0, 0.01
 # Nothing is learned of an input that is left at its bound. While keen, it is stepped this far off,
 # or less if the gradient that holds it there exceeds so many standard deviations.
 _TRIAL, _BEYOND_DOUBT = 0.15, 4.0
-_LEAST_MOVE = 0.3
+_TOGETHER = 1.2  # the length of a probe of many inputs, over the largest of one
+# The whole probe may cost the dither's budget, this share of the profit while keen, and this share
+# of the regret.
+_KEEN_COST, _REGRET_COST = 0.1, 0.4
+_LEAST_MOVE = 0.3  # of the inputs, for a step of 1 in t
+_CALM = 9.0  # τ of tolerable regret before a rest, and half a τ more for each input
 _STIRRED = 0.03  # of an input's range: a move of the optimum that ends a rest, or puts it off
 
 
@@ -54,7 +60,7 @@ class Prober(Saveable):
 
     SAVED = (
         *("step", "regret", "sureness", "_held", "_holds", "_age", "_calm", "_changes"),
-        *("_ground", "_rested_at", "_best_cost", "_drift"),
+        *("_least_age", "_ground", "_rested_at", "_best_cost", "_drift"),
     )
 
     def __init__(self, settings: AdaptiveSettings, inputs: int) -> None:
@@ -62,9 +68,10 @@ class Prober(Saveable):
         self.step: Array = np.zeros(inputs)
         self.regret = 1.0
         self.sureness: Array = np.ones(inputs)
-        self._held, self._age = np.inf, 0.0
+        self._held, self._age, self._least_age = np.inf, 0.0, 0.0
         self._best_cost, self._drift = np.nan, 0.0
-        self._holds = self._calm = self._changes = 0
+        self._holds = self._changes = 0
+        self._calm = 0.0
         self._ground: Array = np.empty(0)
         self._rested_at: Array = np.zeros(inputs)
         signs: NDArray[Any] = np.ones((1, 1))
@@ -79,8 +86,8 @@ class Prober(Saveable):
 
     @property
     def is_resting(self) -> bool:
-        """Whether the regret has been tolerable through a whole round of the patterns."""
-        return self._calm > max(len(self._patterns), 3)
+        """Whether the regret has been tolerable for long enough to have tried every input."""
+        return self._calm > _CALM + len(self.step) / 2
 
     def update(
         self, belief: Belief, near: Neighbourhood, best: Array, region: Region, is_followed: bool
@@ -89,11 +96,12 @@ class Prober(Saveable):
         pace, inputs = belief.model.frame.pace, len(best)
         self._held += 1
         self._age += pace * is_followed
+        self._least_age += _LEAST_AGEING * pace * is_followed
         if belief.changes != self._changes:
-            self._changes, self._held, self._calm = belief.changes, np.inf, 0
+            self._changes, self._held, self._calm = belief.changes, np.inf, 0.0
             self._age = min(self._age, _AGE_AT_CHANGE)
-        length = _LONGEST_HOLD + (_FIRST_HOLD - _LONGEST_HOLD) * self.keenness**2
-        hold = max(length * min(1, 2 / inputs) ** 0.5 / pace, _FEWEST_SAMPLES)  # samples
+            self._least_age = min(self._least_age, self._age)
+        hold = self._hold(belief)
         is_over = self._held >= hold
         if is_over:
             self._held, self._holds = 0, self._holds + 1
@@ -101,8 +109,9 @@ class Prober(Saveable):
             return
 
         ways = self._judge(belief, near, best, region)
-        self._note_optimum(near, near.at(best)[len(belief.outputs) :], is_over and is_followed)
-        signs = self._patterns[(self._holds - 1) % len(self._patterns)]
+        tried = hold * pace * (is_over and is_followed)
+        self._note_optimum(near, near.at(best)[len(belief.outputs) :], tried)
+        signs = self._signs()
         gain = _LASTING_GAIN + _KEEN_GAIN * self.keenness
         step = gain / _DOUBT * ways[np.arange(inputs), (signs < 0).astype(int)].sum(axis=0)
 
@@ -119,8 +128,29 @@ class Prober(Saveable):
         for axis, trial in zip(np.diag(signs / moves), trials, strict=True):
             way = near.nearest(region, best + size * axis) - best
             step += _affordable(near, best, way, budget / inputs, trial / size)
+        most = budget + _REGRET_COST * self.regret + _KEEN_COST * self.keenness**2
+        step = _affordable(near, best, near.nearest(region, best + step) - best, most, 0.0)
         longest = 0.0 if self.is_resting else self._settings.max_probe
-        self.step = step * min(1, longest / max(np.abs(step).max(), 1e-12))
+        size = max(np.abs(step).max(), float(np.linalg.norm(step)) / _TOGETHER, 1e-12)
+        self.step = step * min(1, longest / size)
+
+    def _hold(self, belief: Belief) -> float:
+        """Return for how many samples a pattern is held."""
+        frame = belief.model.frame
+        length = _LONGEST_HOLD + (_FIRST_HOLD - _LONGEST_HOLD) * self.keenness**2
+        length = _HOLD_WITHOUT_MODEL if belief.model.open.is_blank else length
+        stale = float(belief.staleness[frame.matters].max(initial=0))
+        return max(length / frame.pace, _FEWEST_SAMPLES + stale / 2)
+
+    def _signs(self) -> Array:
+        """Shuffled, since an input that is tried at one frequency shows no steady gain."""
+        rounds, turn = divmod(self._holds - 1, len(self._patterns))
+        patterns = self._patterns
+        if patterns.shape[1] > 2:
+            random = np.random.default_rng(rounds)
+            patterns = random.permutation(random.permutation(patterns), axis=1)
+        signs: Array = patterns[turn]
+        return signs
 
     def _judge(self, belief: Belief, near: Neighbourhood, best: Array, region: Region) -> Array:
         """Set the regret, and return the ways to the other optima: (columns of √Σ, 2, t)."""
@@ -143,20 +173,20 @@ class Prober(Saveable):
         self._drift += (float(change) - self._drift) * _LOOK / _DRIFT_MEMORY
         return abs(self._drift)
 
-    def _note_optimum(self, near: Neighbourhood, optimum: Array, has_tried: bool) -> None:
+    def _note_optimum(self, near: Neighbourhood, optimum: Array, tried: float) -> None:
         if not self._ground.size:
             self._ground = optimum
         way = np.linalg.lstsq(near.slopes[-len(optimum) :], optimum - self._ground)[0]
         loss = way @ near.curvature @ way / 2 / near.scale
         if np.abs(way).max() > _NEW_GROUND and loss > _NEW_GROUND_LOSS:
-            self._ground, self._age = optimum, self._age * _REWIND
+            self._ground, self._age = optimum, max(self._age * _REWIND, self._least_age)
 
         inputs, tolerance = optimum[-len(way) :], self._settings.tolerance
         limit = tolerance * (2 if self.is_resting else 1)
         if self.regret > limit or np.abs(inputs - self._rested_at).max() > _STIRRED:
-            self._calm, self._rested_at = 0, inputs
+            self._calm, self._rested_at = 0.0, inputs
         elif not self.is_resting:
-            self._calm += has_tried
+            self._calm += tried
 
 
 def _affordable(near: Neighbourhood, best: Array, way: Array, budget: float, trial: float) -> Array:

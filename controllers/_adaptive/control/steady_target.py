@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers._adaptive.belief import Belief
+from controllers._adaptive.control.audit import Audit
+from controllers._adaptive.learning.accounts import Slope
 from controllers._adaptive.model.corrected import CorrectedModel
 from controllers._numerics.call import SolverError
 from controllers._numerics.nlp.soft_quadratic import solve_soft
@@ -52,6 +54,8 @@ class Neighbourhood:
     terms: Array
     by_channel: Array  # of `values`
     prices: Array  # the Lagrangian's derivative by `values`
+    audit: Audit
+    unaudited: tuple[Array, Array]  # the model's own gradient and curvature
 
     def at(self, step: Array) -> Array:
         """Return (y, x, u) at t."""
@@ -81,6 +85,12 @@ class Neighbourhood:
 
     def gradient_covariance(self, belief: Belief) -> Array:
         """Return how unsure the Lagrangian's gradient is."""
+        return self.audit.covariance(
+            self.slopes[-len(self.gradient) :], self.model_covariance(belief)
+        )
+
+    def model_covariance(self, belief: Belief) -> Array:
+        """Return the same before the audit."""
         model, layout = belief.model, belief.layout
         by_channel = self.prices[:, None] @ self.by_channel
         by_coefficient = model.by_coefficient(by_channel, self.terms)[:, 0]
@@ -94,9 +104,10 @@ class Neighbourhood:
 class SteadyTarget(Saveable):
     """Follows the optimum from sample to sample."""
 
-    SAVED = ("point", "multipliers", "_tangents", "_first_state")
+    SAVED = ("audit", "point", "multipliers", "_tangents", "_first_state")
 
-    def __init__(self) -> None:
+    def __init__(self, inputs: int) -> None:
+        self.audit = Audit(inputs)
         self.point: Array = np.empty(0)
         self.multipliers: Array = np.zeros(1)
         self._tangents: Array = np.empty(0)
@@ -107,10 +118,26 @@ class SteadyTarget(Saveable):
         if not self._first_state.size:
             self._first_state = belief.state
         try:
-            return self._iterate(belief, sample, region)
+            return self._audited(belief, sample, region)
         except (SolverError, np.linalg.LinAlgError):
             self.point = np.empty(0)  # the last target may lie outside the model's domain
-            return self._iterate(belief, sample, region)
+            return self._audited(belief, sample, region)
+
+    def _audited(
+        self, belief: Belief, sample: Sample, region: Region
+    ) -> tuple[Neighbourhood, Array]:
+        near, step = self._iterate(belief, sample, region)
+        if self.audit.record(belief, sample):
+            y, u = len(belief.outputs), belief.model.inputs
+            self.audit.multipliers = prices = self.multipliers[:y]
+            gradient, curvature = near.unaudited
+            gradient, covariance = (
+                gradient + prices @ near.slopes[:y],
+                near.model_covariance(belief),
+            )
+            model = Slope(near.values[-u:], gradient, curvature, covariance)
+            self.audit.review(belief, sample, model, near.slopes[-u:], near.scale)
+        return near, step
 
     def _iterate(
         self, belief: Belief, sample: Sample, region: Region
@@ -177,6 +204,10 @@ class SteadyTarget(Saveable):
         prices += self.multipliers
         gradients = (prices[:, None] @ by_t)[:, 0]
         curvature = (gradients[1:] - gradients[0]) / _NUDGE
+        unaudited, inputs = (gradient, (curvature + curvature.T) / 2), slice(-model.inputs, None)
+        priced = gradient + (self.audit.multipliers[:, None] * by_t[0, :y]).sum(axis=0)
+        steeper, rounder = self.audit.revise(values[0, inputs], by_t[0, inputs], priced, curvature)
+        gradient, curvature = gradient + steeper, curvature + rounder
         sizes, directions = np.linalg.eigh(curvature + curvature.T)
         curvature = (directions * np.maximum(np.abs(sizes) / 2, _FLATTEST * scale)) @ directions.T
         return Neighbourhood(
@@ -190,6 +221,8 @@ class SteadyTarget(Saveable):
             terms,
             by_channel,
             prices,
+            self.audit,
+            unaudited,
         )
 
     def _costs(self, belief: Belief, values: Array, sample: Sample) -> tuple[list[float], Array]:
@@ -227,7 +260,8 @@ class SteadyTarget(Saveable):
 
 def _weights(model: CorrectedModel) -> Array:
     weights = np.append(np.full(model.states, _HIDDEN_WEIGHT), np.ones(model.inputs))
-    weights[model.open.shown] = _SHOWN_WEIGHT
+    if not model.open.is_blank:
+        weights[model.open.shown] = _SHOWN_WEIGHT
     return weights
 
 

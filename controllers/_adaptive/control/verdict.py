@@ -61,7 +61,8 @@ class Judge(Saveable):
         if belief.surprise > _SURPRISING:
             return "doubtful", "The corrected model does not predict the readings."
         if max(self._loss, loss / 2) <= _CONVERGED:
-            return "converged", f"It puts the gap that is left at about {100 * self._loss:.1f} %."
+            size = f"about {100 * self._loss:.1f} %" if self._loss >= 0.001 else "under 0.1 %"
+            return "converged", f"It puts the gap that is left at {size}."
         if prober.keenness < _TIRED and regret > _HOPELESS:
             return (
                 "doubtful",

@@ -34,7 +34,7 @@ class Drivers(Saveable):
         self._time = np.nan
         self._slack: Array = np.zeros((len(hidden.SLACKS), model.inputs))
         self._stirred = _UNSETTLED_START
-        self._bystanders: Array = np.full(len(model.frame.bystanders), np.nan)
+        self._bystanders: Array = problem.nominal_outputs[model.frame.bystanders]
         # A disturbance's unit moves some output by a span, unless its own size is less than that.
         sizes = np.array([abs(d.nominal or d.start) or np.inf for d in problem.model.disturbances])
         self._disturbance_scale = np.minimum(
@@ -61,7 +61,8 @@ class Drivers(Saveable):
         self._slack = hidden.take_up(self._slack, inputs - self.inputs)
         terms, hidden_terms = self.resting_terms(), mean @ moved
         terms[features.inputs], terms[features.hidden] = 2 * inputs, hidden_terms.ravel()
-        terms[features.storage] = self._storage(sample.outputs[frame.bystanders], passed)
+        read = sample.outputs[frame.bystanders]
+        row["bystanders"] = self._bystanders = np.where(np.isfinite(read), read, self._bystanders)
 
         self.clock += passed
         row["time"], row["duration"], row["terms"] = self.clock, duration, terms
@@ -92,11 +93,3 @@ class Drivers(Saveable):
         offset = self.command_offset + (commanded - applied - self.command_offset) / _OFFSET_SAMPLES
         self.command_offset = offset.clip(-_LARGEST_OFFSET, _LARGEST_OFFSET)
         return applied
-
-    def _storage(self, readings: Array, duration: float) -> Array:
-        """Return each bystander's rate of change."""
-        if not readings.size:
-            return readings
-        change = np.nan_to_num(readings - self._bystanders)
-        self._bystanders = np.where(np.isfinite(readings), readings, self._bystanders)
-        return change / max(duration, self._frame.pace)

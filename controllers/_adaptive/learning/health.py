@@ -15,6 +15,7 @@ _ALLOWANCE = 0.1  # for each sample, since the learner's variances err on the wi
 _MOST_DOUBT = 1.0  # for each sample, since a learner in doubt predicts every sensor badly
 _MOVING = 4.0  # standard deviations of the noise
 _SURELY_ANSWERED = 6.0  # τ: no lag or dead time hides a move for longer
+_OVERDUE, _OWED = 4.0, 3.0  # τ and standard deviations, for a flat reading that has noise
 _BEYOND_SLACK = 0.12  # of an input's range: no dead band hides a larger move
 _LONGEST_SPIKE = 5  # samples
 _SPIKE = 8.0  # standard deviations of the prediction's error
@@ -102,6 +103,12 @@ class Health(Saveable):
         # Under noise, an output that has stopped answering looks the same. Leave harmless ones be.
         credible &= self._frame.matters | (spread == 0)
         credible &= spans[:, None] >= 3 * staleness
+        # So does one on a plateau, or one that feedback holds, unless much was expected for long.
+        owed = np.maximum.accumulate(np.abs(misses))[spans - 1]
+        is_overdue = (spans * self._frame.pace >= _OVERDUE)[:, None] & (
+            owed > _OWED * np.sqrt(noise)
+        )
+        credible &= is_overdue | (spread == 0)
         evidence = np.where(credible, evidence, 0)
         found = {}
         for output in np.flatnonzero(evidence.max(axis=0) > _FROZEN_EVIDENCE).tolist():
@@ -122,7 +129,7 @@ class Health(Saveable):
         undone = is_large[1:] & (np.abs(raw[1:] + raw[0]) < np.abs(raw[1:]) / 4)
         undone &= np.abs(raw[1:] - jumps[1:]) < np.abs(raw[1:]) / 4
         # What surprises several sensors at once is the plant's doing.
-        undone &= (is_large[1:].sum(axis=1) == 1)[:, None] & (is_large[0].sum() <= 1)
+        undone &= (is_large[1:].sum(axis=1) == 1)[:, None]
         undone &= np.abs(raw[0] - jumps[0]) < np.abs(raw[0]) / 4
         undone &= staleness == 0  # the path is not that of a late reading
         return {int(i): int(undone[:, i].argmax()) + 1 for i in np.flatnonzero(undone.any(axis=0))}

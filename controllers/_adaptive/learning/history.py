@@ -30,7 +30,7 @@ _AGEING_TIME = 20.0  # τ
 class History(Saveable):
     """`rows`, oldest first, and the state before them. Times are in time constants."""
 
-    SAVED = ("rows", "origin", "first_guess", "storage_scale")
+    SAVED = ("rows", "origin", "first_guess")
 
     def __init__(self, model: CorrectedModel, capacity: int) -> None:
         self._model, self._capacity = model, capacity
@@ -40,6 +40,7 @@ class History(Saveable):
         shapes = {
             # `lost` is 1 after an outage, through which the state was not followed.
             **dict.fromkeys(("time", "duration", "movement", "lost", "roughness"), ()),
+            "bystanders": (len(model.frame.bystanders),),
             "terms": (model.features.width,),
             **dict.fromkeys(("during", "at_end"), (conditions,)),
             **dict.fromkeys(("readings", "counts", "output_offset"), (y,)),
@@ -52,7 +53,6 @@ class History(Saveable):
         self.rows: Rows = np.zeros(0, [(name, float, shape) for name, shape in shapes.items()])
         self.origin: Array = np.zeros(x)  # the best estimate
         self.first_guess: Array = np.zeros(x)
-        self.storage_scale: Array = problem.output_scale[model.frame.bystanders]
 
     def blank(self) -> Rows:
         return np.zeros(1, self.rows.dtype)
@@ -101,12 +101,6 @@ class History(Saveable):
         rows, features = self.rows, self._model.features
         age = (rows["time"][-1] - rows["time"]) / _AGEING_TIME
         rows["terms"][:, features.age] = (age / np.sqrt(1 + age))[:, None]
-        # No model tells how far a bystander moves, so its rates are in units of their own size.
-        rates = rows["terms"][:, features.storage]
-        sizes = np.sqrt(rows["duration"] @ rates**2 / max(rows["duration"].sum(), 1e-9))
-        sizes[sizes == 0] = 1
-        rates /= sizes
-        self.storage_scale = self.storage_scale * sizes
         steps = self.steps()
         rows["terms"][:, features.change] = (steps.sum() - steps.cumsum())[:, None]
         self.linearise(rows, self._starts(), matrix)
@@ -177,7 +171,7 @@ class History(Saveable):
         merged = second.copy()
         merged["duration"] += first["duration"]
         share = first["duration"] / merged["duration"]
-        for name in ("movement", "roughness", "terms", "during", "at_end", "levels"):
+        for name in ("movement", "roughness", "terms", "during", "at_end", "levels", "bystanders"):
             merged[name] += ((first[name] - second[name]).T * share).T
         for name in ("counts", "jump", "jumped"):
             merged[name] += first[name]

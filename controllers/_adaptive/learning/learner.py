@@ -79,7 +79,6 @@ class Learner(Saveable):
         """Add a row that has no readings yet."""
         history, layout, mean, matrix = self.history, self.layout, self.mean(), self.matrix
         row["levels"], row["roughness"] = mean[layout.level], history.rows["roughness"][-1:].sum()
-        row["terms"][:, self.model.features.storage] /= history.storage_scale
         # The estimate may have left the model's domain, where an earlier one had not.
         earlier = [*history.rows["state"][:-4:-1], history.first_guess, np.zeros(self.model.states)]
         for start in (self._within_bounds(mean[layout.state]), *earlier):

@@ -85,6 +85,9 @@ class OpenModel:
         ]
         claims = self._claims()
         is_blank = np.abs(self._response @ by_input).max(axis=1) < 1e-9
+        # The model says nothing of the cost, and there are other measurements to stand in for it.
+        priced = is_blank[frame.in_cost[frame.outputs]]
+        self.is_blank = bool(priced.size and priced.all() and frame.bystanders.size)
         self.channels = self._list_channels(gains, claims, is_blank, by_law)
         self.steady_count = sum(channel.is_steady for channel in self.channels)
         self.shown = np.array([c.index for c in self.channels if c.place == "equation"], np.intp)

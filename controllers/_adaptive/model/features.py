@@ -1,8 +1,8 @@
 """What each channel's error may depend on: w = Θ·φ, where each φ is a product of a few terms.
 
 The terms are 1; the inputs U on [−1, 1]; the hidden states z; the shown states s; the disturbances;
-the actuators' slack; how long ago a row was, and how much the plant has changed since; and the
-bystanders' rates of change. All but 1, U, s and the disturbances are 0 in today's steady state.
+the actuators' slack; and how long ago a row was, and how much the plant has changed since.
+All but 1, U, s and the disturbances are 0 in today's steady state.
 """
 
 from functools import cache
@@ -31,12 +31,10 @@ PRIORS = {
     "change": 0.3,  # of a slope, for each span that a step in the plant has moved the level
     "quick": 0.05,
     "slow": 0.03,
-    "storage": 0.005,
     "actuator lag": 0.1,
     "dead band": 0.03,
 }
-# Few of the states and bystanders matter to any one channel, so each has a variance of its own.
-_ONE_BY_ONE = ("state", "storage")
+_ONE_BY_ONE = "state"  # few states matter to any one law, so each has a variance of its own
 _DEGREE = 3
 _FEW_INPUTS = 2  # with more, the products of three terms would outnumber any data
 
@@ -55,11 +53,11 @@ class Features:
         inputs = len(frame.input_origin)
         sizes = [1, inputs, hidden.HIDDEN * inputs, len(model.shown)]
         sizes += [len(model.disturbance_effect), len(hidden.SLACKS) * inputs, 1, 1]
-        ends = np.cumsum([*sizes, len(frame.bystanders)]).tolist()
+        ends = np.cumsum(sizes).tolist()
         self.width = ends[-1]
         parts = [slice(start, end) for start, end in pairwise(ends)]
         self.inputs, self.hidden, self.states, self.disturbances = parts[:4]
-        self.slack, self.age, self.change, self.storage = parts[4:]
+        self.slack, self.age, self.change = parts[4:]
         self._is_felt = ~model.is_free[model.shown]
 
         numbers: dict[Product, int] = {}
@@ -70,7 +68,7 @@ class Features:
                 for terms in products:
                     padded = (*terms, *[0] * (_DEGREE - len(terms)))
                     feature = numbers.setdefault(padded, len(numbers))
-                    if terms == products[0] or kind in _ONE_BY_ONE:
+                    if terms == products[0] or kind == _ONE_BY_ONE:
                         self.groups.append((index, kind))
                     coefficients.append((index, feature, len(self.groups) - 1))
         self.channel, self.feature, self.group = np.array(coefficients, np.intp).T.copy()
@@ -140,5 +138,4 @@ class Features:
             kinds["lag by input"] = list(product(lags, inputs)) * (len(inputs) <= _FEW_INPUTS)
         if channel.place in ("output", "transient"):
             kinds |= {"quick": alone(z[hidden.QUICK]), "slow": alone(z[hidden.SLOW])}
-            kinds["storage"] = alone(each(self.storage))
         return kinds

@@ -105,7 +105,8 @@ def test_a_frozen_sensor_is_noticed_and_left_out():
 @pytest.mark.parametrize("length", [1, 3])
 @pytest.mark.parametrize("error", [0.3, 9999])
 def test_wild_readings_are_noticed_and_do_no_lasting_harm(error, length):
-    _, run = close(alter=spoil_y(lambda k, seen: seen[k] + error * (40 <= k < 40 + length)))
+    wild = spoil_y(lambda k, seen: seen[k] + error * (40 <= k < 40 + length))
+    _, run = close(samples=140, alter=wild)
     assert "sensor_wild" in events(run)
     assert run.final_profit == pytest.approx(BEST_PROFIT, rel=3e-3)
 
