@@ -193,7 +193,8 @@ class SteadyTarget(Saveable):
         y = shows.shape[1]
         to_rest = -inverse[0, :, :x] @ results[0, :x]
         to_rest /= max(1.0, np.abs(to_rest).max() / _LONGEST_STEP)
-        by_t, by_channel = inverse[..., x:], -inverse[..., :x] @ slopes[:, :x, size:]
+        by_t: Array = inverse[..., x:]
+        by_channel = -inverse[..., :x] @ slopes[:, :x, size:]
         by_channel[:, :y] += slopes[:, x:, size:]
 
         values = np.concatenate([results[:, x:], points], axis=1) + to_rest

@@ -16,6 +16,7 @@ _MOST_DOUBT = 1.0  # for each sample, since a learner in doubt predicts every se
 _MOVING = 4.0  # standard deviations of the noise
 _SURELY_ANSWERED = 6.0  # τ: no lag or dead time hides a move for longer
 _OVERDUE, _OWED = 4.0, 3.0  # τ and standard deviations, for a flat reading that has noise
+_LIVELY, _ABRUPT = 5, 1e-4  # samples, and spans in each, that are no approach to rest
 _BEYOND_SLACK = 0.12  # of an input's range: no dead band hides a larger move
 _LONGEST_SPIKE = 5  # samples
 _SPIKE = 8.0  # standard deviations of the prediction's error
@@ -93,6 +94,10 @@ class Health(Saveable):
             evidence, np.where((stated > 0) & (staleness == 0) & (off_path > 3 * stated), better, 0)
         )
 
+        # The learner can explain away a reading that stops in mid-move, so its doubt is no excuse.
+        is_owed = (spread == 0) & (off_path > _MOVING**2 * (noise + rounding))
+        evidence[is_owed & self._has_stopped_dead()] = np.inf
+
         is_long = (spans * self._frame.pace >= _SURELY_ANSWERED)[:, None]
         has_lived = self._range[1] - self._range[0] > 2 * _MOVING * np.sqrt(noise)
         travel = np.maximum.accumulate(self._inputs) - np.minimum.accumulate(self._inputs)
@@ -115,6 +120,22 @@ class Health(Saveable):
             found[output] = length = int(spans[is_flat[:, output]].max())
             self.frozen[output], self._level[output] = True, self._log[:length, 0, output].mean()
         return found
+
+    def _has_stopped_dead(self) -> Mask:
+        """Return the sensors that changed at every sample, and then repeated one value exactly.
+
+        One that stops at a round value at the end of its range may only have saturated.
+        """
+        steps = np.abs(np.diff(self._log[:, 0], axis=0))
+        last = (steps != 0).argmax(axis=0) + np.arange(_LIVELY)[:, None]
+        before = np.take_along_axis(steps, last.clip(max=len(steps) - 1), axis=0)
+        is_inside = (self._range[0] < self._log[0, 0]) & (self._log[0, 0] < self._range[1])
+        shown = self._frame.output_origin + self._frame.output_scale * self._log[0, 0]
+        rounded = np.array([float(f"{value:.3g}") for value in shown])
+        is_inside |= np.abs(shown - rounded) > 1e-9 * self._frame.output_scale
+        is_abrupt = before.mean(axis=0) > np.maximum(_ABRUPT, 3 * self._quantum)
+        stopped: Mask = (before > 0).all(axis=0) & is_abrupt & is_inside
+        return stopped
 
     def spikes(self, noise: Array, staleness: Array) -> dict[int, int]:
         """Return the sensors that have just come back from a jump, and how long it lasted."""

@@ -95,8 +95,9 @@ def test_an_analyser_that_is_slow_and_late(is_declared):
     assert found == ({} if is_declared else {"period": 4 * SAMPLE_TIME, "delay": 4 * SAMPLE_TIME})
 
 
-def test_a_frozen_sensor_is_noticed_and_left_out():
-    _, run = close(alter=spoil_y(lambda k, seen: seen[min(k, 25)]))
+@pytest.mark.parametrize("since", [10, 18, 25, 30])
+def test_a_frozen_sensor_is_noticed_and_left_out(since):
+    _, run = close(alter=spoil_y(lambda k, seen: seen[min(k, since)]))
     assert events(run).count("sensor_frozen") == 1
     assert run.final_profit == pytest.approx(BEST_PROFIT, rel=0.01)
     assert run.decisions[-1].modifiers.verdict == "doubtful"
