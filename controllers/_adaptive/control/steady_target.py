@@ -193,7 +193,7 @@ class SteadyTarget(Saveable):
         y = shows.shape[1]
         to_rest = -inverse[0, :, :x] @ results[0, :x]
         to_rest /= max(1.0, np.abs(to_rest).max() / _LONGEST_STEP)
-        by_t: Array = inverse[..., x:]
+        by_t = np.asarray(inverse[..., x:], float)
         by_channel = -inverse[..., :x] @ slopes[:, :x, size:]
         by_channel[:, :y] += slopes[:, x:, size:]
 
