@@ -27,6 +27,7 @@ _LOOK = 0.7  # τ between two judgements of the doubt
 # Knowledge pays for longest when it comes early, so probes start bold, and are timid after
 # _KEEN_TIME τ. Their gains are in standard deviations of the optimum's place.
 _KEEN_GAIN, _LASTING_GAIN, _KEEN_TIME = 0.8, 0.3, 20.0
+_NOISY_GAIN = 0.4  # more while keen, where the readings are noisy
 _AGE_AT_CHANGE = 14.0  # τ: the clock is set back to this by a step in the plant,
 _REWIND = 0.6  # and by this factor when the optimum has moved to new ground:
 _NEW_GROUND, _NEW_GROUND_LOSS = 0.25, 0.05  # so far in t, and worth this share of the profit
@@ -48,7 +49,7 @@ _TOGETHER = 1.2  # the length of a probe of many inputs, over the largest of one
 # of the regret.
 _KEEN_COST, _REGRET_COST = 0.1, 0.4
 _LEAST_MOVE = 0.3  # of the inputs, for a step of 1 in t
-_CALM = 9.0  # τ of tolerable regret before a rest, and half a τ more for each input
+_CALM = 7.0  # τ of tolerable regret before a rest, and half a τ more for each input
 _STIRRED = 0.03  # of an input's range: a move of the optimum that ends a rest, or puts it off
 
 
@@ -112,11 +113,11 @@ class Prober(Saveable):
         tried = hold * pace * (is_over and is_followed)
         self._note_optimum(near, near.at(best)[len(belief.outputs) :], tried)
         signs = self._signs()
-        gain = _LASTING_GAIN + _KEEN_GAIN * self.keenness
-        step = gain / _DOUBT * ways[np.arange(inputs), (signs < 0).astype(int)].sum(axis=0)
-
         prices = near.prices[0, : len(belief.outputs)] * belief.readable
         noise = float(np.sqrt(prices**2 @ belief.sensor_noise / hold)) / near.scale
+        gain = _LASTING_GAIN + (_KEEN_GAIN + _NOISY_GAIN * min(1, noise / _NOISY)) * self.keenness
+        step = gain / _DOUBT * ways[np.arange(inputs), (signs < 0).astype(int)].sum(axis=0)
+
         budget = _DITHER_BUDGET + _DITHER_SHARE * gain**2 * self.regret + self.keenness * noise
         drift = self._follow_drift(near.cost + near.rise(best)) / near.scale
         budget += min(_DRIFT_SHARE * drift, _MOST_FOR_DRIFT)
