@@ -21,6 +21,7 @@ from controllers._types import Array, Sample
 
 _LAGS = np.array([0.3, 1.0, 3.0])  # τ; lagged inputs stand for stores that no reading shows
 _FEWEST_SAMPLES = 8  # between two reviews
+_NEW_PRICE = 0.02  # a parameter that changes by this share calls for a review at once
 _FOLD = 0.25  # where the inputs change by less than this along a steady state, they do not fix it
 _ACCOUNTS_DOUBT = 2.0  # on their covariance, since a polynomial is only near the truth
 
@@ -41,7 +42,17 @@ class Audit(Saveable):
     `by_t` is the inputs' derivative by the steady states' coordinates t.
     """
 
-    SAVED = ("multipliers", "_ledger", "_lags", "_slope", "_gain", "_doubt", "_variances", "_wait")
+    SAVED = (
+        "multipliers",
+        "_ledger",
+        "_lags",
+        "_slope",
+        "_gain",
+        "_doubt",
+        "_variances",
+        "_wait",
+        "_prices",
+    )
 
     def __init__(self, inputs: int) -> None:
         self.multipliers: Array = np.zeros(1)
@@ -52,6 +63,7 @@ class Audit(Saveable):
         self._doubt = 1.0  # the factor on C
         self._variances: Array = np.empty(0)
         self._wait = 0
+        self._prices: Array = np.zeros(1)  # the parameters at the last review
 
     @property
     def weight(self) -> float:
@@ -75,7 +87,7 @@ class Audit(Saveable):
         if row["lost"] or belief.missed.any() or belief.withdrawn:
             self._ledger.spoil(float(row["time"]) - belief.withdrawn * frame.pace)
         self._wait -= 1
-        return self._wait < 0
+        return self._wait < 0 or not np.allclose(sample.parameters, self._prices, _NEW_PRICE, 0)
 
     def review(
         self, belief: Belief, sample: Sample, model: Slope, by_t: Array, profit: float
@@ -84,6 +96,7 @@ class Audit(Saveable):
         is_blank = belief.model.open.is_blank
         first, every = _WITHOUT_MODEL if is_blank else _WITH_MODEL
         self._wait = max(round(every / belief.model.frame.pace), _FEWEST_SAMPLES) - 1
+        self._prices = sample.parameters.copy()
         self._gain, identity = np.empty(0), np.eye(len(by_t))
         if not _fixes_state(by_t):
             return
