@@ -21,7 +21,7 @@ class AdaptiveSettings:
     trust_radius: float = 0.3
     """How far the target may lie from the inputs that the plant has had time to answer."""
 
-    backoff: float = 3.5
+    backoff: float = 3.2
     """Standard deviations of a predicted output that are kept inside its limit plus `overshoot`."""
 
     overshoot: float = 0.005
