@@ -27,7 +27,7 @@ _LOOK = 0.7  # τ between two judgements of the doubt
 # Knowledge pays for longest when it comes early, so probes start bold, and are timid after
 # _KEEN_TIME τ. Their gains are in standard deviations of the optimum's place.
 _KEEN_GAIN, _LASTING_GAIN, _KEEN_TIME = 0.8, 0.3, 20.0
-_NOISY_GAIN = 0.4  # more while keen, where the readings are noisy
+_NOISY_GAIN = 0.4  # more while keen, where the readings are noisy or there is no model
 _AGE_AT_CHANGE = 14.0  # τ: the clock is set back to this by a step in the plant,
 _REWIND = 0.6  # and by this factor when the optimum has moved to new ground:
 _NEW_GROUND, _NEW_GROUND_LOSS = 0.25, 0.05  # so far in t, and worth this share of the profit
@@ -48,6 +48,8 @@ _TOGETHER = 1.2  # the length of a probe of many inputs, over the largest of one
 # The whole probe may cost the dither's budget, this share of the profit while keen, and this share
 # of the regret.
 _KEEN_COST, _REGRET_COST = 0.1, 0.4
+# With no model all must be learned by probing, so the clock runs slower, and less is spent late.
+_BLANK_AGEING, _BLANK_REGRET_COST = 2 / 3, 0.1
 _LEAST_MOVE = 0.3  # of the inputs, for a step of 1 in t
 _CALM = 7.0  # τ of tolerable regret before a rest, and half a τ more for each input
 _STIRRED = 0.03  # of an input's range: a move of the optimum that ends a rest, or puts it off
@@ -96,8 +98,9 @@ class Prober(Saveable):
         """Judge the doubt, if that is due. Unless the plant follows the moves, nothing is tried."""
         pace, inputs = belief.model.frame.pace, len(best)
         self._held += 1
-        self._age += pace * is_followed
-        self._least_age += _LEAST_AGEING * pace * is_followed
+        is_blank = belief.model.open.is_blank
+        aged = pace * is_followed * (_BLANK_AGEING if is_blank else 1.0)
+        self._age, self._least_age = self._age + aged, self._least_age + _LEAST_AGEING * aged
         if belief.changes != self._changes:
             self._changes, self._held, self._calm = belief.changes, np.inf, 0.0
             self._age = min(self._age, _AGE_AT_CHANGE)
@@ -115,7 +118,8 @@ class Prober(Saveable):
         signs = self._signs()
         prices = near.prices[0, : len(belief.outputs)] * belief.readable
         noise = float(np.sqrt(prices**2 @ belief.sensor_noise / hold)) / near.scale
-        gain = _LASTING_GAIN + (_KEEN_GAIN + _NOISY_GAIN * min(1, noise / _NOISY)) * self.keenness
+        obscurity = 1.0 if is_blank else min(1, noise / _NOISY)
+        gain = _LASTING_GAIN + (_KEEN_GAIN + _NOISY_GAIN * obscurity) * self.keenness
         step = gain / _DOUBT * ways[np.arange(inputs), (signs < 0).astype(int)].sum(axis=0)
 
         budget = _DITHER_BUDGET + _DITHER_SHARE * gain**2 * self.regret + self.keenness * noise
@@ -129,7 +133,8 @@ class Prober(Saveable):
         for axis, trial in zip(np.diag(signs / moves), trials, strict=True):
             way = near.nearest(region, best + size * axis) - best
             step += _affordable(near, best, way, budget / inputs, trial / size)
-        most = budget + _REGRET_COST * self.regret + _KEEN_COST * self.keenness**2
+        most = budget + _KEEN_COST * self.keenness**2
+        most += (_BLANK_REGRET_COST if is_blank else _REGRET_COST) * self.regret
         step = _affordable(near, best, near.nearest(region, best + step) - best, most, 0.0)
         longest = 0.0 if self.is_resting else self._settings.max_probe
         size = max(np.abs(step).max(), float(np.linalg.norm(step)) / _TOGETHER, 1e-12)

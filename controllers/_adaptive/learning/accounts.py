@@ -21,7 +21,7 @@ from controllers._types import Array
 _STORE_TIME = 0.4  # τ, of a store that nothing shows
 _AGEING_TIME = 16.0  # τ
 _CUBIC = 0.5  # of the other coefficients' standard deviation
-_BOWL = 0.25  # the same, as each square's mean where no model tells: most costs are convex
+_BOWL = 0.1  # the same, as each square's mean where no model tells: most costs are convex
 # The least standard deviation of the polynomial's coefficients, as shares of the profit. Without a
 # floor a long rest would prove the cost flat. Beside a model, the accounts should assume little.
 _LEAST_ALONE, _LEAST_BESIDE_MODEL = 0.3, 1.0
