@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers._adaptive.belief import Belief
-from controllers._adaptive.learning.accounts import Accounts, Slope, fit_slope
+from controllers._adaptive.learning.accounts import Accounts, Slope, fit_slope, upsets
 from controllers._adaptive.learning.ledger import Ledger
 from controllers._saving import Saveable
 from controllers._types import Array, Sample
@@ -22,6 +22,7 @@ from controllers._types import Array, Sample
 _LAGS = np.array([0.3, 1.0, 3.0])  # τ; lagged inputs stand for stores that no reading shows
 _FEWEST_SAMPLES = 8  # between two reviews
 _NEW_PRICE = 0.02  # a parameter that changes by this share calls for a review at once
+_BOLDEST = 4.0
 _FOLD = 0.25  # where the inputs change by less than this along a steady state, they do not fix it
 _ACCOUNTS_DOUBT = 2.0  # on their covariance, since a polynomial is only near the truth
 
@@ -44,6 +45,7 @@ class Audit(Saveable):
 
     SAVED = (
         "multipliers",
+        "boldness",
         "_ledger",
         "_lags",
         "_slope",
@@ -56,6 +58,7 @@ class Audit(Saveable):
 
     def __init__(self, inputs: int) -> None:
         self.multipliers: Array = np.zeros(1)
+        self.boldness: Array = np.ones(inputs)  # factors on the probes
         self._ledger = Ledger(inputs)
         self._lags: Array = np.zeros(inputs)
         self._slope = Slope(*[np.empty(0)] * 4)
@@ -113,6 +116,9 @@ class Audit(Saveable):
         self._slope, self._variances = fit_slope(
             accounts, model.centre, profit, None if is_blank else curvature, self._variances
         )
+        if is_blank:  # an input that upsets the cost little can bear a larger probe, and needs it
+            sizes = upsets(accounts) + 1e-12
+            self.boldness = (np.median(sizes) / sizes).clip(1, _BOLDEST)
         apart = self._slope.gradient - model.gradient @ to_t
         own = _ACCOUNTS_DOUBT * self._slope.covariance
         self._doubt = max(float(apart @ np.linalg.solve(covariance + own, apart)) / len(apart), 1.0)

@@ -133,12 +133,12 @@ class Prober(Saveable):
         for axis, trial in zip(np.diag(signs / moves), trials, strict=True):
             way = near.nearest(region, best + size * axis) - best
             step += _affordable(near, best, way, budget / inputs, trial / size)
-        most = budget + _KEEN_COST * self.keenness**2
-        most += (_BLANK_REGRET_COST if is_blank else _REGRET_COST) * self.regret
+        most = budget + (_BLANK_REGRET_COST if is_blank else _REGRET_COST) * self.regret
+        most += _KEEN_COST * self.keenness**2
         step = _affordable(near, best, near.nearest(region, best + step) - best, most, 0.0)
         longest = 0.0 if self.is_resting else self._settings.max_probe
         size = max(np.abs(step).max(), float(np.linalg.norm(step)) / _TOGETHER, 1e-12)
-        self.step = step * min(1, longest / size)
+        self.step = (step * min(1, longest / size) * near.audit.boldness).clip(-longest, longest)
 
     def _hold(self, belief: Belief) -> float:
         """Return for how many samples a pattern is held."""

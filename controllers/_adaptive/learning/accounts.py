@@ -28,6 +28,7 @@ _LEAST_ALONE, _LEAST_BESIDE_MODEL = 0.3, 1.0
 _LEAST_OF_CURVATURE = 0.3  # the same, as a share of the model's curvature
 _QUIETEST = 0.01  # of the profit: the least unit of the cost
 _RECENT = 8  # blocks whose mean is the origin of what is stored
+_RIDGE = 0.003
 _ITERATIONS = 3
 _UNKNOWN = 25.0  # the variance of the cost's level, and of a spoiled block
 
@@ -120,6 +121,20 @@ def fit_slope(
     covariance = unit**2 * (size * np.eye(inputs) - linear.T @ inverse @ linear)
     slope = Slope(centre, coefficients[:inputs], expected + curvature + curvature.T, covariance)
     return slope, shares * unit**2
+
+
+def upsets(accounts: Accounts) -> Array:
+    """Return how far a move of each input upsets the cost on the way, by ridge regression."""
+    inputs = accounts.inputs.mean(axis=1)
+    moving = inputs[:, None] - accounts.lags.reshape(len(inputs), -1, inputs.shape[1])
+    regressors = np.hstack([moving.reshape(len(inputs), -1), inputs])
+    regressors -= regressors.mean(axis=0)
+    gram = regressors.T @ regressors
+    gram += (_RIDGE * gram.diagonal().mean() + 1e-12) * np.eye(len(gram))
+    weights = np.linalg.solve(gram, regressors.T @ accounts.costs.mean(axis=1))
+    parts = (moving * weights[: moving[0].size].reshape(moving[0].shape)).sum(axis=1)
+    sizes: Array = parts.std(axis=0) / (moving.std(axis=0).mean(axis=0) + 1e-12)
+    return sizes
 
 
 def _kernels(accounts: Accounts, away: Array) -> dict[str, Array]:
