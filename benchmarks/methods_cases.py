@@ -98,9 +98,9 @@ def cases() -> list[Case]:
     noisy = combine(reactor, [{"seed": seed} for seed in range(SEEDS)])
     further = "gap ≤ 2 %"
     return [
-        bundled("williams-otto", reactor, "gap ≤ 0.2 %; median settling ≤ 45 min"),
+        bundled("williams-otto", reactor, "gap ≤ 0.2 %; median settling ≤ 35 min"),
         bundled("williams-otto-constrained", reactor, "gap ≤ 0.5 %; violation ≤ 0.2 %"),
-        bundled("williams-otto-noisy", noisy, "median gap ≤ 1 %; worst ≤ 3 %"),
+        bundled("williams-otto-noisy", noisy, "median gap ≤ 0.5 %; worst ≤ 3 %"),
         Case("Noise of 5 % of span", "williams-otto-noisy", combine(noisy, [span_noise()])),
         Case(
             "Rate constants ±30 %", "williams-otto", combine(reactor, rate_changes()), "gap ≤ 1 %"

@@ -1,4 +1,4 @@
-"""Draw docs/images/williams-otto.png: the top of a real `plantloop compare williams-otto` page.
+"""Draw docs/images/williams-otto.png: the top of a real `plantloop compare` page.
 
 Run `python benchmarks/picture.py`. It needs the `test` extra, Pillow, and chromium on PATH.
 """

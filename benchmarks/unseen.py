@@ -33,10 +33,6 @@ PEAK_TARGET = 1  # % of a limit
 GENERATED_TARGETS = 1, 3  # the median gap and the 90th percentile, in %
 MOST_WORSE = 0.02  # the share of generated plants that may end over a point worse than `none`
 CONVERGED_GAP, CONVERGED_SHARE = 2, 0.95  # of the runs that end as converged, so many are so near
-BUNDLED_TARGETS = (
-    "The default method must also settle `williams-otto` in a median of 35 min, and reach a median "
-    "gap of 0.5 % on `williams-otto-noisy`."
-)
 FAILED = Scores(gap=math.inf, peak=0.0, late=0.0, verdict=None, failures=0)
 
 
@@ -112,7 +108,6 @@ def print_cases(options: argparse.Namespace, pool: Executor) -> Table:
 def print_bundled(options: argparse.Namespace, pool: Executor) -> Table:
     chosen = [case for case in methods_cases.cases() if options.case in case.title]
     outcomes = print_targets(chosen, pool, options.method)
-    print(f"\n{BUNDLED_TARGETS}")
     return Table(False, [Ending(run.verdict, run.gap) for run in outcomes])
 
 
