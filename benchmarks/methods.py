@@ -8,6 +8,7 @@ import argparse
 import math
 import statistics
 import tempfile
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -61,6 +62,15 @@ def print_header(title: str, *cells: str) -> None:
     print(f"\n## {title}\n")
     print_row(*cells)
     print_row(*["---"] * len(cells))
+
+
+def print_table(rows: Iterable[Sequence[str]]) -> None:
+    """Print each row as it comes. The first is the header."""
+    print()
+    for index, row in enumerate(rows):
+        print_row(*row)
+        if index == 0:
+            print_row(*["---"] * len(row))
 
 
 def print_targets(chosen: list[Case], pool: Executor, method: str) -> list[Outcome]:

@@ -18,6 +18,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ[variable] = "1"  # for every peer alike, and before NumPy reads it
 
 import numpy as np  # noqa: E402
+from methods import print_table  # noqa: E402
 from planning_parts import peers  # noqa: E402
 from planning_parts.shared_problem import SharedProblem, record  # noqa: E402
 
@@ -114,11 +115,7 @@ def main() -> None:
     acados = options.acados and options.acados.resolve()
     with tempfile.TemporaryDirectory() as scratch:
         for name in options.sections or SECTIONS:
-            print()
-            for index, row in enumerate(SECTIONS[name](Path(scratch), acados)):
-                print(f"| {' | '.join(row)} |", flush=True)
-                if index == 0:
-                    print("|---" * len(row) + "|")
+            print_table(SECTIONS[name](Path(scratch), acados))
 
 
 if __name__ == "__main__":

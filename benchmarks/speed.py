@@ -17,6 +17,7 @@ from pathlib import Path
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ[variable] = "1"  # for every peer alike, and before NumPy reads it
 
+from methods import print_table  # noqa: E402
 from speed_parts import growth, processes, samples  # noqa: E402
 
 SECTIONS = {
@@ -44,11 +45,7 @@ def main() -> None:
         if options.acados:
             tables.append(samples.acados_table(Path(scratch), options.acados.resolve()))
         for table in tables:
-            print()
-            for index, row in enumerate(table):
-                print(f"| {' | '.join(row)} |", flush=True)
-                if index == 0:
-                    print("|---" * len(row) + "|")
+            print_table(table)
 
 
 if __name__ == "__main__":

@@ -35,11 +35,6 @@ class Drivers(Saveable):
         self._slack: Array = np.zeros((len(hidden.SLACKS), model.inputs))
         self._stirred = _UNSETTLED_START
         self._bystanders: Array = problem.nominal_outputs[model.frame.bystanders]
-        # A disturbance's unit moves some output by a span, unless its own size is less than that.
-        sizes = np.array([abs(d.nominal or d.start) or np.inf for d in problem.model.disturbances])
-        self._disturbance_scale = np.minimum(
-            1 / model.open.disturbance_effect.clip(min=1e-9), sizes
-        )
 
     def fill(self, row: Rows, sample: Sample) -> int:
         """Describe the interval that has just ended. Return how many samples it has lasted."""
@@ -76,11 +71,10 @@ class Drivers(Saveable):
         return samples
 
     def resting_terms(self) -> Array:
-        features, problem = self._model.features, self._frame.problem
+        features = self._model.features
         terms = np.zeros(features.width)
         terms[0], terms[features.slack] = 1, self._slack.ravel()
-        moved = self.conditions[: len(problem.start_disturbances)] - problem.start_disturbances
-        terms[features.disturbances] = 2 * np.arcsinh(moved / self._disturbance_scale)
+        terms[features.disturbances] = self._model.disturbance_terms(self.conditions)
         return terms
 
     def _applied(self, sample: Sample) -> Array:

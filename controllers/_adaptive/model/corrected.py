@@ -32,6 +32,9 @@ class CorrectedModel:
         self._equations = OpenEquations(self.open)
         self.states, self.inputs = len(self.frame.states), len(self.frame.input_origin)
         self.steady = self.open.steady_count
+        # A disturbance's unit moves some output by a span, unless its own size is less than that.
+        sizes = [abs(d.nominal or d.start) or np.inf for d in frame.problem.model.disturbances]
+        self._disturbance_scale = np.minimum(1 / self.open.disturbance_effect.clip(1e-9), sizes)
         # Columns of a Jacobian.
         self.by_state = slice(0, self.states)
         self.by_input = slice(self.states, self.states + self.inputs)
@@ -72,6 +75,13 @@ class CorrectedModel:
         values = features.values(terms)[:, None, features.feature]
         result: Array = by_channel[:, :, features.channel] * values
         return result
+
+    def disturbance_terms(self, conditions: Array) -> Array:
+        """Return the disturbances' terms for one set of conditions, or for each row of them."""
+        start = self.frame.problem.start_disturbances
+        moved = conditions[..., : len(start)] - start
+        terms: Array = 2 * np.arcsinh(moved / self._disturbance_scale)
+        return terms
 
     def channel_values(self, matrix: Array, terms: Array, levels: Array) -> Array:
         values: Array = self.features.values(terms) @ matrix.T

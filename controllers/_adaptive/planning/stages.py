@@ -68,16 +68,11 @@ class Stages:
             carried[:, hidden.HIDDEN + stage] = 1
             self._from_moves[stage] = self.felt[stage] @ carried
             carried = self.carried[stage] @ carried
-        problem = model.frame.problem
-        sizes = [abs(d.nominal or d.start) or np.inf for d in problem.model.disturbances]
-        self._disturbance_scale = np.minimum(1 / model.open.disturbance_effect.clip(1e-9), sizes)
 
     def terms(self, belief: Belief, inputs: Array, conditions: Array) -> Array:
         """Return the terms at each (stage, point), but for the states."""
-        features, start = self.model.features, self.model.frame.problem.start_disturbances
-        terms = belief.terms(inputs)
-        moved = (conditions[:, : len(start)] - start) / self._disturbance_scale
-        terms[:, features.disturbances] = 2 * np.arcsinh(moved)
+        features, terms = self.model.features, belief.terms(inputs)
+        terms[:, features.disturbances] = self.model.disturbance_terms(conditions)
         terms = terms[:, None].repeat(2, axis=1)
         moves = 2 * (inputs - np.vstack([belief.inputs, inputs[:-1]]))
         felt = self._from_moves.reshape(-1, hidden.HIDDEN + len(inputs))
