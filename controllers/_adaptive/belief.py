@@ -33,6 +33,8 @@ class Belief:
     command_offset: Array  # to be added to the inputs that the plant should have
     noises: dict[str, Array]  # each kind's variance in each steady channel
     sensor_noise: Array  # variances
+    readings: Array  # those that were taken in at this sample, and otherwise NaN
+    delays: Array  # of each output, in samples
     staleness: Array  # of each output's newest reading at worst, in samples
     readable: NDArray[np.bool_]  # the outputs whose sensors work
     surprise: float  # the recent mean of the squared innovations, which should be 1

@@ -95,6 +95,7 @@ class AdaptiveObserver(Saveable):
         self._was_readable = True
         self._silence = np.full(size, np.inf)
         self._outputs: Array = np.zeros(size)
+        self._readings: Array = np.full(size, np.nan)
 
     def _learn(self, sample: Sample, events: list[Event]) -> int:
         """Return for how many samples readings have been withdrawn."""
@@ -180,6 +181,7 @@ class AdaptiveObserver(Saveable):
         learner, history = self._learner, self._learner.history
         newest, noise = len(history.rows) - 1, learner.variances.sensors
         expectations, squares, oldest = {0: now}, [], 0
+        self._readings = np.full(len(values), np.nan)
         for output in np.flatnonzero(np.isfinite(ages)).tolist():
             time = self._drivers.clock - ages[output] * self._frame.pace
             back = newest - history.row_at(time) if ages[output] else 0
@@ -191,6 +193,7 @@ class AdaptiveObserver(Saveable):
             # One surprise is more likely the sensor's than the plant's. A second is believed.
             if not is_surprising or self._was_surprising[output]:
                 history.add_reading(newest - back, output, values[output])
+                self._readings[output] = values[output]
                 squares.append(min(square, _SURPRISING**2))
                 if square > _SURPRISING**2:
                     back += int(is_surprising)  # it began with the reading that was set aside
@@ -257,6 +260,8 @@ class AdaptiveObserver(Saveable):
             command_offset=drivers.command_offset,
             noises=learner.variances.noises,
             sensor_noise=learner.variances.sensors,
+            readings=self._readings,
+            delays=self._timing.delay,
             staleness=staleness,
             readable=self._readable(),
             surprise=self._surprise,

@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controllers._numerics.triangular import invert_factor
 from controllers._types import Array
-
-_SMALL_MATRIX = 48
 
 
 class System(NamedTuple):
@@ -132,26 +131,9 @@ def regress(gram: Array, variances: Array) -> tuple[Gaussian, float]:
     information = gram[:-1, :-1] * deviations
     information *= deviations[:, None]
     information.flat[:: len(variances) + 1] += 1
-    root = _invert_factor(information)
+    root = invert_factor(information)
     log_determinant = -2 * np.log(root.diagonal()).sum()
     root *= deviations
     explained = root @ gram[:-1, -1]
     misfit = gram[-1, -1] - explained @ explained + log_determinant
     return Gaussian(-explained @ root, root), float(misfit)
-
-
-def _invert_factor(matrix: Array) -> Array:
-    """Overwrite `matrix` = L·Lᵀ with L⁻¹, by halves.
-
-    NumPy has no triangular solver, and importing SciPy's takes longer than a short run saves.
-    """
-    if len(matrix) <= _SMALL_MATRIX:
-        matrix[:] = np.linalg.inv(np.linalg.cholesky(matrix))
-        return matrix
-    half = len(matrix) // 2
-    first = _invert_factor(matrix[:half, :half])
-    below = matrix[half:, :half] @ first.T
-    matrix[half:, half:] -= below @ below.T
-    second = _invert_factor(matrix[half:, half:])
-    matrix[half:, :half], matrix[:half, half:] = second @ -(below @ first), 0
-    return matrix

@@ -76,7 +76,9 @@ class OpenModel:
         # The response at the frequency 1/τ is finite for levels and unstable states too.
         inverse = np.linalg.pinv(1j * np.diag(frame.differential) - by_state[:size], rtol=1e-13)
         self._response = np.hstack([by_state[size:] @ inverse, np.eye(len(frame.outputs))])
-        self.disturbance_effect = self._effect(by_condition[:, : len(problem.start_disturbances)])
+        self.disturbance_effect, self.parameter_effect = np.split(
+            self._effect(by_condition), [len(problem.start_disturbances)]
+        )
 
         self._groups = _choose_laws(laws, by_law, self._effect(by_law))
         gains = [
