@@ -1,5 +1,6 @@
 """Compile CasADi functions to machine code, once."""
 
+import ctypes
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -19,8 +20,34 @@ def optimisation_for(source: Path) -> int:
     return 1 if source.stat().st_size <= _MOST_OPTIMISED_BYTES else 0
 
 
-def compile_functions(functions: Sequence[ca.Function]) -> list[ca.Function]:
-    """Return compiled functions with the same names, inputs and outputs, but no derivatives."""
+class FunctionCompiler:
+    """Every library is kept in the cache, under the hash of what it was made from."""
+
+    def __call__(self, functions: Sequence[ca.Function]) -> list[ca.Function]:
+        """Return compiled functions with the same names, inputs and outputs, but no derivatives."""
+        path = _library_of(functions)
+        return [ca.external(function.name(), path) for function in functions]
+
+    def link(self, functions: Sequence[ca.Function]) -> list[tuple[ca.Function, int]]:
+        """Return the compiled functions, each with the address by which C can call it."""
+        path = _library_of(functions)
+        library, names = ctypes.CDLL(path), [function.name() for function in functions]
+        addresses = (ctypes.cast(library[name], ctypes.c_void_p).value or 0 for name in names)
+        return list(zip((ca.external(name, path) for name in names), addresses, strict=True))
+
+    def load(self, source: Path) -> ctypes.CDLL:
+        """Compile a C file that includes none of its neighbours, and load it."""
+        platform = host_platform()
+        library = source.stem + platform.library_suffix
+        key = digest(compiler_key(platform), source.read_bytes())
+        folder = cached_folder("native", key, lambda to: compile_library([source], to / library))
+        return ctypes.CDLL(str(folder / library))
+
+
+compile_functions = FunctionCompiler()
+
+
+def _library_of(functions: Sequence[ca.Function]) -> str:
     platform = host_platform()
     library = f"functions{platform.library_suffix}"
 
@@ -39,5 +66,4 @@ def compile_functions(functions: Sequence[ca.Function]) -> list[ca.Function]:
         source.unlink()
 
     key = digest(ca.__version__, compiler_key(platform), *(each.serialize() for each in functions))
-    path = cached_folder("native", key, compile_into) / library
-    return [ca.external(function.name(), str(path)) for function in functions]
+    return str(cached_folder("native", key, compile_into) / library)

@@ -64,6 +64,19 @@ def _with_jacobians(name: str, function: ca.Function) -> ca.Function:
     return ca.Function(name, [first, inputs, conditions], results, {"cse": True})
 
 
+def with_one_jacobian(name: str, function: ca.Function) -> tuple[ca.Function, ca.Function]:
+    """Return (x, u, c) -> f, and (x, u, c) -> f, df/d(x, u)."""
+    symbol = _symbol_maker(function)
+    state, inputs = symbol("x", function.numel_in(0)), symbol("u", function.numel_in(1))
+    conditions, split = _conditions(function)
+    arguments, value = [state, inputs, conditions], ca.densify(function(state, inputs, *split))
+    results = [value, ca.jacobian(value, ca.vertcat(state, inputs))]
+    return (
+        ca.Function(f"{name}_values", arguments, [value], {"cse": True}),
+        ca.Function(name, arguments, results, {"cse": True}),
+    )
+
+
 def _conditions(function: ca.Function) -> tuple[ca.SX, list[ca.SX]]:
     """Return a symbol for c, and the d and p within it."""
     disturbances, parameters = function.numel_in(2), function.numel_in(3)

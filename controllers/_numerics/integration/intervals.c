@@ -1,0 +1,536 @@
+/* Radau steps with their sensitivities, for any model whose equations CasADi has compiled.
+ *
+ * The stages X of a step of length h from x solve, for each state i and stage s,
+ *
+ *     X_is = x_i + h * sum_t a_st * f_i(X_t)     or, if i is algebraic,     0 = f_i(X_s)
+ *
+ * Unknown 3 i + s is X_is, so that states which are neighbours give a banded matrix.
+ * A table has a row for each state or output: its value, and its derivatives by (x, u).
+ * native_intervals.py declares the same structures. */
+#include <math.h>
+#include <stdbool.h>
+#include <stdlib.h>
+#include <string.h>
+
+#ifdef _WIN32
+#define EXPORT __declspec(dllexport)
+#else
+#define EXPORT __attribute__((visibility("default")))
+#endif
+
+enum { STAGES = 3, LANES = 8 }; /* so many columns of a table are summed in registers */
+
+/* Of the last correction. It is still applied, which leaves about its square as the error. */
+static const double CONVERGED = 1e-5, EXACT = 1e-8;
+static const double SMALL_RESIDUAL = 1e-3; /* at a root's steep foot, corrections are small anyway */
+static const double CONTRACTION = 0.15;    /* old factors serve while corrections shrink so fast */
+static const double GOOD_PIVOT = 0.1;      /* of the largest: keeping the row keeps the band */
+static const int MOST_FACTORINGS = 12, MOST_DAMPED_FACTORINGS = 100;
+
+typedef int Function(const double **arguments, double **results, long long *indices, double *work,
+                     int memory);
+
+/* (x, u, c) -> values, and the nonzeros of their Jacobian by (x, u). */
+typedef struct {
+    Function *function;
+    int size, nonzeros;
+    const int *row, *column;
+} Kernel;
+
+typedef struct {
+    Function *rates; /* the values of `dynamics` alone */
+    Kernel dynamics, measure;
+    int inputs, conditions, constants; /* c is the conditions and then the constants */
+    int pointers, indices, work;       /* the most room that a function needs */
+    const double *constant;
+    const bool *algebraic;
+    const double *tableau, *nodes;
+} Model;
+
+typedef struct {
+    const double *shares; /* of an interval, one for each step */
+    int steps;
+    double largest_change; /* of a state in one of Newton's iterations */
+    double midway;         /* the share at which a table is wanted too, or 0 */
+} Scheme;
+
+typedef struct {
+    const Model *model;
+    int states, unknowns, width, stride;
+    const double *inputs;
+    double *conditions, *work;
+    const double **arguments;
+    double **results;
+    long long *indices;
+    double *rates, *slopes;    /* of each stage */
+    double *stages, *change;   /* X, and Newton's correction */
+    double *matrix;            /* L and U, with the reciprocals of the pivots */
+    int *first, *end, *origin; /* of each row: its nonzeros' range, and its place before pivoting */
+    double *point, *outputs, *output_slopes;
+    double *now, *between;    /* tables of the states */
+    double *forcing, *staged; /* tables of the unknowns */
+} Workspace;
+
+/* ---- Memory ---- */
+
+static void *take(char *block, size_t *used, size_t count, size_t size) {
+    void *part = block ? block + *used : NULL;
+    *used += (count * size + 15) / 16 * 16;
+    return part;
+}
+
+/* Point the arrays into `block`, if there is one, and return the bytes that they need. */
+static size_t lay_out(Workspace *w, char *block) {
+    const Model *m = w->model;
+    const size_t n = w->states, unknowns = w->unknowns;
+    size_t used = 0;
+#define TAKE(name, count) w->name = take(block, &used, count, sizeof *w->name)
+    TAKE(conditions, m->conditions + m->constants);
+    TAKE(work, m->work);
+    TAKE(arguments, m->pointers);
+    TAKE(results, m->pointers);
+    TAKE(indices, m->indices);
+    TAKE(rates, unknowns);
+    TAKE(slopes, STAGES * m->dynamics.nonzeros);
+    TAKE(stages, unknowns);
+    TAKE(change, unknowns);
+    TAKE(matrix, unknowns * unknowns);
+    TAKE(first, unknowns);
+    TAKE(end, unknowns);
+    TAKE(origin, unknowns);
+    TAKE(point, n);
+    TAKE(outputs, m->measure.size);
+    TAKE(output_slopes, m->measure.nonzeros);
+    TAKE(now, n * w->stride);
+    TAKE(between, n * w->stride);
+    TAKE(forcing, unknowns * w->stride);
+    TAKE(staged, unknowns * w->stride);
+#undef TAKE
+    return used;
+}
+
+/* Return the block to free, or NULL if there is no memory. */
+static void *open_workspace(Workspace *w, const Model *model) {
+    w->model = model;
+    w->states = model->dynamics.size;
+    w->unknowns = STAGES * w->states;
+    w->width = 1 + w->states + model->inputs;
+    w->stride = (w->width + LANES - 1) / LANES * LANES;
+    char *block = malloc(lay_out(w, NULL));
+    if (block) {
+        lay_out(w, block);
+        memcpy(w->conditions + model->conditions, model->constant,
+               model->constants * sizeof(double));
+    }
+    return block;
+}
+
+/* ---- Linear algebra ---- */
+
+/* The largest size of an entry, or NaN if one is. */
+static double norm(const double *values, int count) {
+    double largest = 0, sum = 0;
+    for (int i = 0; i < count; i++) {
+        largest = fabs(values[i]) > largest ? fabs(values[i]) : largest;
+        sum += values[i];
+    }
+    return isnan(sum) ? sum : largest;
+}
+
+static void add_multiple(double *restrict to, double factor, const double *restrict from,
+                         int count) {
+    int j = 0;
+    for (; j + 1 < count; j += 2) {
+        to[j] += factor * from[j];
+        to[j + 1] += factor * from[j + 1];
+    }
+    if (j < count) {
+        to[j] += factor * from[j];
+    }
+}
+
+static void swap_rows(Workspace *w, int a, int b) {
+    double *upper = w->matrix + (size_t)a * w->unknowns;
+    double *lower = w->matrix + (size_t)b * w->unknowns;
+    for (int j = 0; j < w->unknowns; j++) {
+        const double kept = upper[j];
+        upper[j] = lower[j];
+        lower[j] = kept;
+    }
+    int *const lists[] = {w->first, w->end, w->origin};
+    for (int list = 0; list < 3; list++) {
+        const int kept = lists[list][a];
+        lists[list][a] = lists[list][b];
+        lists[list][b] = kept;
+    }
+}
+
+/* Gaussian elimination that skips zeros. A singular matrix gives NaN in every solution. */
+static void factorise(Workspace *w) {
+    const int size = w->unknowns;
+    for (int k = 0; k < size; k++) {
+        double *pivot = w->matrix + (size_t)k * size;
+        double largest = fabs(pivot[k]) / GOOD_PIVOT;
+        int best = k;
+        for (int r = k + 1; r < size; r++) {
+            if (w->first[r] <= k && fabs(w->matrix[(size_t)r * size + k]) > largest) {
+                largest = fabs(w->matrix[(size_t)r * size + k]);
+                best = r;
+            }
+        }
+        if (best != k) {
+            swap_rows(w, k, best);
+        }
+        const double inverse = pivot[k] = pivot[k] != 0 && isfinite(pivot[k]) ? 1 / pivot[k] : NAN;
+        const int end = w->end[k];
+        for (int r = k + 1; r < size; r++) {
+            double *row = w->matrix + (size_t)r * size;
+            if (w->first[r] <= k && row[k] != 0) {
+                row[k] *= inverse;
+                add_multiple(row + k + 1, -row[k], pivot + k + 1, end - k - 1);
+                w->end[r] = w->end[r] > end ? w->end[r] : end;
+            }
+        }
+    }
+}
+
+static void solve_vector(const Workspace *w, const double *given, double *solved) {
+    const int size = w->unknowns;
+    for (int r = 0; r < size; r++) {
+        const double *row = w->matrix + (size_t)r * size;
+        double sum = given[w->origin[r]];
+        for (int j = w->first[r]; j < r; j++) {
+            sum -= row[j] * solved[j];
+        }
+        solved[r] = sum;
+    }
+    for (int r = size - 1; r >= 0; r--) {
+        const double *row = w->matrix + (size_t)r * size;
+        double sum = solved[r];
+        for (int j = w->end[r] - 1; j > r; j--) {
+            sum -= row[j] * solved[j];
+        }
+        solved[r] = sum * row[r];
+    }
+}
+
+/* Row r of `staged` becomes scale * (given - sum of matrix[r][j] * row j), for j in a range. */
+static void substitute(Workspace *w, int r, const double *given, int from, int to, double scale) {
+    const double *row = w->matrix + (size_t)r * w->unknowns;
+    const size_t stride = w->stride;
+    for (size_t column = 0; column < stride; column += LANES) {
+        double sum[LANES];
+        memcpy(sum, given + column, sizeof sum);
+        for (int j = from; j < to; j++) {
+            const double *other = w->staged + j * stride + column;
+            if (row[j] != 0) {
+#pragma GCC unroll 8
+                for (int lane = 0; lane < LANES; lane++) {
+                    sum[lane] -= row[j] * other[lane];
+                }
+            }
+        }
+#pragma GCC unroll 8
+        for (int lane = 0; lane < LANES; lane++) {
+            w->staged[r * stride + column + lane] = scale * sum[lane];
+        }
+    }
+}
+
+/* Solve matrix * staged = forcing. */
+static void solve_table(Workspace *w) {
+    const size_t stride = w->stride, size = w->unknowns;
+    for (int r = 0; r < w->unknowns; r++) {
+        substitute(w, r, w->forcing + w->origin[r] * stride, w->first[r], r, 1);
+    }
+    for (int r = w->unknowns - 1; r >= 0; r--) {
+        substitute(w, r, w->staged + r * stride, r + 1, w->end[r], w->matrix[r * size + r]);
+    }
+}
+
+/* ---- One step ---- */
+
+/* Call a function at the state whose entries are `spacing` apart. */
+static void call(Workspace *w, Function *function, const double *state, int spacing, double *values,
+                 double *slopes) {
+    for (int i = 0; i < w->states; i++) {
+        w->point[i] = state[i * spacing];
+    }
+    w->arguments[0] = w->point;
+    w->arguments[1] = w->inputs;
+    w->arguments[2] = w->conditions;
+    w->results[0] = values;
+    w->results[1] = slopes;
+    if (function(w->arguments, w->results, w->indices, w->work, 0)) {
+        values[0] = NAN;
+    }
+}
+
+static void evaluate_stages(Workspace *w, bool with_slopes, bool are_equal) {
+    const Kernel *f = &w->model->dynamics;
+    for (int s = 0; s < STAGES; s++) {
+        double *rates = w->rates + s * w->states, *slopes = w->slopes + s * f->nonzeros;
+        if (s && are_equal) {
+            memcpy(rates, w->rates, w->states * sizeof *rates);
+            memcpy(slopes, w->slopes, f->nonzeros * sizeof *slopes);
+        } else {
+            Function *function = with_slopes ? f->function : w->model->rates;
+            call(w, function, w->stages + s, STAGES, rates, slopes);
+        }
+    }
+}
+
+/* What the rate of state i at stage t counts for in the equation of stage s. */
+static double share(const Workspace *w, double length, int i, int s, int t) {
+    return w->model->algebraic[i] ? s == t : length * w->model->tableau[STAGES * s + t];
+}
+
+static void build_matrix(Workspace *w, double length) {
+    const Kernel *f = &w->model->dynamics;
+    const size_t size = w->unknowns;
+    memset(w->matrix, 0, size * size * sizeof *w->matrix);
+    for (int r = 0; r < w->unknowns; r++) {
+        w->matrix[r * size + r] = !w->model->algebraic[r / STAGES];
+        w->first[r] = w->origin[r] = r;
+        w->end[r] = r + 1;
+    }
+    for (int k = 0; k < f->nonzeros && f->column[k] < w->states; k++) {
+        const int i = f->row[k], column = STAGES * f->column[k];
+        for (int s = 0, r = STAGES * i; s < STAGES; s++, r++) {
+            for (int t = 0; t < STAGES; t++) {
+                w->matrix[r * size + column + t] -=
+                    share(w, length, i, s, t) * w->slopes[t * f->nonzeros + k];
+            }
+            w->first[r] = w->first[r] < column ? w->first[r] : column;
+            w->end[r] = w->end[r] > column + STAGES ? w->end[r] : column + STAGES;
+        }
+    }
+}
+
+/* Find Newton's correction with the present factors, and return the size of the residual. */
+static double find_change(Workspace *w, double length) {
+    double *residual = w->forcing;
+    for (int i = 0, r = 0; i < w->states; i++) {
+        for (int s = 0; s < STAGES; s++, r++) {
+            double sum = w->model->algebraic[i] ? 0 : w->now[i * w->stride] - w->stages[r];
+            for (int t = 0; t < STAGES; t++) {
+                sum += share(w, length, i, s, t) * w->rates[t * w->states + i];
+            }
+            residual[r] = sum;
+        }
+    }
+    solve_vector(w, residual, w->change);
+    return norm(residual, w->unknowns);
+}
+
+/* Newton's method. It ends with the factors and the slopes of the solution. */
+static bool solve_stages(Workspace *w, double length, double largest_change) {
+    for (int r = 0; r < w->unknowns; r++) {
+        w->stages[r] = w->now[r / STAGES * w->stride];
+    }
+    const int most = isfinite(largest_change) ? MOST_DAMPED_FACTORINGS : MOST_FACTORINGS;
+    for (int factoring = 0; factoring <= most; factoring++) {
+        evaluate_stages(w, true, factoring == 0);
+        build_matrix(w, length);
+        factorise(w);
+        const double residual = find_change(w, length);
+        double size = norm(w->change, w->unknowns);
+        if (!isfinite(size)) {
+            return false;
+        }
+        const double taken = size > largest_change ? largest_change / size : 1;
+        add_multiple(w->stages, taken, w->change, w->unknowns);
+        if (size <= EXACT || (size <= CONVERGED && residual <= SMALL_RESIDUAL)) {
+            return true;
+        }
+        /* Cheaper iterations follow, until the next one is expected to be the last. */
+        for (double next = size * size; taken == 1 && next > CONVERGED / 2;) {
+            evaluate_stages(w, false, false);
+            find_change(w, length);
+            const double before = size;
+            size = norm(w->change, w->unknowns);
+            if (!(size <= CONTRACTION * before)) {
+                break;
+            }
+            add_multiple(w->stages, 1, w->change, w->unknowns);
+            next = size * size / before;
+        }
+    }
+    return false;
+}
+
+/* Advance the table `now`, by the implicit function theorem. `staged` is that of the stages. */
+static bool step(Workspace *w, double length, double largest_change) {
+    const Kernel *f = &w->model->dynamics;
+    const size_t stride = w->stride, row_bytes = stride * sizeof(double);
+    if (!solve_stages(w, length, largest_change)) {
+        return false;
+    }
+    for (int r = 0; r < w->unknowns; r++) {
+        if (w->model->algebraic[r / STAGES]) {
+            memset(w->forcing + r * stride, 0, row_bytes);
+        } else {
+            memcpy(w->forcing + r * stride, w->now + r / STAGES * stride, row_bytes);
+        }
+    }
+    for (int k = f->nonzeros - 1; k >= 0 && f->column[k] >= w->states; k--) {
+        for (int s = 0, i = f->row[k]; s < STAGES; s++) {
+            double sum = 0;
+            for (int t = 0; t < STAGES; t++) {
+                sum += share(w, length, i, s, t) * w->slopes[t * f->nonzeros + k];
+            }
+            w->forcing[(STAGES * i + s) * stride + 1 + f->column[k]] += sum;
+        }
+    }
+    solve_table(w);
+    for (int r = 0; r < w->unknowns; r++) {
+        w->staged[r * stride] = w->stages[r];
+    }
+    for (int i = 0; i < w->states; i++) {
+        memcpy(w->now + i * stride, w->staged + (STAGES * i + STAGES - 1) * stride, row_bytes);
+    }
+    return true;
+}
+
+/* Fill `between` from the parabola through the last step's stages, at a share of that step. */
+static void interpolate(Workspace *w, double at) {
+    const double *nodes = w->model->nodes;
+    const size_t stride = w->stride;
+    memset(w->between, 0, w->states * stride * sizeof *w->between);
+    for (int s = 0; s < STAGES; s++) {
+        double weight = 1;
+        for (int t = 0; t < STAGES; t++) {
+            weight *= t == s ? 1 : (at - nodes[t]) / (nodes[s] - nodes[t]);
+        }
+        for (int i = 0; i < w->states; i++) {
+            const double *stage = w->staged + (STAGES * i + s) * stride;
+            add_multiple(w->between + i * stride, weight, stage, w->width);
+        }
+    }
+}
+
+/* ---- Results ---- */
+
+/* Write a kernel's table. With `chain`, its state is that table's, and so are the directions. */
+static void tabulate(const Workspace *w, const Kernel *kernel, const double *values,
+                     const double *slopes, const double *chain, double *table) {
+    const size_t width = w->width;
+    memset(table, 0, kernel->size * width * sizeof *table);
+    for (int k = 0; k < kernel->nonzeros; k++) {
+        double *row = table + kernel->row[k] * width;
+        const int column = kernel->column[k];
+        if (chain && column < w->states) {
+            add_multiple(row, slopes[k], chain + column * w->stride, w->width);
+        } else {
+            row[1 + column] += slopes[k];
+        }
+    }
+    for (int i = 0; i < kernel->size; i++) {
+        table[i * width] = values[i];
+    }
+}
+
+/* Write the table of the states, and below it that of the outputs. */
+static void report(Workspace *w, const double *states, bool is_chained, double *table) {
+    const Kernel *h = &w->model->measure;
+    for (int i = 0; i < w->states; i++, table += w->width) {
+        memcpy(table, states + i * w->stride, w->width * sizeof *table);
+    }
+    call(w, h->function, states, w->stride, w->outputs, w->output_slopes);
+    tabulate(w, h, w->outputs, w->output_slopes, is_chained ? states : NULL, table);
+}
+
+static bool all_finite(const double *values, size_t count) {
+    double sums[4] = {0};
+    size_t i = 0;
+    for (; i + 4 <= count; i += 4) {
+        for (int lane = 0; lane < 4; lane++) {
+            sums[lane] += values[i + lane];
+        }
+    }
+    for (; i < count; i++) {
+        sums[0] += values[i];
+    }
+    return isfinite(sums[0] + sums[1] + sums[2] + sums[3]);
+}
+
+static bool integrate(Workspace *w, const Scheme *scheme, const double *given, double *tables) {
+    const Model *m = w->model;
+    const double *during = given + w->states + m->inputs, *at_end = during + m->conditions;
+    const double duration = at_end[m->conditions];
+    const size_t condition_bytes = m->conditions * sizeof(double);
+    w->inputs = given + w->states;
+    memcpy(w->conditions, during, condition_bytes);
+    memset(w->now, 0, (size_t)w->states * w->stride * sizeof *w->now);
+    bool has_algebraics = false;
+    for (int i = 0; i < w->states; i++) {
+        w->now[i * w->stride] = given[i];
+        w->now[i * w->stride + 1 + i] = 1;
+        has_algebraics |= m->algebraic[i];
+    }
+    double left = scheme->midway;
+    for (int k = 0; k < scheme->steps; left -= scheme->shares[k++]) {
+        if (!step(w, scheme->shares[k] * duration, scheme->largest_change)) {
+            return false;
+        }
+        if (0 < left && left <= scheme->shares[k]) {
+            interpolate(w, left / scheme->shares[k]);
+            report(w, w->between, true, tables);
+            tables += (size_t)(w->states + m->measure.size) * w->width;
+        }
+    }
+    memcpy(w->conditions, at_end, condition_bytes);
+    const bool must_settle = has_algebraics && memcmp(during, at_end, condition_bytes);
+    if (must_settle && !step(w, 0, scheme->largest_change)) {
+        return false;
+    }
+    report(w, w->now, scheme->midway > 0, tables);
+    return true;
+}
+
+/* Each row of `given` is (x, u, the conditions during the interval, those at its end, its length).
+ * Both functions return how many rows are not valid, or -1 if there is no memory. */
+EXPORT int intervals(const Model *m, const Scheme *scheme, int count, const double *given,
+                     double *tables, bool *valid) {
+    Workspace w;
+    void *block = open_workspace(&w, m);
+    if (!block) {
+        return -1;
+    }
+    const size_t points = scheme->midway > 0 ? 2 : 1;
+    const size_t size = points * (w.states + m->measure.size) * w.width;
+    int failures = 0;
+    for (int row = 0; row < count; row++, given += w.width + 2 * m->conditions, tables += size) {
+        const bool is_solved = integrate(&w, scheme, given, tables);
+        for (size_t i = 0; !is_solved && i < size; i++) {
+            tables[i] = NAN;
+        }
+        valid[row] = all_finite(tables, size);
+        failures += !valid[row];
+    }
+    free(block);
+    return failures;
+}
+
+/* Each row of `given` is (x, u, conditions). The tables are of dx/dt and the outputs. */
+EXPORT int instants(const Model *m, int count, const double *given, double *tables, bool *valid) {
+    Workspace w;
+    void *block = open_workspace(&w, m);
+    if (!block) {
+        return -1;
+    }
+    const size_t upper = (size_t)w.states * w.width, size = upper + m->measure.size * w.width;
+    int failures = 0;
+    for (int row = 0; row < count; row++, given += w.width - 1 + m->conditions, tables += size) {
+        w.inputs = given + w.states;
+        memcpy(w.conditions, w.inputs + m->inputs, m->conditions * sizeof(double));
+        call(&w, m->dynamics.function, given, 1, w.rates, w.slopes);
+        tabulate(&w, &m->dynamics, w.rates, w.slopes, NULL, tables);
+        call(&w, m->measure.function, given, 1, w.outputs, w.output_slopes);
+        tabulate(&w, &m->measure, w.outputs, w.output_slopes, NULL, tables + upper);
+        valid[row] = all_finite(tables, size);
+        failures += !valid[row];
+    }
+    free(block);
+    return failures;
+}
