@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers._adaptive.learning.history import History
-from controllers._adaptive.learning.kalman import Gaussian, StateEstimate
+from controllers._adaptive.learning.kalman import StateEstimate
+from controllers._adaptive.learning.regression import Gaussian
 from controllers._adaptive.learning.system import Stochastics
 from controllers._adaptive.model import hidden
 from controllers._adaptive.model.corrected import CorrectedModel, Evaluated
@@ -72,7 +73,7 @@ class Belief:
     def covariance(self, by_coefficient: Array, by_estimate: Array) -> Array:
         """Return the covariance of quantities with these derivatives by θ and by ξ."""
         total = by_coefficient + by_estimate @ self.estimate.mean[:, :-1]
-        spread = total @ self.coefficients.root.T
+        spread = self.coefficients.spread(total)
         covariance: Array = (
             spread @ spread.T + by_estimate @ self.estimate.covariance @ by_estimate.T
         )
@@ -91,16 +92,11 @@ class Belief:
         by_estimate = np.zeros((len(shows), layout.size))
         by_estimate[:, layout.state] = slopes[:, model.by_state]
         by_estimate[:, layout.level] = by_level = by_channel[:, : model.steady]
-        by_estimate[:, layout.trend] = by_level * duration / 2
+        by_estimate[:, layout.trend] = by_level * (duration / 2)
         variance = self.covariance(model.by_coefficient(by_channel[None], terms)[0], by_estimate)
-        moving = hidden.movement(moved) ** 2
+        moving, noises = hidden.movement(moved) ** 2, self.noises
         walk = duration / 3  # the variance of a random walk's mean
-        exposures = {
-            "white": 1 / duration,
-            "misfit": moving / duration,
-            "wander": walk,
-            "terrain": moving * walk,
-        }
-        noise = sum(share * self.noises[kind] for kind, share in exposures.items())
-        deviations: Array = np.sqrt(variance.diagonal() + by_level**2 @ noise)
+        exposures = np.array([1 / duration, moving / duration, walk, moving * walk])
+        noise = exposures.dot([noises[kind] for kind in ("white", "misfit", "wander", "terrain")])
+        deviations: Array = np.sqrt(variance.diagonal() + np.square(by_level).dot(noise))
         return deviations

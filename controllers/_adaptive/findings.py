@@ -50,7 +50,7 @@ def list_findings(learner: Learner, timing: Timing) -> list[Finding]:
 
 def _channels(learner: Learner) -> tuple[Array, Array]:
     """Return each channel's value in the newer half of the history, and its variance."""
-    model, layout, root = learner.model, learner.layout, learner.posterior.root
+    model, layout = learner.model, learner.layout
     rows = learner.history.rows[len(learner.history.rows) // 2 :]
     values = model.channel_values(learner.matrix, rows["terms"], rows["levels"])
     features, variances = model.features.values(rows["terms"]), np.empty_like(values)
@@ -61,5 +61,5 @@ def _channels(learner: Learner) -> tuple[Array, Array]:
             level = layout.level.start + channel
             slopes += learner.estimate.mean[level, :-1]
             variances[:, channel] = learner.estimate.covariance[level, level]
-        variances[:, channel] += ((slopes @ root.T) ** 2).sum(axis=1)
+        variances[:, channel] += (learner.posterior.spread(slopes) ** 2).sum(axis=1)
     return values, variances

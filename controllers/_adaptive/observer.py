@@ -1,5 +1,6 @@
 """The adaptive method's observer: it learns the state and the model's error together."""
 
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -13,11 +14,14 @@ from controllers._adaptive.learning.drivers import Drivers
 from controllers._adaptive.learning.health import Health
 from controllers._adaptive.learning.history import History
 from controllers._adaptive.learning.learner import Learner
+from controllers._adaptive.learning.refit import refit
 from controllers._adaptive.learning.timing import LOGGED, Timing
+from controllers._adaptive.learning.work import at_once
 from controllers._adaptive.model.corrected import CorrectedModel
 from controllers._adaptive.model.frame import first_frame, restore_frame, save_frame
 from controllers._adaptive.settings import AdaptiveSettings
 from controllers._model.definition import SettingError
+from controllers._numerics.call import all_finite
 from controllers._problem import Problem, SolverError
 from controllers._saving import Saveable, SavedState, entry, prefixed, unprefixed
 from controllers._types import Array, Estimate, Event, Finding, Sample
@@ -37,15 +41,8 @@ class AdaptiveObserver(Saveable):
 
     SAVED = (
         *("_learner", "_drivers", "_timing", "_health", "_samples", "_refitted", "_changed"),
-        *(
-            "_changes",
-            "_alarm",
-            "_surprise",
-            "_was_surprising",
-            "_silence",
-            "_outputs",
-            "_was_readable",
-        ),
+        *("_changes", "_alarm", "_surprise", "_was_surprising", "_silence", "_outputs"),
+        "_readable",
     )
 
     def __init__(self, problem: Problem, settings: AdaptiveSettings | None = None) -> None:
@@ -65,7 +62,7 @@ class AdaptiveObserver(Saveable):
             nothing = np.zeros_like(self._problem.start_state), np.zeros(len(sample.outputs))
             return Estimate(self._problem.start_state, *nothing, str(error), tuple(events))
         state = self._frame.unscale_state(belief.state)
-        return Estimate(state, *self._offsets(state, belief, sample), None, tuple(events), belief)
+        return Estimate(state, *self._model.own_errors(self._errors), None, tuple(events), belief)
 
     def findings(self) -> list[Finding]:
         """Return how each law, equation, output and actuator differs from the plant."""
@@ -76,7 +73,10 @@ class AdaptiveObserver(Saveable):
 
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
         model = CorrectedModel(restore_frame(self._problem, unprefixed("frame", state)))
-        rows, count = entry(state, "_learner.history.rows"), len(entry(state, "_learner._gram")) - 1
+        rows, count = (
+            entry(state, "_learner.history.rows"),
+            len(entry(state, "_learner.posterior.0")),
+        )
         if rows.dtype != History(model, 0).rows.dtype or count != len(model.features.channel):
             raise SettingError("the saved state was learned with another model; start afresh")
         self._start_afresh(model)
@@ -92,39 +92,40 @@ class AdaptiveObserver(Saveable):
         self._samples = self._refitted = self._changed = self._changes = 0
         self._alarm, self._surprise = 0.0, 1.0
         self._was_surprising = np.ones(size, bool)
-        self._was_readable = True
+        self._readable: NDArray[np.bool_] = np.ones(size, bool)
         self._silence = np.full(size, np.inf)
         self._outputs: Array = np.zeros(size)
+        self._errors: Array = np.zeros(len(model.open.channels))
         self._readings: Array = np.full(size, np.nan)
 
     def _learn(self, sample: Sample, events: list[Event]) -> int:
         """Return for how many samples readings have been withdrawn."""
-        learner, row = self._learner, self._learner.history.blank()
-        samples = self._drivers.fill(row, sample)
+        learner, staleness = self._learner, self._timing.staleness
+        samples = self._drivers.fill(learner.history.extend(), sample)
         values = np.where(self._frame.measured, self._frame.scale_outputs(sample.outputs), np.nan)
         if not self._samples:
             learner.begin(self._first_state(sample, values))
         self._samples += 1
-        learner.reach = 3 + int(self._timing.staleness.max())
-        learner.predict(row)
-        expected, variance = learner.expect()
+        learner.reach = 3 + int(max(staleness.tolist()))
+        expected, variance = learner.predict()
         self._health.record(
             values, expected - self._outputs, expected, variance, self._drivers.inputs
         )
-        withdrawn = self._check_sensors(events)
+        withdrawn = self._check_sensors(staleness, events)
         ages = self._timing.ages(values, samples)
         ages[self._health.frozen] = np.nan
-        self._silence = np.where(np.isnan(ages), self._silence + samples, 0)
-        if self._was_readable and not self._readable().any():
+        self._silence = np.where(np.isnan(ages), self._silence + samples, 0.0)
+        was_readable, self._readable = self._readable, self._find_readable()
+        if not np.count_nonzero(self._readable) and was_readable.any():
             events.append(Event("no_readings", "No reading can be used, so the inputs are held."))
-        self._was_readable = bool(self._readable().any())
         back = self._enter(values, ages, (expected, variance))
         is_entered = learner.correct(back)
         if is_reviewed := self._samples in _REVIEWS:
             self._review_timing(events)
         if withdrawn or is_reviewed or not is_entered or self._refit_is_due():
             self._refit(events)
-        self._outputs = learner.expect()[0]
+        self._errors = learner.errors()
+        self._outputs = learner.outputs(self._errors)
         return withdrawn
 
     def _first_state(self, sample: Sample, values: Array) -> Array:
@@ -144,24 +145,24 @@ class AdaptiveObserver(Saveable):
             scaled = scaled + shows.T @ np.linalg.solve(
                 shows @ shows.T + 1e-3 * np.eye(len(miss)), miss
             )
-        return scaled.clip(frame.state_min, frame.state_max)
+        return frame.within_bounds(scaled)
 
-    def _check_sensors(self, events: list[Event]) -> int:
+    def _check_sensors(self, staleness: Array, events: list[Event]) -> int:
         """Withdraw the readings that have proved bad. Return for how many samples."""
         health, noise, names = (
             self._health,
             self._learner.variances.sensors,
             self._frame.output_names,
         )
-        for output in np.flatnonzero(health.thawed(noise)).tolist():
+        for output in health.thawed(noise).nonzero()[0].tolist():
             events.append(
                 Event("sensor_recovered", f"{names[output]} moves again, and is used again.")
             )
-        faults = health.newly_frozen(noise, self._timing.staleness)
+        faults = health.newly_frozen(noise, staleness)
         for output in faults:
             message = f"{names[output]} does not answer the moves. It is left out until it does."
             events.append(Event("sensor_frozen", message))
-        for output, length in health.spikes(noise, self._timing.staleness).items():
+        for output, length in health.spikes(noise, staleness).items():
             message = (
                 f"{names[output]} jumped and came back. {length} of its readings are left out."
             )
@@ -179,30 +180,35 @@ class AdaptiveObserver(Saveable):
     def _enter(self, values: Array, ages: Array, now: tuple[Array, Array]) -> int:
         """Put each reading into its row. Return how many rows back the oldest went."""
         learner, history = self._learner, self._learner.history
-        newest, noise = len(history.rows) - 1, learner.variances.sensors
+        newest, noise = len(history.rows) - 1, learner.variances.sensors.tolist()
         expectations, squares, oldest = {0: now}, [], 0
-        self._readings = np.full(len(values), np.nan)
-        for output in np.flatnonzero(np.isfinite(ages)).tolist():
-            time = self._drivers.clock - ages[output] * self._frame.pace
-            back = newest - history.row_at(time) if ages[output] else 0
+        readings = [math.nan] * len(values)
+        for output, (value, age) in enumerate(zip(values.tolist(), ages.tolist(), strict=True)):
+            if math.isnan(age):
+                continue
+            time = self._drivers.clock - age * self._frame.pace
+            back = newest - history.row_at(time) if age else 0
             if back not in expectations:
                 expectations[back] = learner.expect(back)
-            mean, variance = (each[output] for each in expectations[back])
-            square = (values[output] - mean) ** 2 / (variance + noise[output])
-            is_surprising = square > _SURPRISING**2 and abs(values[output] - mean) > _NOTABLE
+            mean, variance = expectations[back]
+            miss = value - mean.item(output)
+            square = miss * miss / (variance.item(output) + noise[output])
+            is_surprising = square > _SURPRISING**2 and abs(miss) > _NOTABLE
             # One surprise is more likely the sensor's than the plant's. A second is believed.
             if not is_surprising or self._was_surprising[output]:
-                history.add_reading(newest - back, output, values[output])
-                self._readings[output] = values[output]
+                history.add_reading(newest - back, output, value)
+                readings[output] = value
                 squares.append(min(square, _SURPRISING**2))
                 if square > _SURPRISING**2:
                     back += int(is_surprising)  # it began with the reading that was set aside
-                    learner.allow_jump(back, output, values[output] - mean)
+                    learner.allow_jump(back, output, miss)
                 oldest = max(oldest, back)
             self._was_surprising[output] = square > _SURPRISING**2 / 4
+        self._readings = np.array(readings)
         if squares:
             self._alarm = max(0.0, self._alarm + sum(squares) / 2 - len(squares))
-            self._surprise += (np.mean(squares) - self._surprise) * min(self._frame.pace, 0.3) / 3
+            share = min(self._frame.pace, 0.3) / 3
+            self._surprise += (sum(squares) / len(squares) - self._surprise) * share
         return oldest
 
     def _refit_is_due(self) -> bool:
@@ -211,9 +217,9 @@ class AdaptiveObserver(Saveable):
 
     def _refit(self, events: list[Event]) -> None:
         learner = self._learner
-        learner.refit()
+        at_once(refit(learner))
         if self._samples > LOGGED or len(learner.history.rows) >= self.settings.memory:
-            learner.shorten()
+            learner.history.shorten(learner.matrix, learner.kept + 1)
         stepped = learner.history.steps()[-_LONGEST_WAIT:].sum()
         if self._model.open.is_blank:  # any answer to a move may then look like a step
             stepped *= learner.history.rows["movement"][-_LONGEST_WAIT:].max() < _NOTABLE
@@ -234,14 +240,14 @@ class AdaptiveObserver(Saveable):
             events.append(Event("sensor_timing", message))
         learner.reach = 3 + int(timing.staleness.max())
 
-    def _readable(self) -> NDArray[np.bool_]:
+    def _find_readable(self) -> NDArray[np.bool_]:
         is_heard: NDArray[np.bool_] = self._silence <= 2 * self._timing.period + _SILENCE
         return is_heard & ~self._health.frozen
 
     def _belief(self, withdrawn: int) -> Belief:
         learner, drivers, frame = self._learner, self._drivers, self._frame
-        mean, staleness = learner.mean(), self._timing.staleness
-        if not np.isfinite(mean).all():
+        mean, staleness = learner.mean, self._timing.staleness
+        if not all_finite(mean):
             raise SolverError("the estimate is not finite")
         return Belief(
             model=self._model,
@@ -250,12 +256,12 @@ class AdaptiveObserver(Saveable):
             coefficients=learner.posterior,
             matrix=learner.matrix,
             estimate=learner.estimate,
-            state=mean[learner.layout.state].clip(frame.state_min, frame.state_max),
+            state=frame.within_bounds(mean[learner.layout.state]),
             levels=mean[learner.layout.level],
             outputs=self._outputs,
             inputs=drivers.inputs,
             hidden=drivers.hidden,
-            resting_terms=drivers.resting_terms(),
+            resting_terms=drivers.resting_terms,
             conditions=drivers.conditions,
             command_offset=drivers.command_offset,
             noises=learner.variances.noises,
@@ -263,22 +269,9 @@ class AdaptiveObserver(Saveable):
             readings=self._readings,
             delays=self._timing.delay,
             staleness=staleness,
-            readable=self._readable(),
+            readable=self._readable,
             surprise=self._surprise,
             changes=self._changes,
             samples=self._samples,
             withdrawn=withdrawn,
         )
-
-    def _offsets(self, state: Array, belief: Belief, sample: Sample) -> tuple[Array, Array]:
-        """Return the equations' and the outputs' present errors, in the model's own units."""
-        frame, row = self._frame, self._learner.history.rows[-1:]
-        values = self._model.channel_values(belief.matrix, row["terms"], row["levels"])[0]
-        drift, error = np.zeros_like(state), np.zeros(len(sample.outputs))
-        for channel, value in zip(self._model.open.channels, values, strict=True):
-            if channel.place == "equation":
-                rate = channel.gain * value * frame.state_scale[channel.index] / frame.time_constant
-                drift[frame.states[channel.index]] = rate
-            elif channel.place in ("output", "transient"):
-                error[frame.outputs[channel.index]] = value * frame.output_scale[channel.index]
-        return drift, error

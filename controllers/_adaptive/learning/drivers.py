@@ -1,5 +1,7 @@
 """Turn each sample's inputs, disturbances and bystanders into the terms of a new row."""
 
+import math
+
 import numpy as np
 
 from controllers._adaptive.learning.history import Rows
@@ -16,11 +18,14 @@ _OFFSET_SAMPLES = 3
 
 
 class Drivers(Saveable):
-    """`inputs` are those that the plant had: the readback, where there is one."""
+    """`inputs` are those that the plant had: the readback, where there is one.
+
+    `resting_terms` are the terms at rest, but for the inputs and the states.
+    """
 
     SAVED = (
         *("clock", "inputs", "hidden", "conditions", "command_offset", "_time", "_slack"),
-        *("_stirred", "_bystanders"),
+        *("resting_terms", "_stirred", "_bystanders"),
     )
 
     def __init__(self, model: CorrectedModel) -> None:
@@ -33,49 +38,52 @@ class Drivers(Saveable):
         self.command_offset: Array = np.zeros(model.inputs)
         self._time = np.nan
         self._slack: Array = np.zeros((len(hidden.SLACKS), model.inputs))
+        self.resting_terms: Array = np.eye(1, model.features.width)[0]
         self._stirred = _UNSETTLED_START
         self._bystanders: Array = problem.nominal_outputs[model.frame.bystanders]
 
     def fill(self, row: Rows, sample: Sample) -> int:
         """Describe the interval that has just ended. Return how many samples it has lasted."""
         frame, features = self._frame, self._model.features
-        inputs, conditions = (
-            self._applied(sample),
-            np.append(sample.disturbances, sample.parameters),
-        )
+        inputs = self._applied(sample)
+        conditions = np.concatenate([sample.disturbances, sample.parameters])
         elapsed = (sample.time - self._time) / frame.problem.sample_time
         samples = round(elapsed) if elapsed >= 1 else 1
         duration = passed = samples * frame.pace
-        if np.isnan(self._time):
+        before = self.conditions
+        if math.isnan(self._time):
             self.inputs, self.conditions, duration, passed = inputs, conditions, 0.0, 0.0
         elif elapsed <= 0 or passed > _LONGEST_GAP:  # a clock that starts again is a new run
             duration, passed, self.conditions = frame.pace, max(passed, _LONGEST_GAP), conditions
             row["lost"], row["jump"] = 1, _UNSEEN_CHANGE**2
         end, mean = hidden.decay(passed)
-        moved = self.hidden + 2 * (inputs - self.inputs)
-        self._slack = hidden.take_up(self._slack, inputs - self.inputs)
-        terms, hidden_terms = self.resting_terms(), mean @ moved
+        move = inputs - self.inputs
+        moved = self.hidden + 2 * move
+        self._slack, hidden_terms = hidden.take_up(self._slack, move), mean.dot(moved)
+        resting = self.resting_terms.copy()
+        resting[features.slack] = self._slack.ravel()
+        if self.conditions is not before:
+            resting[features.disturbances] = self._model.disturbance_terms(self.conditions)
+        row["terms"] = resting
+        terms = row["terms"][0]
         terms[features.inputs], terms[features.hidden] = 2 * inputs, hidden_terms.ravel()
-        read = sample.outputs[frame.bystanders]
-        row["bystanders"] = self._bystanders = np.where(np.isfinite(read), read, self._bystanders)
+        if frame.bystanders.size:
+            read = sample.outputs[frame.bystanders]
+            self._bystanders = np.where(np.isfinite(read), read, self._bystanders)
+            row["bystanders"] = self._bystanders
 
         self.clock += passed
-        row["time"], row["duration"], row["terms"] = self.clock, duration, terms
+        row["time"], row["duration"] = self.clock, duration
         row["during"], row["at_end"] = self.conditions, conditions
-        row["movement"] = np.hypot(hidden.movement(hidden_terms), self._stirred)
-        disturbed = terms[features.disturbances]
-        self.inputs, self.hidden, self.conditions = inputs, end @ moved, conditions
-        disturbed = np.linalg.norm(self.resting_terms()[features.disturbances] - disturbed) / 2
-        self._stirred = float(np.hypot(np.exp(-duration) * self._stirred, disturbed))
-        self._time = sample.time
+        row["movement"] = math.hypot(hidden.movement(hidden_terms), self._stirred)
+        disturbed = 0.0
+        if conditions.tolist() != self.conditions.tolist():
+            resting[features.disturbances] = self._model.disturbance_terms(conditions)
+            disturbed = math.dist(resting[features.disturbances], terms[features.disturbances]) / 2
+        self._stirred = math.hypot(math.exp(-duration) * self._stirred, disturbed)
+        self.inputs, self.hidden, self.conditions = inputs, end.dot(moved), conditions
+        self.resting_terms, self._time = resting, sample.time
         return samples
-
-    def resting_terms(self) -> Array:
-        features = self._model.features
-        terms = np.zeros(features.width)
-        terms[0], terms[features.slack] = 1, self._slack.ravel()
-        terms[features.disturbances] = self._model.disturbance_terms(self.conditions)
-        return terms
 
     def _applied(self, sample: Sample) -> Array:
         commanded = self._frame.scale_inputs(sample.inputs)

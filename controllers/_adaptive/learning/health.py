@@ -10,6 +10,8 @@ from controllers._types import Array
 Mask = NDArray[np.bool_]
 
 _SPANS = np.array([5, 8, 12, 18, 27, 40, 60, 90])  # samples over which flatness is judged
+_LOGGED = int(_SPANS[-1])
+_COUNTS = np.arange(1.0, _LOGGED + 1)[:, None]
 _FROZEN_EVIDENCE = 10.0  # log-likelihood ratio
 _ALLOWANCE = 0.1  # for each sample, since the learner's variances err on the wide side
 _MOST_DOUBT = 1.0  # for each sample, since a learner in doubt predicts every sensor badly
@@ -34,6 +36,12 @@ class Health(Saveable):
 
     def __init__(self, frame: Frame) -> None:
         self._frame = frame
+        # The most that a flat reading varies over each number of samples, and the same where a
+        # noisy one could be frozen.
+        self._flat = frame.noise**2 * (1 + 2.5 * np.sqrt(2 / _COUNTS))
+        is_judged = np.isin(_COUNTS, _SPANS) & (_COUNTS * frame.pace >= _OVERDUE)
+        self._suspect = np.where(is_judged & frame.matters, self._flat, -1.0)
+        self._judges_noise = bool((self._suspect > 0).any())
         size = len(frame.outputs)
         self.frozen: Mask = np.zeros(size, bool)
         self._log: Array = np.empty((0, 4, size))  # newest first: reading, path, mean, variance
@@ -50,13 +58,18 @@ class Health(Saveable):
         if len(self._log):
             path = self._log[0, 1] + change
             step = np.abs(values - self._log[0, 0])
-            self._quantum = np.where(step > 0, np.fmin(self._quantum, step), self._quantum)
-        self._log = np.concatenate([[[values, path, mean, variance]], self._log[: _SPANS[-1] - 1]])
-        self._inputs = np.vstack([inputs, self._inputs[: _SPANS[-1] - 1]])
-        self._range = np.array([np.fmin(self._range[0], values), np.fmax(self._range[1], values)])
+            np.fmin(self._quantum, step, out=self._quantum, where=step > 0)
+        newest = np.array([[values, path, mean, variance]])
+        self._log = np.concatenate([newest, self._log[: _LOGGED - 1]])
+        self._inputs = np.concatenate([inputs[None], self._inputs[: _LOGGED - 1]])
+        lowest, highest = self._range
+        np.fmin(lowest, values, out=lowest)
+        np.fmax(highest, values, out=highest)
 
     def thawed(self, noise: Array) -> Mask:
         """Return the frozen sensors that have come back to life, and trust them again."""
+        if not np.count_nonzero(self.frozen):
+            return self.frozen
         away = np.abs(self._log[:2, 0] - self._level) > _MOVING * np.sqrt(noise)
         back: Mask = self.frozen & away.all(axis=0)
         self.frozen = self.frozen & ~back
@@ -64,9 +77,9 @@ class Health(Saveable):
 
     def newly_frozen(self, noise: Array, staleness: Array) -> dict[int, int]:
         """Return the sensors that have frozen, and for how many samples they have been."""
-        spans = _SPANS[len(self._log) >= _SPANS]
-        if not spans.size:
+        if len(self._log) < _SPANS[0] or not self._has_suspects(noise):
             return {}
+        spans = _SPANS[len(self._log) >= _SPANS]
         readings, path, expected, variance = self._log.transpose(1, 0, 2)
         misses, readings, path = readings - expected, readings - readings[0], path - path[0]
 
@@ -75,7 +88,7 @@ class Health(Saveable):
             return means
 
         spread = mean(readings**2) - mean(readings) ** 2
-        is_flat = spread <= self._frame.noise**2 * (1 + 2.5 * np.sqrt(2 / spans))[:, None]
+        is_flat = spread <= self._flat[spans - 1]
         if not is_flat.any():
             return {}
         off_path = mean((readings - path) ** 2) - mean(readings - path) ** 2
@@ -121,6 +134,20 @@ class Health(Saveable):
             self.frozen[output], self._level[output] = True, self._log[:length, 0, output].mean()
         return found
 
+    def _has_suspects(self, noise: Array) -> bool:
+        """Tell quickly whether a sensor repeats itself, or is flat though it owes an answer."""
+        log = self._log
+        if np.count_nonzero(log[0, 0] == log[_SPANS[0] - 1, 0]):
+            return True
+        if not self._judges_noise:
+            return False
+        readings, misses = log[:, 0] - log[0, 0], np.abs(log[:, 0] - log[:, 2])
+        counts = _COUNTS[: len(log)]
+        means = readings.cumsum(axis=0) / counts
+        spread = np.square(readings).cumsum(axis=0) / counts - np.square(means)
+        is_owed = np.maximum.accumulate(misses) > _OWED * np.sqrt(noise)
+        return bool(np.count_nonzero(is_owed & (spread <= self._suspect[: len(log)])))
+
     def _has_stopped_dead(self) -> Mask:
         """Return the sensors that changed at every sample, and then repeated one value exactly.
 
@@ -139,14 +166,14 @@ class Health(Saveable):
 
     def spikes(self, noise: Array, staleness: Array) -> dict[int, int]:
         """Return the sensors that have just come back from a jump, and how long it lasted."""
-        readings, path, _, variance = self._log[: _LONGEST_SPIKE + 2].transpose(1, 0, 2)
-        jumps = -np.diff(readings - path, axis=0)
-        if len(jumps) < 2:
-            return {}
-        deviation = np.sqrt(2 * noise + variance[:-1])
+        log = self._log[: _LONGEST_SPIKE + 2]
+        steps = log[:-1] - log[1:]
+        raw, jumps = steps[:, 0], steps[:, 0] - steps[:, 1]
+        deviation = np.sqrt(2.0 * noise + log[:-1, 3])
         is_large = np.abs(jumps) > np.maximum(_SPIKE * deviation, _SMALLEST_SPIKE)
+        if not np.count_nonzero(is_large[1:]):
+            return {}
         # The raw readings must return too, or the model's expectation was what jumped.
-        raw = -np.diff(readings, axis=0)
         undone = is_large[1:] & (np.abs(raw[1:] + raw[0]) < np.abs(raw[1:]) / 4)
         undone &= np.abs(raw[1:] - jumps[1:]) < np.abs(raw[1:]) / 4
         # What surprises several sensors at once is the plant's doing.

@@ -6,6 +6,7 @@ A new row is one sample. Old rows are merged, the quiet ones first, so that a lo
 push out what was learned before it.
 """
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ _ALWAYS_MOVING = 0.01
 _MOST_GROWTH = 4.0  # of an unstable mode over one row
 _PASSES = 4  # of merging, before rows are dropped
 _AGEING_TIME = 20.0  # τ
+_SPARE = 32  # blank rows, so that the table is seldom copied to make it longer
 
 
 class History(Saveable):
@@ -51,24 +53,32 @@ class History(Saveable):
             **{"A": (x, x), "B": (x, w), "C": (y, x), "D": (y, w)},
         }
         self.rows: Rows = np.zeros(0, [(name, float, shape) for name, shape in shapes.items()])
+        self._store = self.rows  # `rows` and the spare ones, unless `rows` has been replaced
         self.origin: Array = np.zeros(x)  # the best estimate
         self.first_guess: Array = np.zeros(x)
 
-    def blank(self) -> Rows:
-        return np.zeros(1, self.rows.dtype)
+    def copy(self) -> "History":
+        twin = copy.copy(self)
+        twin.rows = twin._store = _padded(self.rows, 0)
+        return twin
 
-    def append(self, row: Rows) -> None:
-        # As plain numbers: NumPy is slow to join records.
-        self.rows = np.concatenate([self.rows.view(float), row.view(float)]).view(row.dtype)
+    def extend(self, count: int = 1) -> Rows:
+        """Add blank rows, and return them to be filled."""
+        before = len(self.rows)
+        if self.rows.base is not self._store or before + count > len(self._store):
+            self._store = _padded(self.rows, count + _SPARE)
+        self.rows = self._store[: before + count]
+        return self.rows[before:]
 
     def row_at(self, time: float) -> int:
         """Return the row that ends nearest to `time`."""
         return int(np.abs(self.rows["time"] - time).argmin())
 
     def add_reading(self, row: int, output: int, value: float) -> None:
-        counts, readings = self.rows["counts"][row], self.rows["readings"][row]
-        counts[output] += 1
-        readings[output] += (value - readings[output]) / counts[output]
+        counts, readings = self.rows["counts"], self.rows["readings"]
+        counts[row, output] = count = counts.item(row, output) + 1
+        mean = readings.item(row, output) if count > 1 else value
+        readings[row, output] = mean + (value - mean) / count
 
     def linearise(self, rows: Rows, starts: Array, matrix: Array) -> Evaluated:
         """Renew the linear model of `rows`. A row that cannot be integrated keeps its own."""
@@ -78,6 +88,7 @@ class History(Saveable):
             matrix, starts, rows["terms"], rows["levels"], conditions, rows["duration"]
         )
         step, w = found.model, found.channels
+        valid = slice(None) if np.count_nonzero(step.valid) == len(rows) else step.valid
         linear = {
             "A": step.state_slopes[..., model.by_state],
             "B": step.state_slopes[..., model.by_channel],
@@ -91,19 +102,17 @@ class History(Saveable):
         linear["output_offset"] = (
             step.outputs - times(linear["C"], step.states) - times(linear["D"], w)
         )
-        valid = slice(None) if step.valid.all() else step.valid
         for name, values in linear.items():
             rows[name][valid] = values[valid]
         return found
 
-    def relinearise(self, matrix: Array) -> None:
-        """Linearise every row about the best estimates."""
+    def age(self) -> None:
+        """Renew the terms that tell how long ago each row was, and what has changed since."""
         rows, features = self.rows, self._model.features
         age = (rows["time"][-1] - rows["time"]) / _AGEING_TIME
         rows["terms"][:, features.age] = (age / np.sqrt(1 + age))[:, None]
         steps = self.steps()
         rows["terms"][:, features.change] = (steps.sum() - steps.cumsum())[:, None]
-        self.linearise(rows, self._starts(), matrix)
 
     def steps(self) -> Array:
         """Return how far the plant itself has stepped at each row, beyond what a move explains."""
@@ -135,7 +144,8 @@ class History(Saveable):
             self.first_guess = self.origin = self.rows["state"][-room - 1].copy()
             self.rows = self.rows[-room:].copy()
 
-    def _starts(self) -> Array:
+    def starts(self) -> Array:
+        """Return the best estimate of the state before each row."""
         return np.vstack([self.origin, self.rows["state"][:-1]])
 
     def _pairs_to_merge(self, excess: int, newest: int) -> Indices:
@@ -158,7 +168,7 @@ class History(Saveable):
 
     def _merge(self, pairs: Indices, matrix: Array) -> None:
         """Average what drove each pair. Its readings keep their mean distance from the fit."""
-        first, second, start = self.rows[pairs], self.rows[pairs + 1], self._starts()[pairs]
+        first, second, start = self.rows[pairs], self.rows[pairs + 1], self.starts()[pairs]
         misses = sum(
             r["counts"] * (r["readings"] - self.fitted(r, matrix)) for r in (first, second)
         )
@@ -187,5 +197,13 @@ class History(Saveable):
 
 def times(matrices: Array, vectors: Array) -> Array:
     """Multiply each matrix by its vector."""
-    products: Array = (matrices @ vectors[..., None])[..., 0]
+    products: Array = np.vecdot(matrices, vectors[..., None, :])
     return products
+
+
+def _padded(rows: Rows, blank: int) -> Rows:
+    """Return a copy with blank rows after it."""
+    padded = np.zeros(len(rows) + blank, rows.dtype)
+    # As bytes: NumPy is slow to copy records.
+    padded.view(np.uint8)[: rows.nbytes] = rows.view(np.uint8)
+    return padded

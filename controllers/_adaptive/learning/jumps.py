@@ -34,6 +34,8 @@ def find(rows: Rows, scores: Array, expected: Array) -> bool:
     stepped, by_channel = rows["jump"].max(axis=1) > 0, scores**2 / expected
     evidence = by_channel.max(axis=1) * ~stepped
     evidence[:EARLIEST] = 0
+    if evidence.max() < _EVIDENCE:
+        return False
     onsets = rows["time"][1:][stepped[1:] & ~stepped[:-1]]
     others = (np.abs(rows["time"][:, None] - onsets) < _NEARBY).sum(axis=1)
     row = int((evidence / _RARITY**others).argmax())
@@ -56,6 +58,8 @@ def revise(rows: Rows, scores: Array, expected: Array) -> None:
 
 def withdraw_lesser(rows: Rows) -> None:
     stepped = rows["jump"].any(axis=1)
+    if not stepped.any():
+        return
     numbers = np.cumsum(np.diff(stepped, prepend=False) & stepped) * stepped  # 0: no step
     sizes = np.bincount(numbers, np.linalg.norm(rows["jumped"], axis=1))
     sizes[0] = -1

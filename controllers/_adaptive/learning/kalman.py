@@ -7,17 +7,19 @@ The filter carries its estimate as a linear function of (θ, 1). Its whitened in
 E·(θ, 1) are then the residuals of an ordinary linear regression for θ (de Jong, 1991).
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from controllers._numerics.triangular import invert_factor
+from controllers._adaptive.learning.factors import inverse_factor
 from controllers._types import Array
+
+MISSING = 1e200  # the variance of a reading that there is not
 
 
 class System(NamedTuple):
-    """One entry for each row k. A missing reading has zeros in C and Y. G may have fewer rows
-    than ξ: the rest are 0."""
+    """One entry for each row k. G may have fewer rows than ξ: the rest are 0."""
 
     T: Array
     G: Array
@@ -34,106 +36,121 @@ class StateEstimate(NamedTuple):
     covariance: Array
 
 
-class Filtered(NamedTuple):
-    """The filter's pass over a `System`. V = L·Lᵀ is an innovation's covariance."""
-
-    innovations: Array  # E, whitened: (rows, readings, θ + 1)
-    predicted: Array  # the covariance of ξ before each row's readings
-    whitener: Array  # L⁻¹
-    measure: Array  # L⁻¹·C
-    gain: Array  # K·L
-    latest: list[StateEstimate]  # after each of the last few rows
-    log_determinant: float  # Σ log det V
-
-
-def run_filter(system: System, start: StateEstimate, keep: int) -> Filtered:
-    """Filter from `start`, and keep the estimates after the last `keep` rows."""
-    count, driven = len(system.T), system.G.shape[1]
-    predicted, spread = np.empty_like(system.T), system.R[:, None] * np.eye(system.R.shape[1])
-    covariance, covariances = start.covariance, []
-    for k, (transition, measure) in enumerate(zip(system.T, system.C, strict=True)):
-        covariance = transition.dot(covariance).dot(transition.T) + system.Q[k]
-        predicted[k] = covariance = (covariance + covariance.T) / 2
-        cross = measure.dot(covariance)
-        spread[k] += cross.dot(measure.T)
-        covariance = covariance - cross.T.dot(np.linalg.solve(spread[k], cross))
-        covariances.append(covariance)
-    whitener = np.linalg.inv(np.linalg.cholesky(spread))
-    measure, innovations = whitener @ system.C, whitener @ system.Y
-    gain = predicted @ measure.mT
-
-    mean, latest = start.mean, []
-    for k, innovation in enumerate(innovations):
-        mean = system.T[k].dot(mean)
-        mean[:driven] += system.G[k]
-        innovation -= measure[k].dot(mean)
-        mean += gain[k].dot(innovation)
-        if k >= count - keep:
-            latest.append(StateEstimate(mean, covariances[k]))
-    log_determinant = -2 * float(np.log(whitener.diagonal(axis1=1, axis2=2)).sum())
-    return Filtered(innovations, predicted, whitener, measure, gain, latest, log_determinant)
-
-
-def run_backward(system: System, filtered: Filtered, innovations: Array) -> tuple[Array, Array]:
-    """Return the smoother's scores for columns of whitened innovations (Koopman, 1993).
-
-    A noise of covariance Q that enters ξ_k is best estimated as Q·r_k, and one of variance R on a
-    reading as R·v_k. The results are r and v.
-    """
-    passed = np.eye(system.T.shape[1]) - filtered.gain @ filtered.measure
-    carry = (system.T[1:] @ passed[:-1]).mT
-    scores = filtered.measure.mT @ innovations
-    for k in reversed(range(len(carry))):
-        scores[k] += carry[k].dot(scores[k + 1])
-    unexplained = innovations.copy()
-    unexplained[:-1] -= (system.T[1:] @ filtered.gain[:-1]).mT @ scores[1:]
-    return scores, filtered.whitener.mT @ unexplained
-
-
-def smoothed_states(
-    system: System, filtered: Filtered, start: Array, coefficients: Array, scores: Array
-) -> Array:
-    """Return each ξ_k given all readings, for one (θ, 1) and its scores."""
-    driven = system.G @ coefficients
-    readings = (filtered.whitener @ (system.Y @ coefficients)[..., None])[..., 0]
-    states, mean = np.empty_like(scores), start
-    # Replaying the old innovations instead would let an unstable model's rounding errors grow.
-    for k, transition in enumerate(system.T):
-        mean = transition.dot(mean)
-        mean[: driven.shape[1]] += driven[k]
-        states[k] = mean
-        mean += filtered.gain[k].dot(readings[k] - filtered.measure[k].dot(mean))
-    smoothed: Array = states + (filtered.predicted @ scores[..., None])[..., 0]
-    return smoothed
-
-
-class Gaussian(NamedTuple):
-    """A belief in θ, with the covariance rootᵀ·root."""
+class Prediction(NamedTuple):
+    """The estimate before a row's readings."""
 
     mean: Array
-    root: Array
-
-    def given(self, residuals: Array) -> "Gaussian":
-        """Take in rows for which `residuals`·(θ, 1) is noise of variance 1."""
-        seen = residuals[:, :-1] @ self.root.T
-        spread, axes = np.linalg.eigh(np.eye(len(residuals)) + seen @ seen.T)
-        seen = axes.T @ seen
-        cross = seen @ self.root
-        surprise = axes.T @ (residuals[:, :-1] @ self.mean + residuals[:, -1])
-        root = (seen.T / -(spread + np.sqrt(spread))) @ cross
-        root += self.root
-        return Gaussian(self.mean - (surprise / spread) @ cross, root)
+    covariance: Array  # P
+    errors: Array  # Y − C·mean
+    cross: Array  # C·P
+    spread: Array  # C·P·Cᵀ
 
 
-def regress(gram: Array, variances: Array) -> tuple[Gaussian, float]:
-    """Return θ's posterior from EᵀE and its prior variances, and −2·log of the evidence."""
-    deviations = np.sqrt(variances)
-    information = gram[:-1, :-1] * deviations
-    information *= deviations[:, None]
-    information.flat[:: len(variances) + 1] += 1
-    root = invert_factor(information)
-    log_determinant = -2 * np.log(root.diagonal()).sum()
-    root *= deviations
-    explained = root @ gram[:-1, -1]
-    misfit = gram[-1, -1] - explained @ explained + log_determinant
-    return Gaussian(-explained @ root, root), float(misfit)
+class Correction(NamedTuple):
+    """What a row's readings do. V = L·Lᵀ is the covariance of their errors."""
+
+    estimate: StateEstimate
+    innovations: Array  # E
+    whitener: Array  # L⁻¹
+    gain: Array  # K·L
+
+
+class Filtered(NamedTuple):
+    """The filter's pass over a `System`, with an entry for each row."""
+
+    innovations: Array  # of shape (rows, readings, θ + 1)
+    predicted: Array  # P
+    whitener: Array
+    gain: Array
+
+
+def predict(system: System, k: int, before: StateEstimate) -> Prediction:
+    transition, driven, measure = system.T[k], system.G[k], system.C[k]
+    mean = transition.dot(before.mean)
+    mean[: len(driven)] += driven
+    covariance = transition.dot(before.covariance).dot(transition.T)
+    covariance += system.Q[k]
+    covariance = covariance + covariance.T
+    covariance *= 0.5
+    cross = measure.dot(covariance)
+    errors = system.Y[k] - measure.dot(mean)
+    return Prediction(mean, covariance, errors, cross, cross.dot(measure.T))
+
+
+def correct(prediction: Prediction, noise: Array) -> Correction:
+    """Take in readings with the variances `noise`."""
+    spread = prediction.spread.copy()
+    spread.ravel()[:: len(noise) + 1] += noise
+    whitener = inverse_factor(spread)
+    innovations, gain = whitener.dot(prediction.errors), whitener.dot(prediction.cross).T
+    mean = gain.dot(innovations)
+    mean += prediction.mean
+    estimate = StateEstimate(mean, prediction.covariance - gain.dot(gain.T))
+    return Correction(estimate, innovations, whitener, gain)
+
+
+def run_filter(system: System, start: StateEstimate) -> tuple[Filtered, list[StateEstimate]]:
+    """Filter from `start`. Also return the estimate after each row."""
+    estimates, rows = [start], []
+    for k, noise in enumerate(system.R):
+        prediction = predict(system, k, estimates[-1])
+        estimate, innovations, whitener, gain = correct(prediction, noise)
+        estimates.append(estimate)
+        rows.append((innovations, prediction.covariance, whitener, gain))
+    return Filtered(*map(np.array, zip(*rows, strict=True))), estimates[1:]
+
+
+def log_determinant(system: System, filtered: Filtered) -> float:
+    """Return Σ log det V, over the readings that there are."""
+    diagonals = filtered.whitener.diagonal(axis1=1, axis2=2)
+    return -2 * float(np.log(diagonals[system.R < MISSING]).sum())
+
+
+def join(passes: Sequence[tuple[System, Filtered]], coefficients: Array) -> tuple[System, Filtered]:
+    """Return consecutive passes as one. G, Y and the innovations become those of one (θ, 1)."""
+    systems = [s._replace(G=s.G @ coefficients, Y=s.Y @ coefficients) for s, _ in passes]
+    results = [f._replace(innovations=f.innovations @ coefficients) for _, f in passes]
+    return (
+        System(*map(np.concatenate, zip(*systems, strict=True))),
+        Filtered(*map(np.concatenate, zip(*results, strict=True))),
+    )
+
+
+class Smoother:
+    """Estimates given all readings, from passes that were joined (Koopman, 1993)."""
+
+    def __init__(self, system: System, filtered: Filtered) -> None:
+        self._system, self._filtered = system, filtered
+        self._measure = filtered.whitener @ system.C
+        # The prediction of ξ_{k+1} is carry·(that of ξ_k) + onward·(whitened readings) + G.
+        self._onward = system.T[1:] @ filtered.gain[:-1]
+        self._carry = system.T[1:] - self._onward @ self._measure[:-1]
+
+    def scores(self, innovations: Array) -> tuple[Array, Array]:
+        """Return the scores r and v, for columns of whitened innovations.
+
+        A noise of covariance Q that enters ξ_k is best estimated as Q·r_k, and one of variance R
+        on a reading as R·v_k.
+        """
+        scores = self._measure.mT @ innovations
+        later = scores[-1]
+        for score, carry in zip(scores[-2::-1], self._carry.mT[::-1], strict=True):
+            score += carry.dot(later)
+            later = score
+        unexplained = innovations.copy()
+        unexplained[:-1] -= self._onward.mT @ scores[1:]
+        return scores, self._filtered.whitener.mT @ unexplained
+
+    def states(self, start: Array, scores: Array) -> Array:
+        """Return each ξ_k, from the mean before the first row and the data's scores."""
+        system, filtered = self._system, self._filtered
+        # Replaying the old innovations instead would let an unstable model's rounding errors grow.
+        readings = filtered.whitener[:-1] @ system.Y[:-1, :, None]
+        states = np.vstack([system.T[0] @ start, (self._onward @ readings)[..., 0]])
+        states[:, : system.G.shape[1]] += system.G
+        earlier = states[0]
+        for state, carry in zip(states[1:], self._carry, strict=True):
+            state += carry.dot(earlier)
+            earlier = state
+        smoothed: Array = states + (filtered.predicted @ scores[..., None])[..., 0]
+        return smoothed

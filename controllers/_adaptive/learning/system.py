@@ -10,16 +10,18 @@ error that no feature describes. Terrain also grows with the distance from today
 so that distant data decide less of the local slope.
 """
 
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
 
 from controllers._adaptive.learning.history import Rows
-from controllers._adaptive.learning.kalman import StateEstimate, System
-from controllers._adaptive.learning.variances import Variances
+from controllers._adaptive.learning.kalman import MISSING, StateEstimate, System
+from controllers._adaptive.learning.variances import NOISES, Variances
 from controllers._adaptive.model.corrected import CorrectedModel
-from controllers._adaptive.model.frame import Indices
 from controllers._types import Array
 
-BY_MOVEMENT = ("misfit", "terrain", "distant", "stored")
+BY_MOVEMENT = np.isin(list(NOISES), ("misfit", "terrain", "distant", "stored"))
 _TREND_TIME = 10.0  # τ
 _STORE_TIME = 1.0  # τ
 _STILL = 1e-4  # squared ranges of movement that a store feels at rest
@@ -28,121 +30,142 @@ _STATE_NOISE = 1e-8  # variance in τ, so that no state is ever certain
 _NEAR = 0.25  # ranges and spans
 
 
-class Stochastics:
-    """The layout of ξ, and the `System` of any rows."""
+class _Timed(NamedTuple):
+    """What depends only on the rows' durations, which seldom differ."""
 
-    def __init__(self, model: CorrectedModel, variances: Variances) -> None:
-        self._model, self._variances = model, variances
+    entry: Array
+    transition: Array
+    exposures: Array  # (rows, kinds of noise, 3): at rest, with movement, and with distance too
+
+
+class Stochastics:
+    """The layout of ξ, and the `System` of any rows. `here` has today's terms."""
+
+    def __init__(self, model: CorrectedModel) -> None:
+        self._model, features = model, model.features
         x, w = model.states, model.steady
-        self._outputs = np.flatnonzero([c.place == "output" for c in model.open.channels])
-        self.size = x + 3 * w + len(self._outputs)
+        outputs = np.flatnonzero([c.place == "output" for c in model.open.channels])
+        self.size = x + 3 * w + len(outputs)
         self.store = slice(x + 3 * w, None)
-        self._stores, self._fed = np.arange(x + 3 * w, self.size), x + 2 * w + self._outputs
+        self._stores, self._fed = np.arange(x + 3 * w, self.size), x + 2 * w + outputs
         self.state = slice(0, x)
         self.level, self.trend, self.passing = (slice(x + i * w, x + i * w + w) for i in range(3))
-        self._identity = np.eye(self.size)
-        self._levels, self._trends = np.r_[self.level], np.r_[self.trend]
+        # Which steady channel each entry of ξ belongs to, and which kinds of noise enter it.
+        self.channels = np.vstack([np.zeros((x, w)), *[np.eye(w)] * 3, np.eye(w)[outputs]])
+        self._enters = np.zeros((len(NOISES), self.size))
+        parts = {"white": self.passing, "misfit": self.passing}
+        parts |= {"trend": self.trend, "stored": self.store}
+        for enters, kind in zip(self._enters, NOISES, strict=True):
+            enters[parts.get(kind, self.level)] = 1
+        self._nearness = np.zeros(features.width)
+        self._nearness[features.inputs] = self._nearness[features.states] = (2 * _NEAR) ** -2
+        self._timed = lru_cache(maxsize=8)(self._time)
 
-    def start(self, guess: Array) -> StateEstimate:
+    def start(self, guess: Array, variances: Variances) -> StateEstimate:
         mean = np.zeros((self.size, len(self._model.features.channel) + 1))
         mean[self.state, -1] = guess
-        variances = np.zeros(self.size)
-        variances[self.state] = _FIRST_SPREAD**2
-        variances[self.trend] = self._variances.noises["trend"] * _TREND_TIME / 2
-        return StateEstimate(mean, np.diag(variances))
+        spread = np.zeros(self.size)
+        spread[self.state] = _FIRST_SPREAD**2
+        spread[self.trend] = variances.noises["trend"] * _TREND_TIME / 2
+        return StateEstimate(mean, np.diag(spread))
 
-    def exposures(self, rows: Rows, here: Array) -> dict[str, tuple[slice, Array]]:
-        """Return where in ξ each noise enters, and how much of it each row gets.
+    def exposures(self, rows: Rows, here: Array) -> Array:
+        """Return how much of each kind of noise each row gets."""
+        away, factors = rows["terms"] - here, np.empty((len(rows), 3))
+        factors[:, 0] = 1
+        factors[:, 1] = moving = agitation(rows)
+        factors[:, 2] = moving * (away * away).dot(self._nearness) ** 1.5
+        exposures: Array = np.vecdot(
+            self._timed(rows["duration"].tobytes()).exposures, factors[:, None]
+        )
+        return exposures
 
-        `here` has today's terms.
-        """
-        features, duration, moving = self._model.features, rows["duration"], agitation(rows)
-        mean = 1 / np.maximum(duration, self._model.frame.pace)
-        away = (rows["terms"] - here)[:, np.r_[features.inputs, features.states]] / 2
-        distance = np.linalg.norm(away, axis=1) / _NEAR
-        return {
-            "white": (self.passing, mean),
-            "misfit": (self.passing, moving * mean),
-            "wander": (self.level, duration),
-            "terrain": (self.level, moving * duration),
-            "distant": (self.level, moving * duration * distance**3),
-            "trend": (self.trend, duration),
-            "stored": (self.store, (moving + _STILL) * np.minimum(duration, _STORE_TIME)),
-        }
-
-    def channels_of(self, part: slice) -> Indices | slice:
-        """Return the steady channels that a part of ξ has an entry for."""
-        return self._outputs if part == self.store else slice(None)
-
-    def noise_variances(self, rows: Rows, here: Array) -> Array:
-        """Return the variance of the noise on each entry of ξ, before it acts on the states."""
-        variances, noises = np.zeros((len(rows), self.size)), self._variances.noises
-        unknown = _STATE_NOISE * rows["duration"] + _FIRST_SPREAD**2 * rows["lost"]
-        variances[:, self.state], variances[:, self.level] = unknown[:, None], rows["jump"]
-        for kind, (part, exposure) in self.exposures(rows, here).items():
-            variances[:, part] += exposure[:, None] * noises[kind][self.channels_of(part)]
-        return variances
+    def intensities(self, variances: Variances) -> Array:
+        """Return each kind's variance on each entry of ξ, for an exposure of 1."""
+        intensities: Array = variances.by_kind.dot(self.channels.T) * self._enters
+        return intensities
 
     def entry(self, rows: Rows) -> Array:
-        """Return how that noise enters ξ."""
-        entry = self._identity[None].repeat(len(rows), axis=0)
+        """Return how a noise on each entry of ξ acts on all of them."""
+        entry = self._timed(rows["duration"].tobytes()).entry.copy()
         acts = rows["B"][..., : self._model.steady]
         entry[:, self.state, self.level] = entry[:, self.state, self.passing] = acts
-        entry[:, self._fed, self._stores] = (
-            1 / np.maximum(rows["duration"], self._model.frame.pace)[:, None]
-        )
         return entry
 
-    def system(self, rows: Rows, here: Array) -> System:
-        """Return the system as if every output were read at every row: see `as_read`."""
-        model, entry = self._model, self.entry(rows)
-        lasts = np.exp(-rows["duration"] / _TREND_TIME)[:, None]
-        transition = np.zeros_like(entry)
-        transition[:, self.state, self.state] = rows["A"]
-        transition[:, self._levels, self._levels] = 1
-        transition[:, self._levels, self._trends] = _TREND_TIME * (1 - lasts)
-        transition[:, self._trends, self._trends] = lasts
-        kept = np.exp(-rows["duration"] / _STORE_TIME)[:, None]
-        transition[:, self._stores, self._stores] = kept
-        transition[:, self._fed, self._stores] = -entry[:, self._fed, self._stores]
-        noise = self.noise_variances(rows, here)
+    def system(self, rows: Rows, here: Array, variances: Variances, blur: Array) -> System:
+        """Return the system as if every output read 0 at every row: see `as_read`.
 
-        measure = np.zeros((*rows["C"].shape[:2], self.size))
+        `blur` is the rows' `blurring`, which takes the rows after them.
+        """
+        model, entry, duration = self._model, self.entry(rows), rows["duration"]
+        transition = entry @ self._timed(duration.tobytes()).transition
+        transition[:, self.state, self.state] = rows["A"]
+        noise = self.exposures(rows, here).dot(self.intensities(variances))
+        noise[:, self.state] = (_STATE_NOISE * duration + _FIRST_SPREAD**2 * rows["lost"])[:, None]
+        noise[:, self.level] += rows["jump"]
+
+        direct = rows["D"]
+        measure = np.zeros((*direct.shape[:2], self.size))
         measure[..., self.state] = rows["C"]
-        measure[..., self.level] = measure[..., self.passing] = rows["D"][..., : model.steady]
-        by_channel = np.concatenate([rows["B"], -rows["D"]], axis=1)
+        measure[..., self.level] = measure[..., self.passing] = direct[..., : model.steady]
+        by_channel = np.concatenate([rows["B"], -direct], axis=1)
         known = np.concatenate([rows["offset"], -rows["output_offset"]], axis=1)
-        driven = np.concatenate(
-            [model.by_coefficient(by_channel, rows["terms"]), known[..., None]], 2
-        )
+        driven = model.features.affine(by_channel, known, rows["terms"])
         return System(
-            entry @ transition,
+            transition,
             driven[:, self.state],
             (entry * noise[:, None]) @ entry.mT,
             measure,
             driven[:, model.states :],
-            self._variances.sensors + blurring(rows)[:, None] * self._variances.unstated[1],
+            variances.sensors + blur[:, None] * variances.unstated[1],
         )
+
+    def _time(self, durations: bytes) -> _Timed:
+        duration = np.frombuffer(durations)
+        mean, none = 1 / np.maximum(duration, self._model.frame.pace), np.zeros_like(duration)
+        entry = np.eye(self.size)[None].repeat(len(duration), axis=0)
+        entry[:, self._fed, self._stores] = mean[:, None]
+
+        levels, trends = (np.arange(self.size)[part] for part in (self.level, self.trend))
+        lasts = np.exp(-duration / _TREND_TIME)[:, None]
+        transition = np.zeros_like(entry)
+        transition[:, levels, levels] = 1
+        transition[:, levels, trends] = _TREND_TIME * (1 - lasts)
+        transition[:, trends, trends] = lasts
+        transition[:, self._stores, self._stores] = np.exp(-duration / _STORE_TIME)[:, None]
+        transition[:, self._fed, self._stores] = -mean[:, None]
+
+        stored = np.minimum(duration, _STORE_TIME)
+        exposures = {
+            "white": (mean, none, none),
+            "misfit": (none, mean, none),
+            "wander": (duration, none, none),
+            "terrain": (none, duration, none),
+            "distant": (none, none, duration),
+            "trend": (duration, none, none),
+            "stored": (_STILL * stored, stored, none),
+        }
+        table = np.array([exposures[kind] for kind in NOISES]).transpose(2, 0, 1)
+        return _Timed(entry, transition, table)
 
 
 def agitation(rows: Rows) -> Array:
     """Return each row's squared movement, times how rough the model has proved at that time."""
-    values: Array = rows["movement"] ** 2 * np.exp(rows["roughness"])
+    values: Array = np.square(rows["movement"]) * np.exp(rows["roughness"])
     return values
 
 
 def blurring(rows: Rows) -> Array:
     """Return the agitation that can reach a reading. No delay is sharp, so later moves do too."""
     values = agitation(rows)
-    values[:-1] += values[1:]
-    values[:-1] += values[1:] / 10
+    if len(values) > 1:
+        values[:-1] += values[1:]
+        values[:-1] += values[1:] / 10
     return values
 
 
-def as_read(system: System, rows: Rows) -> System:
-    """Put the rows' readings into their system."""
-    read = rows["counts"] > 0
-    given = system.Y * read[..., None]
-    given[..., -1] += rows["readings"] * read
-    noise = np.where(read, system.R / rows["counts"].clip(min=1), 1.0)
-    return system._replace(C=system.C * read[..., None], Y=given, R=noise)
+def as_read(errors: Array, noise: Array, rows: Rows) -> Array:
+    """Add the rows' readings to their Y or Y − C·ξ, and return their variances, given R."""
+    counts = rows["counts"]
+    errors[..., -1] += rows["readings"]
+    return np.where(counts, noise / np.maximum(counts, 1.0), MISSING)

@@ -5,6 +5,8 @@ from itertools import product
 import numpy as np
 
 from controllers._adaptive.learning.learner import Learner
+from controllers._adaptive.learning.refit import evidence
+from controllers._adaptive.learning.work import at_once
 from controllers._adaptive.model.frame import Frame, Indices
 from controllers._saving import Saveable
 from controllers._types import Array
@@ -48,10 +50,11 @@ class Timing(Saveable):
         """Return the age of each value in samples, or NaN where it is missing or only held."""
         self._count += samples
         if self._count == len(self._log) + 1 <= LOGGED:
-            self._log = np.vstack([self._log, values])
-        is_new = np.isfinite(values) & (values != self._previous)
-        ages = np.where(np.isfinite(values), self.delay, np.nan)
-        for output in np.flatnonzero(self.period > 1).tolist():
+            self._log = np.concatenate([self._log, values[None]])
+        is_read = np.isfinite(values)
+        is_new = is_read & (values != self._previous)
+        ages = np.where(is_read, self.delay, np.nan)
+        for output in (self.period > 1).nonzero()[0].tolist():
             period = round(self.period[output])
             if is_new[output] and self._was_new[output]:
                 jumps = self._jumps[output, :period]
@@ -107,7 +110,7 @@ class Timing(Saveable):
         )
         for version, (output, delay) in enumerate(product(outputs, delays), start=1):
             readings[:, output, version] = self._log[round(delay) :, output][:count]
-        misfits = learner.compare(readings)
+        misfits = at_once(evidence(learner, readings))
         gains = (misfits[0] - misfits[1:]).reshape(len(outputs), -1)
         best, delay = np.unravel_index(gains.argmax(), gains.shape)
         return {int(outputs[best]): [delays[delay]]} if gains.max() > _BETTER else {}
@@ -148,7 +151,7 @@ class Timing(Saveable):
         misfits = {}
         for value in dict.fromkeys(candidates):
             setting[output] = value
-            misfits[value] = self._place(learner, output) + learner.evidence()
+            misfits[value] = self._place(learner, output) + at_once(evidence(learner)).item()
         misfits[candidates[0]] -= _BETTER
         setting[output] = min(misfits, key=misfits.__getitem__)
         self._place(learner, output)

@@ -7,8 +7,10 @@ have a normal prior in which those of one channel, and those of one kind, move t
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controllers._adaptive.model.corrected import CorrectedModel
 from controllers._adaptive.model.features import PRIORS
@@ -45,7 +47,14 @@ _WIDEST = {"coefficient": 8.0, "noise": 9.0, "sensor": 14.0}
 
 
 class Variances(Saveable):
-    """The variances of the groups of θ, then of each noise in each channel, then of the sensors."""
+    """The variances of the groups of θ, then of each noise in each channel, then of the sensors.
+
+    Attributes:
+        coefficients: The prior variance of each θ.
+        by_kind: That of each kind of `NOISES` in each steady channel. `noises` has them by name.
+        unstated: The parts of each sensor's variance that are learned: at rest, and with movement.
+        sensors: Each sensor's whole variance at rest.
+    """
 
     SAVED = ("_logarithms",)
 
@@ -77,52 +86,40 @@ class Variances(Saveable):
         prior = same_channel * (_BY_CHANNEL**2 + _BY_FAMILY**2 * (family == family[:, None]))
         prior += _BY_KIND**2 * (kind == kind[:, None]) + np.diag([_ALONE[n] ** 2 for n in family])
         self._precision = np.linalg.inv(prior)
-        self._logarithms = np.zeros(len(entries))
+        self._set(np.zeros(len(entries)))
 
-    @property
-    def coefficients(self) -> Array:
-        """The prior variance of each θ."""
-        variances: Array = self._values(slice(self._noises.start))[self._group]
-        return variances
+    def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
+        super().restore(state)
+        self._set(self._logarithms)
 
-    @property
-    def noises(self) -> dict[str, Array]:
-        """Each kind's variance in each steady channel."""
-        return dict(zip(NOISES, self._values(self._noises).reshape(len(NOISES), -1), strict=True))
-
-    @property
-    def unstated(self) -> Array:
-        """The parts of each sensor's variance that are learned: at rest, and with movement."""
-        return self._values(slice(self._noises.stop, None)).reshape(2, -1)
-
-    @property
-    def sensors(self) -> Array:
-        variances: Array = self._stated + self.unstated[0] + _FINEST_READING**2
-        return variances
-
-    def update(self, coefficients: Array, noises: Mapping[str, Array], sensors: Array) -> None:
+    def update(self, coefficients: Array, noises: Array, sensors: Array) -> None:
         """Take one Newton step. The first axis of each array is (T, Γ)."""
-        groups = [np.bincount(self._group, each) for each in coefficients]
-        found, expected = np.hstack([groups, *(noises[kind] for kind in NOISES), sensors]).clip(
-            min=1e-12
-        )
+        groups = np.array([np.bincount(self._group, each) for each in coefficients])
+        parts = [groups, noises.reshape(2, -1), sensors.reshape(2, -1)]
+        found, expected = np.maximum(np.concatenate(parts, axis=1), 1e-12)
         # This curvature makes the step log(T/Γ) where the prior does not count: MacKay's rule.
         ratio = np.log(found / expected)
         curvature = expected * np.expm1(ratio + 1e-12) / (ratio + 1e-12) / 2
         slope = (found - expected) / 2 - self._precision @ self._logarithms
         step = np.linalg.solve(self._precision + np.diag(curvature), slope)
-        self._logarithms = (self._logarithms + step.clip(-_LARGEST_STEP, _LARGEST_STEP)).clip(
-            self._narrowest, self._widest
-        )
+        revised = self._logarithms + step.clip(-_LARGEST_STEP, _LARGEST_STEP)
+        self._set(revised.clip(self._narrowest, self._widest))
 
     def widen(self, factor: float) -> None:
         """Multiply the variance of every noise."""
-        self._logarithms[self._noises.start :] += np.log(factor)
-        self._logarithms = np.minimum(self._logarithms, self._widest)
+        widened = self._logarithms.copy()
+        widened[self._noises.start :] += np.log(factor)
+        self._set(np.minimum(widened, self._widest))
 
-    def _values(self, part: slice) -> Array:
-        values: Array = self._first[part] * np.exp(self._logarithms[part])
-        return values
+    def _set(self, logarithms: Array) -> None:
+        """No array is changed in place, so a shallow copy keeps its values."""
+        self._logarithms: Array = logarithms
+        values = self._first * np.exp(logarithms)
+        self.coefficients: Array = values[self._group]
+        self.by_kind: Array = values[self._noises].reshape(len(NOISES), -1)
+        self.noises: dict[str, Array] = dict(zip(NOISES, self.by_kind, strict=True))
+        self.unstated: Array = values[self._noises.stop :].reshape(2, -1)
+        self.sensors: Array = self._stated + self.unstated[0] + _FINEST_READING**2
 
 
 def revise_roughness(logarithms: Array, shares: Array) -> Array:
@@ -132,7 +129,7 @@ def revise_roughness(logarithms: Array, shares: Array) -> Array:
     one variance for all rows, the former would decide the slope that the latter measure.
     """
     rows = np.arange(len(logarithms))
-    near = np.exp(-(((rows[:, None] - rows) / _ROUGHNESS_ROWS) ** 2) / 2)
+    near = np.exp(-((rows / _ROUGHNESS_ROWS) ** 2) / 2).take(np.abs(rows[:, None] - rows))
     found, expected = shares @ near + 0.3
     pull = 2 * logarithms / _ROUGHNESS**2
     step = np.log((found + (-pull).clip(min=0)) / (expected + pull.clip(min=0)))

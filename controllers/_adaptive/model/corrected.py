@@ -39,6 +39,7 @@ class CorrectedModel:
         self.by_state = slice(0, self.states)
         self.by_input = slice(self.states, self.states + self.inputs)
         self.by_channel = slice(self.states + self.inputs, None)
+        self._drifts, self._errors = _own_units(self.open)
 
     def at(
         self, matrix: Array, states: Array, terms: Array, levels: Array, conditions: Array
@@ -46,7 +47,7 @@ class CorrectedModel:
         """Return dx/dt and the outputs at each row of `states`."""
         drives, slopes = self._drives(matrix, terms, levels)
         result = self._equations.at(states, drives, np.concatenate([conditions, slopes], axis=1))
-        return self._evaluated(result, matrix, states[:, self.open.shown], terms, levels)
+        return self._evaluated(result, matrix, states.take(self.open.shown, axis=1), terms, drives)
 
     def after(
         self,
@@ -59,22 +60,20 @@ class CorrectedModel:
     ) -> Evaluated:
         """Integrate from each row of `states`, under the conditions during it and at its end."""
         drives, slopes = self._drives(matrix, terms, levels)
-        during, at_end = (np.concatenate([each, slopes], axis=1) for each in conditions)
+        during = at_end = np.concatenate([conditions[0], slopes], axis=1)
+        if conditions[1] is not conditions[0]:
+            at_end = np.concatenate([conditions[1], slopes], axis=1)
         result = self._equations.after(states, drives, during, at_end, durations)
         # A first-order lag that keeps the share a of its start spends an interval, on average,
         # this far along its way.
-        shown = self.open.shown
-        kept = result.state_slopes[:, shown, shown].clip(1e-6, 0.99)
-        way = 1 / (1 - kept) + 1 / np.log(kept)
-        mean = states[:, shown] + way * (result.states - states)[:, shown]
-        return self._evaluated(result, matrix, mean, terms, levels)
+        kept = np.minimum(np.maximum(result.state_slopes.diagonal(0, 1, 2), 1e-6), 0.99)
+        way = np.reciprocal(1.0 - kept) + np.reciprocal(np.log(kept))
+        mean = states + way * (result.states - states)
+        return self._evaluated(result, matrix, mean.take(self.open.shown, axis=1), terms, drives)
 
     def by_coefficient(self, by_channel: Array, terms: Array) -> Array:
         """Turn derivatives by w, of shape (rows, n, channels), into derivatives by θ."""
-        features = self.features
-        values = features.values(terms)[:, None, features.feature]
-        result: Array = by_channel[:, :, features.channel] * values
-        return result
+        return self.features.linear(by_channel, terms)
 
     def disturbance_terms(self, conditions: Array) -> Array:
         """Return the disturbances' terms for one set of conditions, or for each row of them."""
@@ -84,22 +83,42 @@ class CorrectedModel:
         return terms
 
     def channel_values(self, matrix: Array, terms: Array, levels: Array) -> Array:
-        values: Array = self.features.values(terms) @ matrix.T
+        values: Array = self.features.values(terms).dot(matrix.T)
         values[:, : self.steady] += levels
         return values
 
+    def own_errors(self, values: Array) -> tuple[Array, Array]:
+        """Return what these w add to the whole model's rates and outputs, in their own units."""
+        return values.dot(self._drifts), values.dot(self._errors)
+
     def _drives(self, matrix: Array, terms: Array, levels: Array) -> tuple[Array, Array]:
-        """Return (u, w₀) and W. Every feature is linear in s, so w = w₀ + W·s exactly."""
+        """Return (u, w₀) and W, for w = w₀ + W·s."""
         features, stateless = self.features, terms.copy()
-        stateless[:, features.states] = 0
+        stateless[:, features.states] = 0.0
         values = self.channel_values(matrix, stateless, levels)
-        slopes = features.slopes(matrix[: self.steady], stateless, features.states)
-        drives = np.concatenate([terms[:, features.inputs] / 2, values], axis=1)
-        return drives, slopes.reshape(len(terms), -1)
+        drives = np.concatenate([0.5 * terms[:, features.inputs], values], axis=1)
+        slopes = matrix[: self.steady, features.of_states].reshape(1, -1)
+        return drives, slopes.repeat(len(terms), axis=0)
 
     def _evaluated(
-        self, result: Linearised, matrix: Array, shown: Array, terms: Array, levels: Array
+        self, result: Linearised, matrix: Array, shown: Array, terms: Array, drives: Array
     ) -> Evaluated:
-        terms = terms.copy()
-        terms[:, self.features.states] = 2 * np.arcsinh(shown)
-        return Evaluated(result, terms, self.channel_values(matrix, terms, levels))
+        features, terms = self.features, terms.copy()
+        terms[:, features.states] = felt = 2.0 * np.arcsinh(shown)
+        values = drives[:, self.inputs :] + felt.dot(matrix[:, features.of_states].T)
+        return Evaluated(result, terms, values)
+
+
+def _own_units(model: OpenModel) -> tuple[Array, Array]:
+    """Return what w = 1 in each channel adds to the whole model's rates, and to its outputs."""
+    frame, count = model.frame, len(model.channels)
+    drifts = np.zeros((count, len(frame.problem.state_scale)))
+    errors = np.zeros((count, len(frame.problem.output_scale)))
+    for row, channel in enumerate(model.channels):
+        index = channel.index
+        if channel.place == "equation":
+            rate = channel.gain * frame.state_scale[index] / frame.time_constant
+            drifts[row, frame.states[index]] = rate
+        elif channel.place in ("output", "transient"):
+            errors[row, frame.outputs[index]] = frame.output_scale[index]
+    return drifts, errors

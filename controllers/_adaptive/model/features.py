@@ -45,7 +45,8 @@ class Features:
     """The layout of the terms, and of the coefficients θ.
 
     θ[j] multiplies the feature `feature[j]` in the channel `channel[j]`, and belongs to the group
-    `group[j]`, whose channel and kind are in `groups`.
+    `group[j]`, whose channel and kind are in `groups`. The first features, `of_states`, are the
+    terms s, and no other has an s in it.
     """
 
     def __init__(self, model: OpenModel) -> None:
@@ -60,7 +61,11 @@ class Features:
         self.slack, self.age, self.change = parts[4:]
         self._is_felt = ~model.is_free[model.shown]
 
-        numbers: dict[Product, int] = {}
+        self.of_states = slice(len(model.shown))
+        numbers: dict[Product, int] = {
+            (self.states.start + index, *[0] * (_DEGREE - 1)): index
+            for index in range(len(model.shown))
+        }
         self.groups: list[tuple[int, str]] = []
         coefficients = []
         for index, channel in enumerate(model.channels):
@@ -75,18 +80,32 @@ class Features:
         self._factors: Indices = np.array(list(numbers), np.intp).T.copy()
         self._occurrences = cache(self._find_occurrences)
         self._shape = len(model.channels), len(numbers)
+        self._places = np.ravel_multi_index((self.channel, self.feature), self._shape)
+        # θ is sorted by channel. The 1 of (θ, 1) counts as one more, whose feature is 1.
+        self._counts = np.append(np.bincount(self.channel, minlength=len(model.channels)), 1)
+        self._affine_factors = np.pad(self._factors[:, self.feature], ((0, 0), (0, 1)))
 
     def values(self, terms: Array) -> Array:
         """Return φ for each row of `terms`."""
-        factors = terms.take(self._factors, axis=1)
-        values: Array = factors[:, 0] * factors[:, 1] * factors[:, 2]
-        return values
+        return _multiply(terms, self._factors)
 
     def matrix(self, coefficients: Array) -> Array:
         """Arrange θ as Θ, with a row for each channel."""
         matrix = np.zeros(self._shape)
-        matrix[self.channel, self.feature] = coefficients
+        matrix.ravel()[self._places] = coefficients
         return matrix
+
+    def linear(self, by_channel: Array, terms: Array) -> Array:
+        """Turn derivatives by w, of shape (rows, n, channels), into derivatives by θ."""
+        slopes = by_channel.repeat(self._counts[:-1], axis=2)
+        slopes *= _multiply(terms, self._affine_factors)[:, None, :-1]
+        return slopes
+
+    def affine(self, by_channel: Array, known: Array, terms: Array) -> Array:
+        """Return by_channel·Θ·φ + known, as a linear function of (θ, 1)."""
+        slopes = np.concatenate([by_channel, known[..., None]], axis=2).repeat(self._counts, axis=2)
+        slopes *= _multiply(terms, self._affine_factors)[:, None]
+        return slopes
 
     def slopes(self, matrix: Array, terms: Array, along: slice) -> Array:
         """Return dw/d(terms[along]), of shape (rows, channels, terms)."""
@@ -139,3 +158,9 @@ class Features:
         if channel.place in ("output", "transient"):
             kinds |= {"quick": alone(z[hidden.QUICK]), "slow": alone(z[hidden.SLOW])}
         return kinds
+
+
+def _multiply(terms: Array, factors: Indices) -> Array:
+    chosen = terms.take(factors, axis=1)
+    products: Array = chosen[:, 0] * chosen[:, 1] * chosen[:, 2]
+    return products

@@ -73,6 +73,10 @@ class Frame:
             name = self.problem.model.outputs[int(limited.argmax())].name
             raise SolverError(f"{name} had no limit at the start; give it one there, however wide")
 
+    def within_bounds(self, states: Array) -> Array:
+        bounded: Array = np.minimum(np.maximum(states, self.state_min), self.state_max)
+        return bounded
+
     def scale_state(self, state: Array) -> Array:
         return (state[self.states] - self.state_origin) / self.state_scale
 

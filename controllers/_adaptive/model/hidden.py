@@ -18,6 +18,7 @@ SERIES: tuple[tuple[float, int], ...] = ((0.25, 1), (1.2, 1), (0.3, 3), (1.2, 6)
 LAGS, QUICK, SLOW = slice(0, 2), slice(2, 5), slice(5, 11)
 HIDDEN = SLOW.stop
 SLACKS = np.array([0.015, 0.05])  # half widths of dead bands, as shares of an input's range
+_LEAST_SLACK, _MOST_SLACK = -SLACKS[:, None], SLACKS[:, None]
 
 
 @lru_cache(maxsize=256)
@@ -42,10 +43,10 @@ def decay(duration: float) -> tuple[Array, Array]:
 
 def take_up(slack: Array, move: Array) -> Array:
     """Return how far an actuator with each dead band trails its command after a move."""
-    trailing: Array = (slack + move).clip(-SLACKS[:, None], SLACKS[:, None])
+    trailing: Array = np.minimum(np.maximum(slack + move, _LEAST_SLACK), _MOST_SLACK)
     return trailing
 
 
 def movement(terms: Array) -> float:
     """Return how far the inputs are from their lags, in ranges."""
-    return float(np.linalg.norm(terms[LAGS])) / 2
+    return math.hypot(*terms[LAGS].ravel().tolist()) / 2

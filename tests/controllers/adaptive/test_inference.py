@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag, expm, solve_discrete_are
 from scipy.stats import multivariate_normal
 
-from controllers._adaptive.learning import kalman
+from controllers._adaptive.learning import kalman, regression
 from controllers._adaptive.model import hidden
 from controllers._adaptive.optimiser import _lqr_cost
 
@@ -53,33 +53,48 @@ def test_the_recursions_give_the_joint_posterior_and_the_evidence(seed):
     system, prior = random_system(random), random.uniform(0.1, 2, COEFFICIENTS)
     mean, covariance, states, evidence = joint_gaussian(system, prior)
 
+    halves = [kalman.System(*(each[part] for each in system)) for part in np.s_[:2, 2:]]
     start = kalman.StateEstimate(np.zeros((STATES, COEFFICIENTS + 1)), np.eye(STATES))
-    filtered = kalman.run_filter(system, start, keep=1)
-    residuals = filtered.innovations.reshape(-1, COEFFICIENTS + 1)
-    posterior, misfit = kalman.regress(residuals.T @ residuals, prior)
+    first, estimates = kalman.run_filter(halves[0], start)
+    second, _ = kalman.run_filter(halves[1], estimates[-1])
+    residuals = np.vstack([*first.innovations, *second.innovations])
+    posterior = regression.regress(residuals.T @ residuals, prior)
     np.testing.assert_allclose(posterior.mean, mean, atol=1e-7)
     np.testing.assert_allclose(posterior.root.T @ posterior.root, covariance, atol=1e-7)
-    constant = ROWS * READINGS * np.log(2 * np.pi)
-    assert misfit + filtered.log_determinant + constant == pytest.approx(-2 * evidence)
 
-    theta = np.append(posterior.mean, 1)
-    scores, _ = kalman.run_backward(system, filtered, (filtered.innovations @ theta)[..., None])
-    smoothed = kalman.smoothed_states(system, filtered, np.zeros(STATES), theta, scores[..., 0])
-    np.testing.assert_allclose(smoothed, states, atol=1e-6)
+    passes = list(zip(halves, (first, second), strict=True))
+    system, filtered = kalman.join(passes, np.append(posterior.mean, 1))
+    misfit = regression.misfits(residuals, prior).item() + kalman.log_determinant(system, filtered)
+    assert misfit + ROWS * READINGS * np.log(2 * np.pi) == pytest.approx(-2 * evidence)
+
+    smoother = kalman.Smoother(system, filtered)
+    scores, _ = smoother.scores(filtered.innovations[..., None])
+    np.testing.assert_allclose(smoother.states(np.zeros(STATES), scores[..., 0]), states, atol=1e-6)
 
 
 @given(SEEDS, st.integers(1, 130))
-def test_rows_taken_in_turn_give_the_batch_regression(seed, size):
+def test_rows_taken_in_turn_and_out_again_give_the_batch_regression(seed, size):
     random = np.random.default_rng(seed)
-    residuals, prior = random.normal(size=(9, size + 1)), random.uniform(0.1, 2, size)
-    stepwise = kalman.Gaussian(np.zeros(size), np.diag(np.sqrt(prior)))
-    for rows in np.split(residuals, 3):
+    residuals, prior = random.normal(size=(24, size + 1)), random.uniform(0.1, 2, size)
+    stepwise = regression.Gaussian.of(np.zeros(size), np.sqrt(prior))
+    for rows in np.split(residuals, [3, 6, 20]):
         stepwise = stepwise.given(rows)
-    batch, _ = kalman.regress(residuals.T @ residuals, prior)
+    stepwise = stepwise.without(7).given(residuals[-7:-2])
+    batch = regression.regress(residuals[:-2].T @ residuals[:-2], prior)
+    covariance = batch.root.T @ batch.root
     np.testing.assert_allclose(stepwise.mean, batch.mean, atol=1e-9)
-    np.testing.assert_allclose(
-        stepwise.root.T @ stepwise.root, batch.root.T @ batch.root, atol=1e-9
-    )
+    np.testing.assert_allclose(stepwise.root.T @ stepwise.root, covariance, atol=1e-9)
+    np.testing.assert_allclose(stepwise.variances, covariance.diagonal(), atol=1e-9)
+
+
+@given(SEEDS, st.integers(1, 20))
+def test_the_evidence_of_each_version_is_its_normal_density(seed, size):
+    random = np.random.default_rng(seed)
+    slopes, misses = random.normal(size=(9, size)), random.normal(size=(9, 3))
+    prior = random.uniform(0.1, 2, size)
+    density = multivariate_normal(cov=np.eye(9) + slopes * prior @ slopes.T).logpdf(misses.T)
+    misfits = regression.misfits(np.hstack([slopes, misses]), prior)
+    np.testing.assert_allclose(misfits + 9 * np.log(2 * np.pi), -2 * density)
 
 
 @given(st.floats(0.01, 20))
