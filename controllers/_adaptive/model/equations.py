@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from controllers._adaptive.model.channels import OpenModel
 from controllers._numerics.integration.intervals import GraphIntervals, Intervals, Scheme, Tables
-from controllers._numerics.integration.native_intervals import Linker, NativeIntervals
+from controllers._numerics.integration.native_intervals import NativeIntervals
+from controllers._numerics.native import Linker
 from controllers._types import Array
 
 _RETRIES = (Scheme((0.05, 0.15, 0.3, 0.5), 0.3), Scheme((1 / 16,) * 16, 0.03))  # tried in turn
@@ -41,7 +42,7 @@ class OpenEquations:
             else GraphIntervals(model.model, model.constants, problem.compile)
         )
         steps = min(len(problem.substeps(_ACCURACY)), _MOST_STEPS)
-        self._first_try = Scheme(tuple(np.diff(np.linspace(0, 1, steps + 1) ** 2).tolist()))
+        self._first_try, self._rough = _graded(steps), _graded(max(steps - 1, 1))
 
     def at(self, states: Array, drives: Array, conditions: Array) -> Linearised:
         """Return dx/dt and the outputs."""
@@ -54,11 +55,24 @@ class OpenEquations:
         given = states, drives, during, at_end, durations
         return self._split(*_retried(self._intervals.after, self._first_try, *given))
 
+    def tables_at(self, states: Array, drives: Array, conditions: Array) -> Tables:
+        """As `at`, with a row (value, derivatives) for each state and then each output."""
+        return self._intervals.at(states, drives, conditions)
+
+    def tables_through(self, *given: Array, is_rough: bool) -> Tables:
+        """`given` are states, drives, conditions and durations, as for `Intervals.through`."""
+        scheme = self._rough if is_rough else self._first_try
+        return _retried(self._intervals.through, scheme, *given)
+
     def _split(self, tables: Array, valid: NDArray[np.bool_]) -> Linearised:
         x = self._size
         return Linearised(
             tables[:, :x, 0], tables[:, :x, 1:], tables[:, x:, 0], tables[:, x:, 1:], valid
         )
+
+
+def _graded(steps: int) -> Scheme:
+    return Scheme(tuple(np.diff(np.linspace(0, 1, steps + 1) ** 2).tolist()))
 
 
 def _retried(integrate: Callable[..., Tables], first_try: Scheme, *given: Array) -> Tables:

@@ -5,6 +5,7 @@ the horizon's end is worth what it saves later, and is not sold off.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controllers._problem import Problem
 from controllers._types import Array
@@ -27,12 +28,12 @@ class Grid:
         self.weights = self.samples / (1 + _DISCOUNT * beyond)
         """The samples' worth of cost that each stage counts for."""
 
-    def shifted(self, values: Array, samples: float) -> Array:
-        """Return each stage's row of `values`, for a plan that starts so many samples later."""
+    def shifted(self, samples: float) -> NDArray[np.intp]:
+        """Return the stage that stands in for each, in a plan that starts so many samples later."""
         middles = self.edges[: self.moves] + self.samples[: self.moves] / 2 + samples
         # The horizon's last move is a better guess for its new end than the tail is.
         stages = (np.searchsorted(self.edges, middles, "right") - 1).clip(0, self.moves - 1)
-        return np.concatenate([values[stages], values[self.moves :]])
+        return np.append(stages, np.arange(self.moves, self.count))
 
 
 def _lengths(moves: int, horizon: int) -> Array:

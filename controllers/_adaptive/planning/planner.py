@@ -9,16 +9,17 @@ as at a kink, is damped until they stop.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from controllers._adaptive.belief import Belief
 from controllers._adaptive.planning.doubt import Doubt
 from controllers._adaptive.planning.grid import Grid
-from controllers._adaptive.planning.program import Bounds, Layout, build_program
+from controllers._adaptive.planning.program import Bounds, Change, Layout, build_program
 from controllers._adaptive.planning.stages import Costs, Linear, Path, Stages
 from controllers._adaptive.settings import AdaptiveSettings
-from controllers._numerics.nlp.staged_quadratic import StagedProgram, solve_stages
+from controllers._numerics.nlp.staged_quadratic import StagedProgram, StagedSolver
 from controllers._problem import Problem, SolverError
 from controllers._saving import Saveable
 from controllers._types import Array, Estimate, Modifiers, Move, Plan, Sample
@@ -55,7 +56,8 @@ class Planner(Saveable):
     def __init__(self, problem: Problem, settings: AdaptiveSettings | None = None) -> None:
         self.settings = settings or AdaptiveSettings()
         self.grid, self.doubt = Grid(problem), Doubt(self.settings)
-        self._period = problem.sample_time
+        self._period, self._solver = problem.sample_time, StagedSolver(problem.compile)
+        self._shifted = lru_cache(maxsize=1)(self.grid.shifted)
         self._stages: Stages | None = None
         self.path = Path(np.empty(0), np.empty(0))
         self.time, self.cost_scale, self._age = np.nan, 1.0, 0
@@ -93,42 +95,48 @@ class Planner(Saveable):
         self._curvature, self._age = np.zeros((count, size, size)), 0
 
     def _shift(self, samples: float) -> None:
+        stages = self._shifted(samples)
         states, inputs, self._prices, self._damping, self._step, self._curvature = (
-            self.grid.shifted(each, samples)
+            each.take(stages, axis=0)
             for each in (*self.path, self._prices, self._damping, self._step, self._curvature)
         )
         self.path, self._age = Path(states, inputs), self._age + 1
 
     def _iterate(self, stages: Stages, belief: Belief, outlook: Outlook, most: int) -> None:
-        x, u, samples = belief.model.states, belief.model.inputs, self.grid.samples[:, None]
+        u, samples, moves = belief.model.inputs, self.grid.samples[:, None], self.grid.moves
         is_drawn, before = self.doubt.draw(belief.model.frame.pace), self.path
+        move_weight = MOVE_WEIGHT * self.settings.move_suppression
         for iteration in range(most):
             linear, costs = self._linearise(stages, belief, outlook, before)
-            prices = self._prices.copy()
-            prices[..., x:] += costs.gradients[..., :-u] * stages.weights[..., None]
             if iteration == 1 or self._age >= _CURVATURE_AGE:
                 point = belief, self.path, outlook.conditions, linear
-                self._curvature, self._age = stages.curvature(*point, prices), 0
-            curvature = self._curvature + (self._damping * samples)[..., None] * np.eye(u)
-            move_weight = MOVE_WEIGHT * self.settings.move_suppression
-            program, layout = build_program(
+                self._curvature = stages.curvature(*point, self._all_prices(stages, costs))
+                self._age = 0
+            curvature = self._curvature.copy()
+            curvature.reshape(-1, u * u)[:, :: u + 1] += self._damping * samples
+            change = build_program(
                 stages, self.path, linear, costs, outlook.bounds, curvature, move_weight
             )
-            moves = self.grid.moves
-            worth = abs((costs.values * stages.weights)[:moves].sum())
+            program, layout, _ = change
+            worth = abs(float(np.vdot(costs.values[:moves], stages.weights[:moves])))
             worth = max(worth, _SMALLEST_COST * self.grid.horizon)
             if self.doubt.gain or is_drawn:
-                tilt = self._tilt(belief, linear, layout, prices)
+                tilt = self._tilt(belief, linear, layout, self._all_prices(stages, costs))
                 if is_drawn and self._prices.any():
                     self._judge(program, layout, tilt, worth)
                     is_drawn = False
                 program.gradients[:] += self.doubt.gain * tilt
-            step, costates = solve_stages(program, layout.states)
             before = self.path
-            self._accept(belief, outlook.bounds, linear, layout, step, costates, worth)
-            is_settled = np.abs(self._step[:_NEXT_MOVES]).max() < _SETTLED
-            if is_settled and (most == _MOST_ITERATIONS or np.abs(self._step).max() < _SETTLED):
+            self._accept(belief, outlook.bounds, linear, change, worth)
+            judged = self._step[:_NEXT_MOVES] if most == _MOST_ITERATIONS else self._step
+            if np.abs(judged).max() < _SETTLED:
                 break
+
+    def _all_prices(self, stages: Stages, costs: Costs) -> Array:
+        """Return the Lagrangian's derivative by the states and outputs at each point."""
+        prices, x, u = self._prices.copy(), stages.model.states, stages.model.inputs
+        prices[..., x:] += costs.gradients[..., :-u] * stages.weights[..., None]
+        return prices
 
     def _linearise(
         self, stages: Stages, belief: Belief, outlook: Outlook, before: Path
@@ -144,9 +152,9 @@ class Planner(Saveable):
                     raise
                 self.path = Path(*((a + b) / 2 for a, b in zip(self.path, before, strict=True)))
         moves, hessians = self.grid.moves, costs.hessians
-        scale = np.abs(costs.gradients[:moves]).sum(axis=2).mean()
-        scale += 0 if hessians is None else hessians[:moves].trace(axis1=2, axis2=3).mean() / 2
-        self.cost_scale = scale = scale or 1.0
+        scale = float(np.abs(costs.gradients[:moves]).sum())
+        scale += 0 if hessians is None else float(hessians[:moves].diagonal(0, 2, 3).sum()) / 2
+        self.cost_scale = scale = scale / (2 * moves) or 1.0
         curved = None if hessians is None else hessians / scale
         return linear, Costs(costs.values / scale, costs.gradients / scale, curved)
 
@@ -159,7 +167,7 @@ class Planner(Saveable):
 
     def _judge(self, program: StagedProgram, layout: Layout, tilt: Array, worth: float) -> None:
         plain, tilted = (
-            solve_stages(program._replace(gradients=gradients), layout.states)[0]
+            self._solver.solve(program._replace(gradients=gradients), layout.states)[0]
             for gradients in (program.gradients, program.gradients + tilt)
         )
         way = (tilted - plain)[: self.grid.moves]
@@ -167,45 +175,44 @@ class Planner(Saveable):
         self.doubt.judge(-(tilt[: len(way)] * way).sum() / 2 / worth, distance)
 
     def _accept(
-        self,
-        belief: Belief,
-        bounds: Bounds,
-        linear: Linear,
-        layout: Layout,
-        step: Array,
-        costates: Array,
-        worth: float,
+        self, belief: Belief, bounds: Bounds, linear: Linear, change: Change, worth: float
     ) -> None:
+        """Solve for the change, and make it."""
         frame, x, moves = belief.model.frame, belief.model.states, self.grid.moves
-        change, slacks = step[:, layout.inputs], step[:, layout.slacks]
-        ends = linear.values[:, 1, :, None] + linear.by_state[:, 1] @ step[:, :x, None]
-        ends += linear.by_input[:, 1] @ change[..., None]
-        ends += linear.by_hidden[:, 1] @ (layout.to_terms[:, 1] @ step[..., None])
+        program, layout, slopes = change
+        solution, costates = self._solver.solve(program, layout.states)
+        step, slacks = solution[:, layout.inputs].copy(), solution[:, layout.slacks]
+        ends = linear.values[:, 1] + (slopes @ solution[..., None])[..., 0]
         self.path = Path(
-            ends[:, :x, 0].clip(frame.state_min, frame.state_max),
-            (self.path.inputs + change).clip(bounds.input_min, bounds.input_max),
+            _within(ends[:, :x], frame.state_min, frame.state_max),
+            _within(self.path.inputs + step, bounds.input_min, bounds.input_max),
         )
-        self.outputs = ends[:, x:, 0]
+        self.outputs = ends[:, x:]
 
-        self._prices = np.zeros_like(self._prices)
+        self._prices = np.zeros(self._prices.shape)
         self._prices[:, 1, :x] = costates[:, :x]
-        self.excess = np.zeros(len(belief.outputs))
-        for column, (point, output) in enumerate(bounds.points):
-            self._prices[:, point, x + output] = (bounds.penalties * slacks)[:, column]
-            self.excess[output] = max(self.excess[output], np.abs(slacks[:moves, column]).max())
-        self.margin_prices = np.abs(self._prices[:moves, :, x:]).sum(axis=(0, 1)) / worth
+        self.excess = self.margin_prices = np.zeros(len(belief.outputs))
+        if bounds.points:
+            self._prices[:, layout.point, x + layout.output] = pulls = bounds.penalties * slacks
+            self.excess = (np.abs(slacks[:moves]).max(axis=0) * layout.to_output.T).max(axis=1)
+            self.margin_prices = np.abs(pulls[:moves]).sum(axis=0).dot(layout.to_output) / worth
 
-        is_back = (change * self._step < 0) & (2 * np.abs(change) > np.abs(self._step))
-        is_back &= np.minimum(np.abs(change), np.abs(self._step)) > _STILL
+        size, last = np.abs(step), np.abs(self._step)
+        is_back = (step * self._step < 0) & (2 * size > last) & (np.minimum(size, last) > _STILL)
         damping = np.where(
             is_back, np.maximum(4 * self._damping, _FIRST_DAMPING), self._damping / 1.5
         )
-        self._damping, self._step = damping.clip(_LEAST_DAMPING, _MOST_DAMPING), change
+        self._damping, self._step = _within(damping, _LEAST_DAMPING, _MOST_DAMPING), step
 
     def _plan(self, belief: Belief) -> Plan:
         frame, moves = belief.model.frame, self.grid.moves
         outputs = np.full((moves + 1, len(frame.problem.output_scale)), np.nan)
-        planned = np.vstack([belief.outputs, self.outputs[:moves]])
+        planned = np.concatenate([belief.outputs[None], self.outputs[:moves]])
         outputs[:, frame.outputs] = frame.output_origin + frame.output_scale * planned
         inputs = frame.unscale_inputs(self.path.inputs[:moves] + belief.command_offset)
         return Plan(self.time + self._period * self.grid.edges[: moves + 1], inputs, outputs)
+
+
+def _within(values: Array, lowest: Array | float, highest: Array | float) -> Array:
+    """As `clip`, in half its time."""
+    return np.minimum(np.maximum(values, lowest), highest)

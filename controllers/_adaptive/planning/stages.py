@@ -1,8 +1,8 @@
 """The corrected model and the cost along a plan, with their derivatives.
 
-A stage of the horizon is integrated to a third of its length and to its end, the two points of
-Radau's quadrature. A stage of the tail is one implicit Euler step, linearised at its planned end,
-so that it stays in the model's domain however long it is.
+A stage of the horizon is read at a third of its length and at its end, the two points of Radau's
+quadrature. A stage of the tail is one implicit Euler step, linearised at its planned end, so that
+it stays in the model's domain however long it is.
 """
 
 from functools import cached_property
@@ -14,11 +14,14 @@ import numpy as np
 from controllers._adaptive.belief import Belief
 from controllers._adaptive.model import hidden
 from controllers._adaptive.model.corrected import CorrectedModel
+from controllers._adaptive.model.equations import OpenEquations
 from controllers._adaptive.planning.grid import Grid
-from controllers._numerics.call import Call, SolverError, by_rows
+from controllers._numerics.call import Call, SolverError, all_finite, by_rows
+from controllers._numerics.integration.intervals import chain_outputs
 from controllers._types import Array
 
 _POINTS, _WEIGHTS = np.array([1 / 3, 1.0]), np.array([0.75, 0.25])
+_NEAR = 3  # stages. Later ones are planned again before they count, and take fewer steps
 _NUDGE = 0.02  # of an input's range
 
 
@@ -52,7 +55,9 @@ class Stages:
     """`weights` are the samples that each (stage, point) stands for."""
 
     def __init__(self, model: CorrectedModel, grid: Grid) -> None:
-        self.model, self.grid = model, grid
+        self.model, self.grid, self._equations = model, grid, OpenEquations(model.open)
+        self._mass = np.diag(model.frame.differential * 1.0)
+        self._last_hessians: tuple[bytes, Array | None] = b"", None
         durations = grid.samples * model.frame.pace
         self._durations = durations[:, None] * _POINTS
         self._durations[grid.moves :] = durations[grid.moves :, None]
@@ -70,15 +75,15 @@ class Stages:
             carried = self.carried[stage] @ carried
 
     def terms(self, belief: Belief, inputs: Array, conditions: Array) -> Array:
-        """Return the terms at each (stage, point), but for the states."""
+        """Return the terms at each (stage, point). Those of the states are 0."""
         features, terms = self.model.features, belief.terms(inputs)
+        terms[:, features.states] = 0
         terms[:, features.disturbances] = self.model.disturbance_terms(conditions)
         terms = terms[:, None].repeat(2, axis=1)
-        moves = 2 * (inputs - np.vstack([belief.inputs, inputs[:-1]]))
+        moves = 2 * (inputs - preceded(belief.inputs, inputs))
         felt = self._from_moves.reshape(-1, hidden.HIDDEN + len(inputs))
-        terms[..., features.hidden] = (felt @ np.vstack([belief.hidden, moves])).reshape(
-            len(inputs), 2, -1
-        )
+        felt = felt.dot(np.concatenate([belief.hidden, moves]))
+        terms[..., features.hidden] = felt.reshape(len(inputs), 2, -1)
         return terms
 
     def linearise(self, belief: Belief, path: Path, conditions: Array) -> Linear:
@@ -97,17 +102,23 @@ class Stages:
         return convex(np.stack(columns, axis=2))
 
     def costs(self, linear: Linear, inputs: Array, conditions: Array) -> Costs:
-        known = np.hstack([inputs, conditions])[:, None].repeat(2, axis=1)
+        known = np.concatenate([inputs, conditions], axis=1)[:, None].repeat(2, axis=1)
         points = np.concatenate([linear.values[..., self.model.states :], known], axis=2)
-        values, gradients, hessians = self._cost(points.ravel())
-        if not np.isfinite(values).all():
+        cost, pattern = self._cost
+        values, gradients, nonzeros = cost(points.ravel())
+        if not all_finite(values):
             raise SolverError("the cost is not finite along the plan")
         gradients = gradients.reshape(len(inputs), 2, -1)
-        curved = convex(hessians.reshape(*gradients.shape, -1)) if hessians.any() else None
-        return Costs(values.reshape(-1, 2), gradients, curved)
+        # Most costs are at most quadratic, so that their curvature stays the same.
+        if (key := nonzeros.tobytes()) != self._last_hessians[0]:
+            hessians = np.zeros((*gradients.shape, gradients.shape[2]))
+            hessians[..., *pattern.get_triplet()] = nonzeros.reshape(len(inputs), 2, -1)
+            self._last_hessians = key, convex(hessians) if nonzeros.any() else None
+        return Costs(values.reshape(-1, 2), gradients, self._last_hessians[1])
 
     @cached_property
-    def _cost(self) -> Call:
+    def _cost(self) -> tuple[Call, ca.Sparsity]:
+        """The cost, its gradient and its Hessian's nonzeros at all points; and where these are."""
         frame, problem = self.model.frame, self.model.frame.problem
         kind = ca.SX if problem.cost.is_a("SXFunction") else ca.MX
         sizes = len(frame.outputs), self.model.inputs, *map(problem.cost.numel_in, (2, 3))
@@ -116,56 +127,60 @@ class Stages:
         outputs[frame.outputs.tolist()] = frame.output_origin + frame.output_scale * y
         cost = problem.cost(outputs, frame.input_origin + problem.input_range * u, d, p)
         hessian, gradient = ca.hessian(cost, ca.vertcat(y, u))
-        results = [by_rows(each) for each in (cost, gradient, hessian)]
-        return Call(ca.Function("cost", [ca.vertcat(y, u, d, p)], results).map(2 * self.grid.count))
+        results = [by_rows(cost), by_rows(gradient), hessian]
+        function = ca.Function("cost", [ca.vertcat(y, u, d, p)], results, {"cse": True})
+        return Call(function.map(2 * self.grid.count)), hessian.sparsity()
 
     def _at(self, belief: Belief, path: Path, conditions: Array, terms: Array) -> Linear:
-        model, moves, x = self.model, self.grid.moves, self.model.states
-        starts = np.vstack([belief.state, path.states[:-1]])
-        held = conditions[:moves].repeat(2, axis=0)
-        step, early, _ = model.after(
-            belief.matrix,
-            starts[:moves].repeat(2, axis=0),
-            terms[:moves].reshape(2 * moves, -1),
-            belief.levels,
-            (held, held),
-            self._durations[:moves].ravel(),
-        )
-        ends = path.states[moves:]
-        rest, late, _ = model.at(
-            belief.matrix, ends, terms[moves:, 1], belief.levels, conditions[moves:]
-        )
-        if not (step.valid.all() and rest.valid.all()):
+        model, features, count = self.model, self.model.features, self.grid.count
+        x, u, late = model.states, model.inputs, terms[:, 1]
+        # The open model adds W·s(x) itself, so these terms have no states.
+        channels = model.channel_values(belief.matrix, late, belief.levels)
+        drives = np.concatenate([late[:, features.inputs] / 2, channels], axis=1)
+        feedback = belief.matrix[: model.steady, features.of_states].reshape(1, -1)
+        held = np.concatenate([conditions, feedback.repeat(count, axis=0)], axis=1)
+        tables = self._tables(preceded(belief.state, path.states), path.states, drives, held)
+
+        values, by_channel = tables[..., 0], tables[..., 1 + x + u :]
+        along = slice(features.inputs.start, features.hidden.stop)
+        slopes = features.slopes(belief.matrix, late, along)
+        by_term = by_channel.reshape(count, -1, slopes.shape[1]) @ slopes
+        by_term = by_term.reshape(*values.shape, -1)
+        by_input = tables[..., 1 + x : 1 + x + u] + 2 * by_term[..., :u]
+        by_hidden = by_term[..., u:]
+        # A stage is integrated under the hidden terms of its end. Its first point has its own.
+        earlier = terms[:, 0, features.hidden, None] - late[:, features.hidden, None]
+        values[:, 0] += (by_hidden[:, 0] @ earlier)[..., 0]
+        return Linear(values, tables[..., 1 : 1 + x], by_input, by_hidden, by_channel, terms)
+
+    def _tables(self, starts: Array, ends: Array, drives: Array, held: Array) -> Array:
+        """Return (value, derivatives by x, u and w) for each (stage, point, state or output)."""
+        x, moves = self.model.states, self.grid.moves
+        near, given = min(_NEAR, moves), (starts, drives, held, self._durations[:, 1])
+        parts = [
+            self._equations.tables_through(*(a[part] for a in given), is_rough=is_rough)
+            for part, is_rough in ((slice(0, near), False), (slice(near, moves), True))
+            if part.start < part.stop
+        ]
+        tail, valid = self._equations.tables_at(ends[moves:], drives[moves:], held[moves:])
+        if not all(valid.tolist()) or not all(all(part.valid.tolist()) for part in parts):
             raise SolverError("the corrected model cannot be integrated along the plan")
 
-        durations, kept = self._durations[moves:, 1:], model.frame.differential
-        implicit = np.diag(kept) - durations[..., None] * rest.state_slopes[..., :x]
-        given = durations[..., None] * rest.state_slopes
-        given[..., :x] = np.diag(kept)
-        missed = kept * (starts[moves:] - ends) + durations * rest.states
-        solved = np.linalg.solve(implicit, np.concatenate([missed[..., None], given], axis=2))
-        outputs = rest.outputs + (rest.output_slopes[..., :x] @ solved[..., :1])[..., 0]
+        # M·(end − start) = duration·f(end), where M is 0 for an algebraic state.
+        forcing = self._durations[moves:, 1:, None] * tail[:, :x]
+        implicit = self._mass - forcing[..., 1 : 1 + x]
+        forcing[..., 1 : 1 + x] = self._mass
+        forcing[..., 0] += (starts[moves:] - ends[moves:]).dot(self._mass)
+        tail[:, :x] = np.linalg.inv(implicit) @ forcing  # quicker than `solve`, for so many columns
+        tail[:, x:, :1] += tail[:, x:, 1 : 1 + x] @ tail[:, :x, :1]
+        tail[:, :x, 0] += ends[moves:]
+        chain_outputs(tail, x)
+        return np.concatenate([*(part.tables for part in parts), tail[:, None].repeat(2, axis=1)])
 
-        def joined(horizon: Array, tail: Array) -> Array:
-            both = np.concatenate([horizon, tail.repeat(2, axis=0)])
-            return both.reshape(-1, 2, *both.shape[1:])
 
-        values = joined(
-            np.hstack([step.states, step.outputs]), np.hstack([ends + solved[..., 0], outputs])
-        )
-        states = joined(step.state_slopes, solved[..., 1:])
-        shows, terms = joined(step.output_slopes, rest.output_slopes), joined(early, late)
-        through = shows[..., :x] @ states
-        through[..., x:] += shows[..., x:]
-        slopes = np.concatenate([states, through], axis=2)
-
-        features, u = model.features, model.inputs
-        along = slice(features.inputs.start, features.hidden.stop)
-        channels = features.slopes(belief.matrix, terms.reshape(-1, features.width), along)
-        by_channel = slopes[..., model.by_channel]
-        by_term = by_channel @ channels.reshape(-1, 2, *channels.shape[1:])
-        by_input = slopes[..., model.by_input] + 2 * by_term[..., :u]
-        return Linear(values, slopes[..., :x], by_input, by_term[..., u:], by_channel, terms)
+def preceded(first: Array, rows: Array) -> Array:
+    """Return what comes before each row."""
+    return np.concatenate([first[None], rows[:-1]])
 
 
 def convex(matrices: Array) -> Array:

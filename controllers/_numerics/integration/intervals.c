@@ -44,14 +44,14 @@ typedef struct {
     int pointers, indices, work;       /* the most room that a function needs */
     const double *constant;
     const bool *algebraic;
-    const double *tableau, *nodes;
+    const double *tableau;
 } Model;
 
 typedef struct {
     const double *shares; /* of an interval, one for each step */
     int steps;
     double largest_change; /* of a state in one of Newton's iterations */
-    double midway;         /* the share at which a table is wanted too, or 0 */
+    bool has_inner;        /* whether the inner point of the quadrature is wanted too */
 } Scheme;
 
 typedef struct {
@@ -67,7 +67,7 @@ typedef struct {
     double *matrix;            /* L and U, with the reciprocals of the pivots */
     int *first, *end, *origin; /* of each row: its nonzeros' range, and its place before pivoting */
     double *point, *outputs, *output_slopes;
-    double *now, *between;    /* tables of the states */
+    double *now, *inner;      /* tables of the states */
     double *forcing, *staged; /* tables of the unknowns */
 } Workspace;
 
@@ -102,7 +102,7 @@ static size_t lay_out(Workspace *w, char *block) {
     TAKE(outputs, m->measure.size);
     TAKE(output_slopes, m->measure.nonzeros);
     TAKE(now, n * w->stride);
-    TAKE(between, n * w->stride);
+    TAKE(inner, n * w->stride);
     TAKE(forcing, unknowns * w->stride);
     TAKE(staged, unknowns * w->stride);
 #undef TAKE
@@ -392,19 +392,16 @@ static bool step(Workspace *w, double length, double largest_change) {
     return true;
 }
 
-/* Fill `between` from the parabola through the last step's stages, at a share of that step. */
-static void interpolate(Workspace *w, double at) {
-    const double *nodes = w->model->nodes;
+/* Radau's two-point rule takes the mean over an interval as 3/4 of the value at a third of it, and
+ * 1/4 of that at its end. `inner` is the table that makes this so. Add a step's part in it. */
+static void add_to_inner(Workspace *w, double part, bool is_last) {
+    const double *weights = w->model->tableau + STAGES * (STAGES - 1);
     const size_t stride = w->stride;
-    memset(w->between, 0, w->states * stride * sizeof *w->between);
     for (int s = 0; s < STAGES; s++) {
-        double weight = 1;
-        for (int t = 0; t < STAGES; t++) {
-            weight *= t == s ? 1 : (at - nodes[t]) / (nodes[s] - nodes[t]);
-        }
+        const double weight = (part * weights[s] - 0.25 * (is_last && s == STAGES - 1)) / 0.75;
         for (int i = 0; i < w->states; i++) {
             const double *stage = w->staged + (STAGES * i + s) * stride;
-            add_multiple(w->between + i * stride, weight, stage, w->width);
+            add_multiple(w->inner + i * stride, weight, stage, w->width);
         }
     }
 }
@@ -462,29 +459,35 @@ static bool integrate(Workspace *w, const Scheme *scheme, const double *given, d
     w->inputs = given + w->states;
     memcpy(w->conditions, during, condition_bytes);
     memset(w->now, 0, (size_t)w->states * w->stride * sizeof *w->now);
+    memset(w->inner, 0, (size_t)w->states * w->stride * sizeof *w->inner);
     bool has_algebraics = false;
     for (int i = 0; i < w->states; i++) {
         w->now[i * w->stride] = given[i];
         w->now[i * w->stride + 1 + i] = 1;
         has_algebraics |= m->algebraic[i];
     }
-    double left = scheme->midway;
-    for (int k = 0; k < scheme->steps; left -= scheme->shares[k++]) {
+    for (int k = 0; k < scheme->steps; k++) {
         if (!step(w, scheme->shares[k] * duration, scheme->largest_change)) {
             return false;
         }
-        if (0 < left && left <= scheme->shares[k]) {
-            interpolate(w, left / scheme->shares[k]);
-            report(w, w->between, true, tables);
-            tables += (size_t)(w->states + m->measure.size) * w->width;
+        if (scheme->has_inner) {
+            add_to_inner(w, scheme->shares[k], k == scheme->steps - 1);
         }
+    }
+    if (scheme->has_inner) {
+        const size_t size = (size_t)(w->states + m->measure.size) * w->width;
+        report(w, w->inner, true, tables);
+        if (!all_finite(tables, size)) { /* after a late, steep rise it may be out of the domain */
+            report(w, w->now, true, tables);
+        }
+        tables += size;
     }
     memcpy(w->conditions, at_end, condition_bytes);
     const bool must_settle = has_algebraics && memcmp(during, at_end, condition_bytes);
     if (must_settle && !step(w, 0, scheme->largest_change)) {
         return false;
     }
-    report(w, w->now, scheme->midway > 0, tables);
+    report(w, w->now, scheme->has_inner, tables);
     return true;
 }
 
@@ -497,7 +500,7 @@ EXPORT int intervals(const Model *m, const Scheme *scheme, int count, const doub
     if (!block) {
         return -1;
     }
-    const size_t points = scheme->midway > 0 ? 2 : 1;
+    const size_t points = scheme->has_inner ? 2 : 1;
     const size_t size = points * (w.states + m->measure.size) * w.width;
     int failures = 0;
     for (int row = 0; row < count; row++, given += w.width + 2 * m->conditions, tables += size) {

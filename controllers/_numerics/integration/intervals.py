@@ -46,10 +46,12 @@ class Intervals(Protocol):
         The outputs are differentiated by the state at the end.
         """
 
-    def through(self, scheme: Scheme, midway: float, *given: Array) -> Tables:
+    def through(self, scheme: Scheme, *given: Array) -> Tables:
         """`given` goes on with the durations. All is differentiated by the state at the start.
 
-        Each interval has two tables: at the share `midway` of it, and at its end.
+        Each interval has two tables: the points of Radau's quadrature, which have the weights ¾
+        and ¼. The second is its end. The first is at a third of it, or else the state near there
+        for which the quadrature gives the state's true mean.
         """
 
 
@@ -73,9 +75,9 @@ class GraphIntervals:
     def after(self, scheme: Scheme, *given: Array) -> Tables:
         return self._call(self._interval(scheme), *given)
 
-    def through(self, scheme: Scheme, midway: float, *given: Array) -> Tables:
+    def through(self, scheme: Scheme, *given: Array) -> Tables:
         states, inputs, held, durations = (each.repeat(2, axis=0) for each in given)
-        durations[::2] *= midway
+        durations[::2] /= 3
         tables, valid = self.after(scheme, states, inputs, held, held, durations)
         chain_outputs(tables, self._size)
         return Tables(tables.reshape(-1, 2, *tables.shape[1:]), valid[::2] & valid[1::2])

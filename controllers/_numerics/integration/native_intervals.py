@@ -2,10 +2,10 @@
 
 import ctypes
 from collections.abc import Sequence
-from ctypes import POINTER, c_bool, c_char, c_double, c_int, c_void_p
+from ctypes import POINTER, c_bool, c_double, c_int, c_void_p
 from functools import cache
 from pathlib import Path
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -13,16 +13,8 @@ import numpy as np
 from controllers._model.definition import Model
 from controllers._numerics.integration.intervals import Scheme, Tables
 from controllers._numerics.integration.kernels import RADAU, with_one_jacobian
+from controllers._numerics.native import Linker, pointer
 from controllers._types import Array
-
-
-@runtime_checkable
-class Linker(Protocol):
-    """A compiler of CasADi functions that can also give their addresses, and compile C."""
-
-    def link(self, functions: Sequence[ca.Function]) -> list[tuple[ca.Function, int]]: ...
-
-    def load(self, source: Path) -> ctypes.CDLL: ...
 
 
 class _Kernel(ctypes.Structure):
@@ -41,7 +33,7 @@ class _Model(ctypes.Structure):
         *((name, c_int) for name in ("pointers", "indices", "work")),
         ("constant", POINTER(c_double)),
         ("algebraic", POINTER(c_bool)),
-        *((name, POINTER(c_double)) for name in ("tableau", "nodes")),
+        ("tableau", POINTER(c_double)),
     )
 
 
@@ -49,7 +41,8 @@ class _Scheme(ctypes.Structure):
     _fields_ = (
         ("shares", POINTER(c_double)),
         ("steps", c_int),
-        *((name, c_double) for name in ("largest_change", "midway")),
+        ("largest_change", c_double),
+        ("has_inner", c_bool),
     )
 
 
@@ -73,7 +66,6 @@ class NativeIntervals:
             _array(c_double, constants),
             _array(c_bool, [bool(state.algebraic) for state in model.states]),
             _array(c_double, RADAU.ravel()),
-            _array(c_double, RADAU.sum(axis=1)),
         )
         self._model = ctypes.pointer(described)
 
@@ -82,12 +74,12 @@ class NativeIntervals:
 
     def after(self, scheme: Scheme, *given: Array) -> Tables:
         given = *given[:-1], given[-1][:, None]
-        options = (_scheme(scheme, 0.0),)
+        options = (_scheme(scheme, False),)
         return self._call(self._library.intervals, options, given, self._interval_width, ())
 
-    def through(self, scheme: Scheme, midway: float, *given: Array) -> Tables:
+    def through(self, scheme: Scheme, *given: Array) -> Tables:
         given = *given[:-1], given[-2], given[-1][:, None]
-        options = (_scheme(scheme, midway),)
+        options = (_scheme(scheme, True),)
         return self._call(self._library.intervals, options, given, self._interval_width, (2,))
 
     def _call(
@@ -101,7 +93,7 @@ class NativeIntervals:
         count = len(given[0])
         rows = np.concatenate(given, axis=1, out=np.empty((count, width)))  # checks the shapes
         result = Tables(np.empty((count, *points, *self._shape)), np.empty(count, bool))
-        arrays = (ctypes.byref(c_char.from_buffer(each.data)) for each in (rows, *result))
+        arrays = map(pointer, (rows, *result))
         if count and function(self._model, *options, count, *arrays) < 0:
             raise MemoryError("there is no room to integrate the model")
         return result
@@ -117,6 +109,6 @@ def _kernel(function: ca.Function, address: int) -> _Kernel:
 
 
 @cache
-def _scheme(scheme: Scheme, midway: float) -> object:
+def _scheme(scheme: Scheme, has_inner: bool) -> object:
     shares, largest = _array(c_double, scheme.shares), scheme.largest_change or np.inf
-    return ctypes.pointer(_Scheme(shares, len(shares), largest, midway))
+    return ctypes.pointer(_Scheme(shares, len(shares), largest, has_inner))

@@ -2,9 +2,13 @@
 
 minimise    Σ ½·v_kᵀ·H_k·v_k + g_kᵀ·v_k         v_k = (s_k, c_k): a stage's states and controls
 subject to  s_{k+1} = F_k·v_k + f_k,   lower_k ≤ v_k ≤ upper_k,   lowest_k ≤ G_k·v_k ≤ highest_k
+
+The first stage's bounds fix its states. Where v = 0 is the last plan, the bounds that bind are
+mostly those that it rests on. So with a compiler, `active_set.c` tries that guess first.
 """
 
 from functools import lru_cache
+from pathlib import Path
 from typing import NamedTuple
 
 import casadi as ca
@@ -12,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers._numerics.call import Call, SolverError, all_finite
+from controllers._numerics.native import Linker, pointer
 from controllers._types import Array
 
 FAR = 1e4  # stands for no bound: CasADi's interface to HPIPM needs finite ones
@@ -45,8 +50,27 @@ class _Hpipm(Call):
         return solution, multipliers, all_finite(solution) and self._buffer.stats()["success"]
 
 
+class StagedSolver:
+    """`compile` is the problem's."""
+
+    def __init__(self, compile: object) -> None:
+        source = Path(__file__).with_name("active_set.c")
+        self._guess = compile.load(source).solve if isinstance(compile, Linker) else None
+
+    def solve(self, program: StagedProgram, states: int) -> tuple[Array, Array]:
+        """Return each stage's v, and the cost's derivative by the states that it leads to."""
+        if self._guess is not None:
+            count, height, width = program.rows.shape
+            found = np.empty((count, width)), np.empty((count, states))
+            arrays = [np.ascontiguousarray(each, float) for each in (*program, *found)]
+            guesses = self._guess(count, states, width, height, *map(pointer, arrays))
+            if guesses and all_finite(*found):
+                return found
+        return solve_stages(program, states)
+
+
 def solve_stages(program: StagedProgram, states: int) -> tuple[Array, Array]:
-    """Return each stage's v, and the cost's derivative by the states that it leads to."""
+    """Solve as `StagedSolver` does, by HPIPM alone."""
     count, height, width = program.rows.shape
     if not all_finite(program.hessians, program.gradients, program.rows):
         raise SolverError("the derivatives along the plan are not finite")

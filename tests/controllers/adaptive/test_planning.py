@@ -23,7 +23,9 @@ from controllers import (
 from controllers._adaptive.planning.forecasts import Forecasts
 from controllers._adaptive.planning.grid import Grid
 from controllers._adaptive.planning.stages import Stages
-from controllers._numerics.nlp.staged_quadratic import StagedProgram, solve_stages
+from controllers._numerics.nlp import staged_quadratic
+from controllers._numerics.nlp.staged_quadratic import StagedProgram, StagedSolver, solve_stages
+from fmus._c.native import compile_functions
 
 HOUR = 3600.0
 HOURS = np.arange(200)
@@ -209,3 +211,38 @@ def test_each_staged_program_is_solved_as_scipy_solves_it():
             tol=1e-12,
         )
         assert found == pytest.approx(stages(best.x), abs=1e-3)
+
+
+def test_guessing_the_bounds_that_bind_gives_what_hpipm_gives(monkeypatch):
+    """Where no guess is right, or the bounds cannot be kept, it is HPIPM's turn."""
+    count, states, width, random = 12, 2, 4, np.random.default_rng(0)
+    solver, turns = StagedSolver(compile_functions), []
+    monkeypatch.setattr(staged_quadratic, "solve_stages", lambda *given: turns.append(given))
+    for _ in range(30):
+        roots = random.normal(size=(count, width, width))
+        rows = random.normal(size=(count, states + 1, width)) / 2
+        rows[:, -1, -1] = -1  # the last control is the limit's slack
+        rows[:, :-1, -1] = 0
+        gaps = random.normal(size=(count, states)) / 5
+        upper = np.tile([np.inf, np.inf, 0.4, np.inf], (count, 1))
+        lower = -upper
+        lower[0, :states] = upper[0, :states] = 0.1
+        sides = (np.column_stack([gaps, np.full(count, bound)]) for bound in (-0.3, np.inf))
+        hessians, gradients = roots @ roots.mT + np.eye(width), random.normal(size=(count, width))
+        program = StagedProgram(hessians, 3 * gradients, rows, *sides, lower, upper)
+        if found := solver.solve(program, states):
+            for ours, theirs in zip(found, solve_stages(program, states), strict=True):
+                assert ours == pytest.approx(theirs, abs=2e-3)
+    assert len(turns) <= 3
+    turns.clear()
+    program.lower[3, 2] = 0.5
+    solver.solve(program, states)
+    assert len(turns) == 1
+
+
+def test_compiled_code_makes_the_same_moves():
+    compiled, interpreted = (
+        operate(make_controller(tank(compile=each)), range(8), efficiency=0.95)[0]
+        for each in (compile_functions, None)
+    )
+    assert compiled == pytest.approx(interpreted, abs=0.05)

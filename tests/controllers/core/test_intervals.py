@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from controllers import Condition, Input, Model, Output, State
-from controllers._numerics.integration import intervals
+from controllers import Condition, Input, Model, Output, State, _numerics
 from controllers._numerics.integration.intervals import GraphIntervals, Scheme
 from controllers._numerics.integration.native_intervals import NativeIntervals
 from fmus._c.native import compile_functions
@@ -54,15 +53,18 @@ def test_a_linear_model_follows_its_matrix_exponential():
     B, C = random.normal(size=(size, 2)), random.normal(size=(2, size))
     native, _ = both(lambda x, u, d, p: ([A @ x + B @ u], [C @ x + p * u]), [False] * size)
     x, u, d, _, durations = points(size)
-    tables, valid = native.through(FINE, 1 / 3, x, u, d, durations)
+    tables, valid = native.through(FINE, x, u, d, durations)
     assert valid.all()
     whole = np.block([[A, B], [np.zeros((2, size + 2))]])
     shown = np.block([[np.eye(size, size + 2)], [C, CONSTANT * np.eye(2)]])
     for row, duration in enumerate(durations):
-        for point, (share, accuracy) in enumerate(((1 / 3, 1e-3), (1, 1e-6))):
-            slopes = shown @ expm(whole * share * duration)
+        zero = 0 * whole
+        both_ways = expm(np.block([[whole * duration, np.eye(size + 2)], [zero, zero]]))
+        end, mean = np.split(both_ways[: size + 2], 2, axis=1)
+        for point, moved in enumerate(((mean - end / 4) / 0.75, end)):
+            slopes = shown @ moved
             expected = np.column_stack([slopes @ np.append(x[row], u[row]), slopes])
-            assert tables[row, point] == pytest.approx(expected, abs=accuracy * abs(expected).max())
+            assert tables[row, point] == pytest.approx(expected, abs=1e-6 * abs(expected).max())
 
 
 def reactor(x, u, d, p):
@@ -96,9 +98,8 @@ def test_the_c_code_and_the_graph_agree(equations, algebraic, kind):
         assert found[..., 0] == pytest.approx(expected[..., 0], abs=1e-8)
         assert found == pytest.approx(expected, rel=1e-4, abs=1e-4)
     assert len(expected) == len(given[0])
-    fine = FINE._replace(largest_change=0.3)
-    found, expected = (each.through(fine, 0.4, *given[:3], given[4]) for each in (native, graph))
-    assert found.tables == pytest.approx(expected.tables, rel=1e-2, abs=1e-2)
+    found, expected = (each.through(DAMPED, *given[:3], given[4]) for each in (native, graph))
+    assert found.tables[:, 1] == pytest.approx(expected.tables[:, 1], rel=1e-4, abs=1e-4)
 
 
 def test_only_the_rows_that_leave_the_domain_are_not_valid():
@@ -112,7 +113,16 @@ def test_only_the_rows_that_leave_the_domain_are_not_valid():
         native.at(x, u[:, :1], d)
 
 
-def test_the_c_code_is_c99_without_warnings(tmp_path):
+def test_an_inner_point_beyond_the_domain_gives_way_to_the_end():
+    native, _ = both(lambda x, u, d, p: ([6 * x], [ca.sqrt(x), x]), [False])
+    x, u, d, _, _ = points(1, count=1)
+    tables, valid = native.through(FINE, x, u, d, np.ones(1))
+    assert valid.all()
+    assert tables[0, :, 0, 0] == pytest.approx([x.item() * np.exp(6)] * 2, 1e-4)
+
+
+@pytest.mark.parametrize("source", ["integration/intervals.c", "nlp/active_set.c"])
+def test_the_c_code_is_c99_without_warnings(source, tmp_path):
     strict = ["-std=c99", "-Wall", "-Wextra", "-Wpedantic", "-Wshadow", "-Werror", "-c"]
-    source = Path(intervals.__file__).with_suffix(".c")
+    source = Path(_numerics.__file__).parent / source
     subprocess.run([*compiler_command(host_platform()), *strict, source], check=True, cwd=tmp_path)
