@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers._adaptive.belief import Belief
+from controllers._adaptive.control.blend import Blend
 from controllers._adaptive.control.margins import Margins
+from controllers._adaptive.control.neighbourhood import Neighbourhood, Region
 from controllers._adaptive.control.probing import Prober
-from controllers._adaptive.control.steady_target import Neighbourhood, Region, SteadyTarget
+from controllers._adaptive.control.steady_target import SteadyTarget
 from controllers._adaptive.control.verdict import Judge
 from controllers._adaptive.settings import AdaptiveSettings
 from controllers._problem import Problem
@@ -27,12 +29,22 @@ class Target:
     lowest: Array
     highest: Array
     leeway: Array  # the excess over a bound that can be borne
+    blend: Blend  # weighs the predictions on the way
 
 
 class AdaptiveEstimator(Saveable):
     """The target is the corrected model's best steady state near by, plus a probe."""
 
-    SAVED = ("_optimum", "_prober", "_margins", "_judge", "_answered", "_wanted", "_before")
+    SAVED = (
+        "_optimum",
+        "_prober",
+        "_margins",
+        "_judge",
+        "_answered",
+        "_resting",
+        "_wanted",
+        "_before",
+    )
 
     def __init__(self, problem: Problem, settings: AdaptiveSettings | None = None) -> None:
         self.settings = settings or AdaptiveSettings()
@@ -40,6 +52,7 @@ class AdaptiveEstimator(Saveable):
         self._prober = Prober(self.settings, len(problem.input_range))
         self._margins, self._judge = Margins(self.settings), Judge()
         self._answered: Array = np.empty(0)  # (x, u), as far as the plant has had time to answer
+        self._resting: Array = np.empty(0)  # where the model would rest at those inputs
         self._wanted: Array = np.zeros(len(problem.input_range))
         self._before: Array = np.zeros(len(problem.input_range))
 
@@ -59,11 +72,13 @@ class AdaptiveEstimator(Saveable):
 
         trusted = self._region(belief, limits, prober.sureness.clip(_LEAST_TRUST, 1))
         near, best = self._optimum.follow(belief, sample, trusted)
+        self._resting = self._rest_when_answered(near)
         region, is_listening = self._region(belief, limits), belief.samples <= _LISTENING
         if not is_listening:
             prober.update(belief, near, best, region, is_followed)
         probed = best + prober.step * (not belief.missed.any())
-        self._margins.update(belief, limits, near.at(near.nearest(region, probed))[-model.inputs :])
+        heading = near.at(near.nearest(region, probed))[-model.inputs :]
+        self._margins.update(belief, limits, heading, near.blend)
         region = self._region(belief, limits)
         probed = near.nearest(region, probed)
 
@@ -77,7 +92,12 @@ class AdaptiveEstimator(Saveable):
             backoff=backoff,
             forced_inputs=sample.inputs if is_listening or not belief.readable.any() else None,
             target=Target(
-                state, inputs, next(bounds), next(bounds), self._margins.leeway(belief, limits)
+                state,
+                inputs,
+                next(bounds),
+                next(bounds),
+                self._margins.leeway(belief, limits),
+                near.blend,
             ),
             verdict=verdict,
             reason=reason,
@@ -97,10 +117,20 @@ class AdaptiveEstimator(Saveable):
             np.append(frame.state_max, frame.scale_inputs(limits.input_max)),
         )
         lowest, highest = self._margins.bounds(belief, limits)
-        return Region(
-            np.append(lowest, (self._answered - reach).clip(*box)),
-            np.append(highest, (self._answered + reach).clip(*box)),
-        )
+        lower, upper = self._answered - reach, self._answered + reach
+        if self._resting.size:
+            states = model.by_state
+            lower[states] = np.minimum(lower[states], self._resting - reach[states])
+            upper[states] = np.maximum(upper[states], self._resting + reach[states])
+        return Region(np.append(lowest, lower.clip(*box)), np.append(highest, upper.clip(*box)))
+
+    def _rest_when_answered(self, near: Neighbourhood) -> Array:
+        """A stable model that rests far from its state must not steer the inputs by that."""
+        if not near.blend.covariance.size:
+            return np.empty(0)
+        inputs = slice(-len(near.gradient), None)
+        way = np.linalg.lstsq(near.slopes[inputs], self._answered[inputs] - near.values[inputs])[0]
+        return near.at(way.clip(-1, 1))[-len(self._answered) : inputs.start]
 
     def _verdict(
         self, belief: Belief, limits: Limits, near: Neighbourhood, best: Array, probed: Array
@@ -132,7 +162,8 @@ class AdaptiveEstimator(Saveable):
         names = [entry.name for entry in frame.problem.model.inputs]
         return {
             "regret": self._prober.regret * near.scale * frame.problem.cost_scale,
-            "audit": self._optimum.audit.weight,
+            "responses": near.blend.weight,
+            "audit": near.audit.weight,
             "surprise": belief.surprise,
             "changes": belief.changes,
             **{

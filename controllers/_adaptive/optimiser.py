@@ -75,6 +75,7 @@ class AdaptiveMPC(Saveable):
             plan, starts = np.tile(applied, (_STEPS, 1)), np.tile(belief.state, (_STEPS, 1))
         starts[0] = belief.state
         states, outputs, last = self._predict(belief, grid, starts, plan)
+        target.blend.revise_path(belief, outputs, plan, grid.durations)
 
         # Each of these is a linear function of (the change of the plan, 1).
         transition, control, shows = last

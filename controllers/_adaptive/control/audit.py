@@ -76,6 +76,8 @@ class Audit(Saveable):
     def record(self, belief: Belief, sample: Sample) -> bool:
         """Enter a sample in the ledger. Return whether a review is due."""
         frame, row = belief.model.frame, belief.history.rows[-1]
+        if not frame.bystanders.size:
+            return False
         if belief.samples == 1:  # also after learning has started afresh
             self._ledger, self._lags = Ledger(len(belief.inputs)), belief.inputs
             return True

@@ -3,6 +3,7 @@
 import numpy as np
 
 from controllers._adaptive.belief import Belief
+from controllers._adaptive.control.blend import Blend
 from controllers._adaptive.settings import AdaptiveSettings
 from controllers._saving import Saveable
 from controllers._types import Array, Limits
@@ -39,7 +40,7 @@ class Margins(Saveable):
         """Return the excess over a bound that can be borne."""
         return self.sizes + self._overshoot(belief, limits)
 
-    def update(self, belief: Belief, limits: Limits, inputs: Array) -> None:
+    def update(self, belief: Belief, limits: Limits, inputs: Array, blend: Blend) -> None:
         """Make room for a move to `inputs`."""
         frame = belief.model.frame
         is_limited = (np.isfinite(limits.output_min) | np.isfinite(limits.output_max))[
@@ -50,8 +51,8 @@ class Margins(Saveable):
         self._when_lost = np.where(frame.measured & ~belief.readable, since, np.nan)
         wanted = np.zeros(len(is_limited))
         if is_limited.any():
-            ahead = (_REACTION + belief.staleness[is_limited].max() / 2) * frame.pace
-            deviations = belief.deviations(inputs, ahead)
+            ahead = _REACTION + belief.staleness[is_limited].max() / 2
+            deviations = blend.deviations(belief, inputs, ahead)
             wanted = self._settings.backoff * deviations - self._overshoot(belief, limits)
             least = min(_LEAST, self._settings.backoff) * deviations
             wanted = np.fmin(np.maximum(wanted, least), _LARGEST) * is_limited

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers._adaptive.belief import Belief
-from controllers._adaptive.control.steady_target import Neighbourhood, Region
+from controllers._adaptive.control.neighbourhood import Neighbourhood, Region
 from controllers._adaptive.settings import AdaptiveSettings
 from controllers._saving import Saveable
 from controllers._types import Array

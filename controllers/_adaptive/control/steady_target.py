@@ -5,25 +5,27 @@ level may rest anywhere. The steady states near v are v + T·t, where t has an e
 and is nearly the change in the inputs. Costs are in spans of the cost.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
-
 import numpy as np
 
 from controllers._adaptive.belief import Belief
 from controllers._adaptive.control.audit import Audit
+from controllers._adaptive.control.blend import NUDGE, Blend, Opinion
+from controllers._adaptive.control.neighbourhood import (
+    LONGEST_STEP,
+    Neighbourhood,
+    Region,
+    model_doubt,
+)
 from controllers._adaptive.learning.accounts import Slope
 from controllers._adaptive.model.corrected import CorrectedModel
 from controllers._numerics.call import SolverError
-from controllers._numerics.nlp.soft_quadratic import solve_soft
 from controllers._saving import Saveable
 from controllers._types import Array, Sample
 
-_NUDGE = 0.005  # of t, for differences
-_LONGEST_STEP = 0.3
 _SETTLED = 0.06  # a shorter step needs no further iteration
 _MOST_ITERATIONS = 4
 _FLATTEST = 0.03  # of the profit's scale, over a range squared
+_DEAREST = 5.0  # the price of a limit that cannot be kept would swamp the curvature
 _LEAK = 1e-6  # keeps a conserved quantity where it is
 _SHOWN_WEIGHT, _HIDDEN_WEIGHT = 0.3, 0.03  # of a state beside an input, in the length of t
 _LEVEL_PULL = 5.0  # stiff, so that no probe fills or drains a store
@@ -32,82 +34,13 @@ _SMALLEST_PROFIT = 0.02  # of the cost's span, as the scale of losses
 _OUTPUT_PENALTY, _STATE_PENALTY, _INPUT_PENALTY = 30.0, 10.0, 1000.0
 
 
-class Region(NamedTuple):
-    """Bounds on the outputs, the states and the inputs, in that order."""
-
-    lowest: Array
-    highest: Array
-
-
-@dataclass(frozen=True)
-class Neighbourhood:
-    """The steady-state problem about `values` = (y, x, u), as a quadratic program in t."""
-
-    values: Array
-    slopes: Array  # d(values)/dt
-    cost: float
-    gradient: Array
-    curvature: Array  # of the Lagrangian, made positive definite
-    scale: float  # of the profit: what a loss is a share of
-    penalties: Array
-    # Derivatives by the channels, at the centre and a nudge along each t.
-    terms: Array
-    by_channel: Array  # of `values`
-    prices: Array  # the Lagrangian's derivative by `values`
-    audit: Audit
-    unaudited: tuple[Array, Array]  # the model's own gradient and curvature
-
-    def at(self, step: Array) -> Array:
-        """Return (y, x, u) at t."""
-        values: Array = self.values + self.slopes @ step
-        return values
-
-    def solve(self, region: Region, gradient: Array) -> tuple[Array, Array]:
-        """Return the best t for this gradient, and the multipliers of `values`."""
-        size = len(self.values)
-        step, multipliers = solve_soft(
-            self.curvature,
-            gradient,
-            (np.full(len(gradient), -_LONGEST_STEP), np.full(len(gradient), _LONGEST_STEP)),
-            np.concatenate([self.slopes, -self.slopes]),
-            np.concatenate([region.highest - self.values, self.values - region.lowest]),
-            self.penalties,
-        )
-        return step, multipliers[:size] - multipliers[size:]
-
-    def nearest(self, region: Region, step: Array) -> Array:
-        """Return the t within the region that is nearest to `step`."""
-        return self.solve(region, -self.curvature @ step)[0]
-
-    def rise(self, step: Array) -> float:
-        """Return the change in cost."""
-        return float(step @ (self.gradient + self.curvature @ step / 2))
-
-    def gradient_covariance(self, belief: Belief) -> Array:
-        """Return how unsure the Lagrangian's gradient is."""
-        return self.audit.covariance(
-            self.slopes[-len(self.gradient) :], self.model_covariance(belief)
-        )
-
-    def model_covariance(self, belief: Belief) -> Array:
-        """Return the same before the audit."""
-        model, layout = belief.model, belief.layout
-        by_channel = self.prices[:, None] @ self.by_channel
-        by_coefficient = model.by_coefficient(by_channel, self.terms)[:, 0]
-        by_estimate = np.zeros((len(by_channel), layout.size))
-        by_estimate[:, layout.level] = by_channel[:, 0, : model.steady]
-        return belief.covariance(
-            *((each[1:] - each[0]) / _NUDGE for each in (by_coefficient, by_estimate))
-        )
-
-
 class SteadyTarget(Saveable):
     """Follows the optimum from sample to sample."""
 
-    SAVED = ("audit", "point", "multipliers", "_tangents", "_first_state")
+    SAVED = ("blend", "audit", "point", "multipliers", "_tangents", "_first_state")
 
     def __init__(self, inputs: int) -> None:
-        self.audit = Audit(inputs)
+        self.blend, self.audit = Blend(), Audit(inputs)
         self.point: Array = np.empty(0)
         self.multipliers: Array = np.zeros(1)
         self._tangents: Array = np.empty(0)
@@ -117,26 +50,21 @@ class SteadyTarget(Saveable):
         """Return the problem near the optimum, and the t of the optimum in it."""
         if not self._first_state.size:
             self._first_state = belief.state
+        self.blend.record(belief)
         try:
-            return self._audited(belief, sample, region)
+            near, step = self._iterate(belief, sample, region)
         except (SolverError, np.linalg.LinAlgError):
             self.point = np.empty(0)  # the last target may lie outside the model's domain
-            return self._audited(belief, sample, region)
-
-    def _audited(
-        self, belief: Belief, sample: Sample, region: Region
-    ) -> tuple[Neighbourhood, Array]:
-        near, step = self._iterate(belief, sample, region)
+            near, step = self._iterate(belief, sample, region)
+        y, inputs = len(belief.outputs), slice(-belief.model.inputs, None)
         if self.audit.record(belief, sample):
-            y, u = len(belief.outputs), belief.model.inputs
             self.audit.multipliers = prices = self.multipliers[:y]
             gradient, curvature = near.unaudited
-            gradient, covariance = (
-                gradient + prices @ near.slopes[:y],
-                near.model_covariance(belief),
+            gradient = gradient + prices @ near.slopes[:y]
+            model = Slope(
+                near.values[inputs], gradient, curvature, near.unaudited_covariance(belief)
             )
-            model = Slope(near.values[-u:], gradient, curvature, covariance)
-            self.audit.review(belief, sample, model, near.slopes[-u:], near.scale)
+            self.audit.review(belief, sample, model, near.slopes[inputs], near.scale)
         return near, step
 
     def _iterate(
@@ -157,7 +85,7 @@ class SteadyTarget(Saveable):
             point[:x] = point[:x].clip(frame.state_min, frame.state_max)
             moved = np.abs(point - self.point).max()
             self.point, self._tangents = point, near.slopes[y:]
-            self.multipliers = multipliers.clip(-_STATE_PENALTY / 2, _STATE_PENALTY / 2)
+            self.multipliers = multipliers.clip(-_DEAREST, _DEAREST)
             if moved < _SETTLED:
                 break
         return near, step
@@ -181,7 +109,7 @@ class SteadyTarget(Saveable):
         # The orthonormal basis nearest to the last one, so that t keeps its meaning.
         left, _, right = np.linalg.svd(self._tangents * weights[:, None], full_matrices=False)
         axes = left @ right
-        points = self.point + _NUDGE * np.vstack([np.zeros(size), axes.T / weights])
+        points = self.point + NUDGE * np.vstack([np.zeros(size), axes.T / weights])
         results, slopes, terms = self._linearise(belief, points)
 
         # Solve f = 0 at constant t, for the way to rest and its derivatives by t and w.
@@ -192,20 +120,27 @@ class SteadyTarget(Saveable):
         inverse = np.concatenate([shows, inverse], axis=1)
         y = shows.shape[1]
         to_rest = -inverse[0, :, :x] @ results[0, :x]
-        to_rest /= max(1.0, np.abs(to_rest).max() / _LONGEST_STEP)
+        to_rest /= max(1.0, np.abs(to_rest).max() / LONGEST_STEP)
         by_t = np.asarray(inverse[..., x:], float)
         by_channel = -inverse[..., :x] @ slopes[:, :x, size:]
         by_channel[:, :y] += slopes[:, x:, size:]
 
         values = np.concatenate([results[:, x:], points], axis=1) + to_rest
+        inputs = slice(-model.inputs, None)
+        if self.blend.is_due(values[0, inputs]):
+            own = Opinion(
+                values[0, :y], by_t[0, :y], *model_doubt(belief, by_channel[:, :y], terms)
+            )
+            self.blend.weigh(belief, values[0, inputs], by_t[0, inputs], own)
+        values, by_t = self.blend.revise(belief, values, by_t)
         costs, prices = self._costs(belief, values, sample)
         scale = min(1.0, max(abs(costs[0]), _SMALLEST_PROFIT))
         prices[:, y : y + x] += self._level_pull(belief, values, slopes[0, x:, :x], region)
         gradient = prices[0] @ by_t[0]
         prices += self.multipliers
         gradients = (prices[:, None] @ by_t)[:, 0]
-        curvature = (gradients[1:] - gradients[0]) / _NUDGE
-        unaudited, inputs = (gradient, (curvature + curvature.T) / 2), slice(-model.inputs, None)
+        curvature = (gradients[1:] - gradients[0]) / NUDGE
+        unaudited = gradient, (curvature + curvature.T) / 2
         priced = gradient + (self.audit.multipliers[:, None] * by_t[0, :y]).sum(axis=0)
         steeper, rounder = self.audit.revise(values[0, inputs], by_t[0, inputs], priced, curvature)
         gradient, curvature = gradient + steeper, curvature + rounder
@@ -222,6 +157,7 @@ class SteadyTarget(Saveable):
             terms,
             by_channel,
             prices,
+            self.blend,
             self.audit,
             unaudited,
         )

@@ -3,8 +3,8 @@
 import numpy as np
 
 from controllers._adaptive.belief import Belief
+from controllers._adaptive.control.neighbourhood import Neighbourhood
 from controllers._adaptive.control.probing import Prober
-from controllers._adaptive.control.steady_target import Neighbourhood
 from controllers._saving import Saveable
 from controllers._types import Array, Verdict
 

@@ -46,6 +46,7 @@ class Frame:
         self.bystanders = np.setdiff1d(np.flatnonzero(measured), self.outputs)
         self.measured = measured[self.outputs]
         self.matters = (self.in_cost | limited)[self.outputs]
+        self.is_limited = limited[self.outputs]
         self.known = np.isin(self.outputs, known_outputs(model))
         self.differential = problem.differential[self.states]
         self.output_names = [model.outputs[index].name for index in self.outputs]

@@ -1,0 +1,167 @@
+"""Weigh the corrected model against the responses, which need no model.
+
+A model with many free parts can fit every transient and yet rest in the wrong place. With the
+model's steady slopes g and their covariance C, and the responses' h and D, the slopes in use are
+
+    g + K·(h − g),    K = C·(C + D)⁻¹
+
+All outputs are weighed together, so that a balance which ties them stays exact. Where g and h
+differ by more than C + D allows, C is widened until they do not. Steady values and predictions
+are weighed likewise, each output alone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from controllers._adaptive.belief import Belief
+from controllers._adaptive.responses.survey import Survey, drivers
+from controllers._saving import Saveable
+from controllers._types import Array
+
+NUDGE = 0.005  # of t, between the points at which slopes are taken
+
+_LOOK, _ELSEWHERE = (
+    0.7,
+    0.04,
+)  # the weights are renewed after so many τ, or a move of so many ranges
+# A response's covariance leaves out the doubt about its traits. So it is not heard before the
+# first of these ages, in τ, and counts for half at the second.
+_UNHEARD, _HALF_HEARD = 7.0, 12.0
+_HANDOVER = 1.0  # τ ahead in which the weights of a prediction become those at rest
+_BOTH = 1.5  # on a weighed variance: two opinions from the same readings are not independent
+
+
+class Opinion(NamedTuple):
+    """The outputs at rest, and their slopes by the steady states' coordinates t."""
+
+    values: Array
+    slopes: Array
+    variances: Array
+    covariance: Array  # of the slopes, output by output
+
+
+class Blend(Saveable):
+    """`covariance` is that of the weighed slopes. It is empty while the model stands alone."""
+
+    SAVED = (
+        "covariance",
+        "weight",
+        "_survey",
+        "_gain",
+        "_at_rest",
+        "_at_once",
+        "_weighed_at",
+        "_wait",
+    )
+
+    def __init__(self) -> None:
+        self._survey = Survey()
+        self._forget()
+
+    def record(self, belief: Belief) -> None:
+        before = self._survey.outputs.tolist()
+        try:
+            self._survey.record(belief)
+        except np.linalg.LinAlgError:
+            self._survey.forget()
+        if self._survey.outputs.tolist() != before:
+            self._forget()
+        self._wait -= 1
+
+    def is_due(self, inputs: Array) -> bool:
+        """Tell whether the weights must be set anew, to serve at these inputs."""
+        if not self._survey.outputs.size or self._survey.time <= _UNHEARD:
+            return False
+        return self._wait < 0 or bool(np.abs(inputs - self._weighed_at).max() > _ELSEWHERE)
+
+    def weigh(self, belief: Belief, inputs: Array, by_t: Array, model: Opinion) -> None:
+        """Set the weights at these inputs, whose derivative by t is `by_t`."""
+        outputs, u = self._survey.outputs, len(inputs)
+        own = self._opinion(belief, inputs, by_t)
+        entries = (outputs[:, None] * u + np.arange(u)).ravel()
+        both = model.covariance[entries][:, entries] + own.covariance
+        each, apart = np.arange(len(outputs)), own.slopes - model.slopes[outputs]
+        blocks = both.reshape(len(each), u, -1, u)[each, :, each]
+        misses = (own.values - model.values[outputs]) ** 2
+        misses /= model.variances[outputs] + own.variances
+        conflicts = np.vecdot(apart, np.linalg.solve(blocks, apart[..., None])[..., 0])
+        conflicts = ((conflicts + misses) / (u + 1)).clip(min=1)
+
+        variances = model.variances[outputs] * np.maximum(conflicts, misses)
+        self._at_rest = variances / (variances + own.variances)
+        covariance = model.covariance * conflicts.mean()  # alike, or it would undo the balances
+        cross = covariance[entries]
+        self._gain = np.linalg.solve(cross[:, entries] + own.covariance, cross).T
+        self.weight = float(self._gain[entries].diagonal().mean())
+        self.covariance = (covariance - self._gain @ cross) * (1 + min(1.0, 2 * self.weight))
+        self._wait, self._weighed_at = round(_LOOK / belief.model.frame.pace) - 1, inputs.copy()
+
+    def revise(self, belief: Belief, values: Array, by_t: Array) -> tuple[Array, Array]:
+        """Weigh (y, x, u) and their slopes at some points near the first, which has the values."""
+        if not self.covariance.size:
+            return values, by_t
+        outputs, u = self._survey.outputs, by_t.shape[2]
+        own, slopes = self._at(belief, values[:, -u:], by_t[:, -u:])
+        change = (slopes - by_t[:, outputs]).reshape(len(values), -1) @ self._gain.T
+        change = change.reshape(len(values), -1, u)
+        values, by_t, y = values.copy(), by_t.copy(), change.shape[1]
+        by_t[:, :y] += change
+        values[:, outputs] += self._at_rest * (own[0] - values[0, outputs])
+        values[1:, :y] += NUDGE * change[0].T
+        return values, by_t
+
+    def deviations(self, belief: Belief, inputs: Array, samples: float) -> Array:
+        """Return how unsure each limited output is, after a move to `inputs` held so long."""
+        deviations = belief.deviations(inputs, samples * belief.model.frame.pace)
+        self._at_once = np.zeros(len(self._at_rest))
+        for index, output in self._limited(belief):
+            (own,) = self._survey.along(belief, output, inputs[None], np.ceil([samples]))[2]
+            own *= self._immaturity()
+            self._at_once[index] = share = 1 / (1 + own / deviations[output] ** 2)
+            deviations[output] = min(np.sqrt(_BOTH * share * own), deviations[output])
+        return deviations
+
+    def revise_path(self, belief: Belief, outputs: Array, plan: Array, durations: Array) -> None:
+        """Weigh the limited `outputs` after each step, as linear in (the plan's change, 1)."""
+        pace = belief.model.frame.pace
+        for index, output in self._limited(belief):
+            ends = np.round(durations.cumsum() / pace)
+            values, slopes, _ = self._survey.along(belief, output, plan, ends)
+            near = np.exp((1 - ends) * pace / _HANDOVER)[:, None]
+            shares = near * self._at_once[index] + (1 - near) * self._at_rest[index]
+            outputs[:, output] += shares * (np.column_stack([slopes, values]) - outputs[:, output])
+
+    def _forget(self) -> None:
+        self.covariance: Array = np.empty(0)
+        self.weight = 0.0  # the responses' share in the slopes
+        self._gain: Array = np.empty(0)  # K
+        # The responses' shares in steady values, and in the next few samples.
+        self._at_rest: Array = np.empty(0)
+        self._at_once: Array = np.empty(0)
+        self._weighed_at: Array = np.empty(0)
+        self._wait = -1
+
+    def _limited(self, belief: Belief) -> list[tuple[int, int]]:
+        outputs = self._survey.outputs[: len(self._at_rest)].tolist()
+        return [each for each in enumerate(outputs) if belief.model.frame.is_limited[each[1]]]
+
+    def _immaturity(self) -> float:
+        return 1 + ((_HALF_HEARD - _UNHEARD) / (self._survey.time - _UNHEARD)) ** 2
+
+    def _at(self, belief: Belief, inputs: Array, by_t: Array) -> tuple[Array, Array]:
+        points = drivers(belief, inputs)
+        values, slopes = zip(
+            *(each.at_rest(points) for each in self._survey.responses), strict=True
+        )
+        return np.array(values).T, np.array(slopes).swapaxes(0, 1)[..., : inputs.shape[1]] @ by_t
+
+    def _opinion(self, belief: Belief, inputs: Array, by_t: Array) -> Opinion:
+        (values,), (slopes,) = self._at(belief, inputs[None], by_t)
+        point, (count, u) = drivers(belief, inputs[None])[0], slopes.shape
+        variances, covariance = np.empty(count), np.zeros((count, u, count, u))
+        for index, response in enumerate(self._survey.responses):
+            variances[index], by_driver = response.doubt_at_rest(point)
+            covariance[index, :, index] = by_t.T @ by_driver[:u, :u] @ by_t
+        covariance = covariance.reshape(count * u, -1) + 1e-12 * np.eye(count * u)
+        return Opinion(values, slopes, *(self._immaturity() * v for v in (variances, covariance)))

@@ -1,0 +1,1 @@
+"""A second opinion on each output, from the inputs and the readings alone."""
