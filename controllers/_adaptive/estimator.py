@@ -78,7 +78,7 @@ class AdaptiveEstimator(Saveable):
             prober.update(belief, near, best, region, is_followed)
         probed = best + prober.step * (not belief.missed.any())
         heading = near.at(near.nearest(region, probed))[-model.inputs :]
-        self._margins.update(belief, limits, heading, near.blend)
+        self._margins.update(belief, limits, heading, near.blend.deviations)
         region = self._region(belief, limits)
         probed = near.nearest(region, probed)
 

@@ -59,6 +59,16 @@ class Blend(Saveable):
         self._survey = Survey()
         self._forget()
 
+    def _forget(self) -> None:
+        self.covariance: Array = np.empty(0)
+        self.weight = 0.0  # the responses' share in the slopes
+        self._gain: Array = np.empty(0)  # K
+        # The responses' shares in steady values, and in the next few samples.
+        self._at_rest: Array = np.empty(0)
+        self._at_once: Array = np.empty(0)
+        self._weighed_at: Array = np.empty(0)
+        self._wait = -1
+
     def record(self, belief: Belief) -> None:
         before = self._survey.outputs.tolist()
         try:
@@ -111,12 +121,13 @@ class Blend(Saveable):
         values[1:, :y] += NUDGE * change[0].T
         return values, by_t
 
-    def deviations(self, belief: Belief, inputs: Array, samples: float) -> Array:
+    def deviations(self, belief: Belief, inputs: Array, duration: float) -> Array:
         """Return how unsure each limited output is, after a move to `inputs` held so long."""
-        deviations = belief.deviations(inputs, samples * belief.model.frame.pace)
+        deviations = belief.deviations(inputs, duration)
+        samples = np.ceil([duration / belief.model.frame.pace - 0.01])
         self._at_once = np.zeros(len(self._at_rest))
         for index, output in self._limited(belief):
-            (own,) = self._survey.along(belief, output, inputs[None], np.ceil([samples]))[2]
+            (own,) = self._survey.along(belief, output, inputs[None], samples)[2]
             own *= self._immaturity()
             self._at_once[index] = share = 1 / (1 + own / deviations[output] ** 2)
             deviations[output] = min(np.sqrt(_BOTH * share * own), deviations[output])
@@ -131,16 +142,6 @@ class Blend(Saveable):
             near = np.exp((1 - ends) * pace / _HANDOVER)[:, None]
             shares = near * self._at_once[index] + (1 - near) * self._at_rest[index]
             outputs[:, output] += shares * (np.column_stack([slopes, values]) - outputs[:, output])
-
-    def _forget(self) -> None:
-        self.covariance: Array = np.empty(0)
-        self.weight = 0.0  # the responses' share in the slopes
-        self._gain: Array = np.empty(0)  # K
-        # The responses' shares in steady values, and in the next few samples.
-        self._at_rest: Array = np.empty(0)
-        self._at_once: Array = np.empty(0)
-        self._weighed_at: Array = np.empty(0)
-        self._wait = -1
 
     def _limited(self, belief: Belief) -> list[tuple[int, int]]:
         outputs = self._survey.outputs[: len(self._at_rest)].tolist()

@@ -1,12 +1,15 @@
 """How far inside its limits each output is kept."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from controllers._adaptive.belief import Belief
-from controllers._adaptive.control.blend import Blend
 from controllers._adaptive.settings import AdaptiveSettings
 from controllers._saving import Saveable
 from controllers._types import Array, Limits
+
+Doubt = Callable[[Belief, Array, float], Array]
 
 _REACTION = 2  # samples before feedback can undo a move, besides an instrument's delay
 _LEAST = 0.5  # standard deviations, so that the mean stays inside whatever the overshoot allowed
@@ -40,8 +43,10 @@ class Margins(Saveable):
         """Return the excess over a bound that can be borne."""
         return self.sizes + self._overshoot(belief, limits)
 
-    def update(self, belief: Belief, limits: Limits, inputs: Array, blend: Blend) -> None:
-        """Make room for a move to `inputs`."""
+    def update(
+        self, belief: Belief, limits: Limits, inputs: Array, doubt: Doubt = Belief.deviations
+    ) -> None:
+        """Make room for a move to `inputs`, whose effect is as unsure as `doubt` says."""
         frame = belief.model.frame
         is_limited = (np.isfinite(limits.output_min) | np.isfinite(limits.output_max))[
             frame.outputs
@@ -51,8 +56,8 @@ class Margins(Saveable):
         self._when_lost = np.where(frame.measured & ~belief.readable, since, np.nan)
         wanted = np.zeros(len(is_limited))
         if is_limited.any():
-            ahead = _REACTION + belief.staleness[is_limited].max() / 2
-            deviations = blend.deviations(belief, inputs, ahead)
+            ahead = (_REACTION + belief.staleness[is_limited].max() / 2) * frame.pace
+            deviations = doubt(belief, inputs, ahead)
             wanted = self._settings.backoff * deviations - self._overshoot(belief, limits)
             least = min(_LEAST, self._settings.backoff) * deviations
             wanted = np.fmin(np.maximum(wanted, least), _LARGEST) * is_limited

@@ -37,6 +37,7 @@ SIZES = {
     "trend": (-4.0, 2.0),
     "step": (-0.5, 1.0),
     "ripple": (-4.0, 2.0),
+    "misfit": (-1.5, 0.7),  # more ripple, for each range that the inputs are from their lag
     "start": (-3.0, 2.0),
     "noise": (-4.0, 2.0),
 }
@@ -58,7 +59,7 @@ class Moments(NamedTuple):
 
     age: Array  # τ
     stepped: Array  # spans by which the plant has stepped since
-    unsettled: Array
+    unrest: Array  # (rows, 2): the inputs' movement, and how little of the past is known
 
 
 @lru_cache(maxsize=8)
@@ -79,7 +80,8 @@ def metrics(shapes: Array, ages: Array) -> tuple[Array, Array]:
     `ages` are the bins' edges in τ, less the instrument's delay.
     """
     reach, freedom, lag, dies_out, varies = np.exp(shapes).transpose(1, 0, 2)[..., None]
-    left = (1 + _SECOND_ORDER * ages / lag) * np.exp(-(1 + _SECOND_ORDER) * ages / lag)
+    elapsed = ages / lag
+    left = (1 + _SECOND_ORDER * elapsed) * np.exp(-(1 + _SECOND_ORDER) * elapsed)
     lasts = np.exp(-ages / dies_out[:, 0]) * (ages > 0)
     left[..., -1] = lasts[:, -1] = 0
     filters = left[..., :-1] - left[..., 1:]
@@ -107,6 +109,6 @@ def over_time(first: Moments, second: Moments) -> Array:
     parts[2] = parts[5] = np.minimum(first.stepped[:, None], second.stepped)
     parts[4] = shared**2 * (both + 2 * apart) / 6 + early * late
     parts[6] = np.exp(apart * (-_AGEING_TIME / _RIPPLE_TIME))
-    parts[7] = np.exp(apart * (-_AGEING_TIME / _START_TIME)) * second.unsettled
-    parts[7] *= first.unsettled[:, None]
+    parts[7], parts[8] = parts[6], np.exp(apart * (-_AGEING_TIME / _START_TIME))
+    parts[7:] *= first.unrest.T[..., None] * second.unrest.T[:, None]
     return parts

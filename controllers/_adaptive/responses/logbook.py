@@ -28,7 +28,7 @@ class Rows(NamedTuple):
 
     times: Array
     pasts: Array  # (rows, drivers, bins)
-    unsettled: Array  # 1 where the plant's past is not known, and dying out from there
+    unrest: Array  # the inputs' movement; and 1 where the past is not known, dying out from there
     altered: Array  # by how many spans changes of parameters have moved the model so far
     lengths: Array
     readings: Array  # (rows, outputs)
@@ -42,6 +42,12 @@ def bin_edges(pace: float) -> Indices:
     while edges[-2] * pace < _HORIZON:
         edges.append(edges[-1] + max(1, int(_NARROWEST / pace), int(_WIDENING * edges[-1])))
     return np.array(edges, np.intp)
+
+
+@lru_cache(maxsize=8)
+def _lag(pace: float) -> Array:
+    """Return each bin's share in a lag of one τ."""
+    return -np.diff(np.exp(-pace * bin_edges(pace)))
 
 
 class Logbook(Saveable):
@@ -63,9 +69,10 @@ class Logbook(Saveable):
         else:
             passed = round((time - last.times[0]) / pace)
             self._recent = np.concatenate([drivers[None].repeat(passed, 0), self._recent[:-passed]])
-            unsettled = last.unsettled[0] * np.exp(-passed * pace / _SETTLING)
+            unsettled = last.unrest[0, 1] * np.exp(-passed * pace / _SETTLING)
         past = np.add.reduceat(self._recent, edges[:-1]).T / (edges[1:] - edges[:-1])
-        row = time, past, unsettled, altered + last.altered.sum(), pace
+        moving = np.sqrt(np.square(past - past[:, :1]).sum(axis=0) @ _lag(pace))
+        row = time, past, (moving, unsettled), altered + last.altered.sum(), pace
         self.newest = Rows(
             *(np.array([each], float) for each in (*row, np.where(is_read, readings, 0), is_read))
         )

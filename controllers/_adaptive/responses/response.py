@@ -34,12 +34,12 @@ class Response(NamedTuple):
 
     def at_time(self, time: float) -> "Response":
         """Return the same, for steady states at this time."""
-        parts = kernel.over_time(self._moments(np.array([time]), 0.0), self.moments)[:, 0]
+        parts = kernel.over_time(self._moments(np.array([time]), np.zeros(2)), self.moments)[:, 0]
         return self._replace(present=self._lasting(parts))
 
-    def given(self, time: float, past: Array, unsettled: float, reading: float) -> "Response":
+    def given(self, time: float, past: Array, unrest: Array, reading: float) -> "Response":
         """Take in one more reading."""
-        moment, count = self._moments(np.array([time]), unsettled), len(self.norms)
+        moment, count = self._moments(np.array([time]), unrest), len(self.norms)
         bent = (past[:, None] @ self.metric).reshape(1, -1)
         norms = np.append(self.norms, bent @ past.ravel())
         grown = self._replace(
@@ -72,7 +72,7 @@ class Response(NamedTuple):
         return near @ weights + (self.level + drift.sum()), slopes
 
     def doubt_at_rest(self, point: Array) -> tuple[float, Array]:
-        """Return the variance of the steady value at one point, and the covariance of its slopes."""
+        """Return the variance of one steady value, and the covariance of its slopes."""
         (away,), (near,), (steepness,) = self._from_rest(point[None])
         function, drift = self.present
         value = self.root @ (function * near + drift)
@@ -82,8 +82,8 @@ class Response(NamedTuple):
         return variance, np.diag(AT_ZERO * function[-1] * self.reach) - slopes.T @ slopes
 
     def along(self, times: Array, pasts: Array) -> tuple[Array, Array, Array]:
-        """Return the values at future `times`, their derivatives by `pasts`, and their variances."""
-        moments, flat = self._moments(times, 0.0), pasts.reshape(len(pasts), -1)
+        """Return the values at future `times`, their slopes by `pasts`, and their variances."""
+        moments, flat = self._moments(times, self.moments.unrest[-1]), pasts.reshape(len(pasts), -1)
         bent = (pasts[:, :, None] @ self.metric).reshape(flat.shape)
         squares = self.norms + np.vecdot(bent, flat)[:, None] - 2 * flat @ self.bent.T
         near, steepness = kernel.matern(squares)
@@ -101,8 +101,8 @@ class Response(NamedTuple):
         away = self.centres - points[:, None]
         return away, *kernel.matern(self.norms + (away**2 - self.centres**2) @ self.reach)
 
-    def _moments(self, times: Array, unsettled: float) -> Moments:
-        return Moments(self.time - times, 0 * times, unsettled + 0 * times)
+    def _moments(self, times: Array, unrest: Array) -> Moments:
+        return Moments(self.time - times, 0 * times, unrest[None].repeat(len(times), axis=0))
 
     def _lasting(self, parts: Array) -> Array:
         function, drift = (self.sizes[each] @ parts[each] for each in (OF_FUNCTION, LASTING))

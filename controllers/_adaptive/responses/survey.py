@@ -67,7 +67,7 @@ class Survey(Saveable):
                 self._responses[output] = self._fit(belief, output)
             elif newest.counts[0, output]:
                 self._responses[output] = self._responses[output].given(
-                    time, newest.pasts[0], newest.unsettled[0], newest.readings[0, output]
+                    time, newest.pasts[0], newest.unrest[0], newest.readings[0, output]
                 )
             outputs.append(output)
         self.outputs = np.array(outputs, np.intp)
@@ -118,7 +118,7 @@ class Survey(Saveable):
         )
         stepped = stepped * (not model.open.is_blank) + rows.altered[-1] - rows.altered
         record = Record(
-            kernel.Moments(self.time - rows.times[read], stepped[read], rows.unsettled[read]),
+            kernel.Moments(self.time - rows.times[read], stepped[read], rows.unrest[read]),
             np.ascontiguousarray(rows.pasts[read].transpose(1, 0, 2)),
             rows.readings[read, output],
             rows.counts[read, output],
