@@ -1,7 +1,7 @@
 """The adaptive method's optimiser: an MPC that takes the corrected model to its target.
 
     minimise   Σ Δ_k·(|y_k − y*|² + |u_k − u*|²) + Σ |u_k − u_{k−1}|²/Δ_k + an LQR's cost at the end
-    subject to the input and move limits, and softly the output limits at the end of every step
+    subject to the input and move limits, and softly the output limits at once and after each step
 
 It takes one Gauss-Newton step of multiple shooting a sample, from the last plan. So every
 prediction starts near the path that is wanted, also where the plant is unstable.
@@ -22,6 +22,7 @@ from controllers._saving import Saveable
 from controllers._types import Array, Estimate, Modifiers, Move, Sample
 
 _STEPS = 8
+_DIRECT = 1
 _HORIZON = 2.5  # τ
 _UNIT_STEP = 0.3  # τ: the step for which a miss and a move weigh the same
 _FELT_MOVE = 0.15  # ranges: an excess of the leeway costs as much as this move
@@ -75,7 +76,7 @@ class AdaptiveMPC(Saveable):
             plan, starts = np.tile(applied, (_STEPS, 1)), np.tile(belief.state, (_STEPS, 1))
         starts[0] = belief.state
         states, outputs, last = self._predict(belief, grid, starts, plan)
-        target.blend.revise_path(belief, outputs, plan, grid.durations)
+        target.blend.revise_path(belief, outputs[1:], plan, grid.durations)
 
         # Each of these is a linear function of (the change of the plan, 1).
         transition, control, shows = last
@@ -105,10 +106,14 @@ class AdaptiveMPC(Saveable):
             for side in (limits.input_min, limits.input_max)
         )
         penalties = ((_FELT_MOVE / target.leeway.clip(min=1e-9)) ** 2).clip(_SOFTEST, _FIRMEST)
-        penalties = np.tile(np.where(frame.known, _HARD, penalties), _STEPS)
+        penalties = np.tile(np.where(frame.known, _HARD, penalties), _STEPS + 1)
         rows = np.concatenate([outputs.reshape(-1, size + 1), moves])
-        lowest = np.append(np.tile(target.lowest, _STEPS), -reach)
-        highest = np.append(np.tile(target.highest, _STEPS), reach)
+        lowest = np.append(np.tile(target.lowest, _STEPS + 1), -reach)
+        highest = np.append(np.tile(target.highest, _STEPS + 1), reach)
+        # What is outside its bounds already may stay there for that instant.
+        now = slice(len(belief.outputs))
+        lowest[now] = np.minimum(lowest[now], belief.outputs)
+        highest[now] = np.maximum(highest[now], belief.outputs)
         change, _ = solve_soft(
             cost[:-1, :-1],
             cost[:-1, -1],
@@ -125,7 +130,10 @@ class AdaptiveMPC(Saveable):
     def _predict(
         self, belief: Belief, grid: _Grid, starts: Array, plan: Array
     ) -> tuple[Array, Array, tuple[Array, Array, Array]]:
-        """Return the states and outputs after each step, and the last step's A, B and C."""
+        """Return the states and the outputs after each step, and the last step's A, B and C.
+
+        The outputs begin with those straight after the first move.
+        """
         model, features = belief.model, belief.model.features
         x, u = model.states, model.inputs
         moves = 2 * np.diff(np.vstack([belief.inputs, plan]), axis=0)
@@ -157,6 +165,10 @@ class AdaptiveMPC(Saveable):
         outputs = shows @ states + np.concatenate(
             [step.output_slopes[..., x:] @ drives, offset], axis=2
         )
+        at_once = np.zeros_like(outputs[:1])
+        at_once[0, :, :u] = direct = step.output_slopes[0, :, model.by_input] * _DIRECT
+        at_once[0, :, -1] = belief.outputs + direct @ (plan[0] - belief.inputs)
+        outputs = np.concatenate([at_once, outputs])
         # A step over which an unstable mode grows much would hide it from the limits.
         growth = _growth(transitions[0])
         self._longest = 1 << int(np.log2(_MOST_GROWTH / growth).clip(0, 20)) if growth else 1 << 20

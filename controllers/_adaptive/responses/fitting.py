@@ -25,8 +25,8 @@ _LARGEST_STEP, _FARTHEST = 1.0, 3.5  # in the traits' prior deviations
 class Record(NamedTuple):
     """The rows in which one output was read."""
 
-    moments: Moments
-    pasts: Array  # (drivers, rows, bins)
+    moments: tuple[Array, Array, Array]  # all but the spreads
+    pasts: Array  # (rows, drivers, bins)
     readings: Array
     counts: Array
     ages: Array  # of the bins' edges in τ, less the instrument's delay
@@ -35,7 +35,7 @@ class Record(NamedTuple):
 
 def fit(record: Record, traits: Array, time: float) -> Response:
     """Return the response under `traits`. Its own `traits` are those for the next fit."""
-    drivers, rows, _ = record.pasts.shape
+    rows, drivers, _ = record.pasts.shape
     own, shared = traits[: len(OWN) * drivers], traits[len(OWN) * drivers : -len(SIZES)]
     shape = np.vstack([own.reshape(len(OWN), -1), shared[:, None].repeat(drivers, axis=1)])
     nudges = _NUDGE * np.eye(len(shape) + 1, len(shape), k=-1)[..., None]
@@ -43,14 +43,14 @@ def fit(record: Record, traits: Array, time: float) -> Response:
     level, unit = record.readings.mean(), max(record.readings.std(), _LEAST_UNIT)
     sizes = unit**2 * np.exp(2 * traits[-len(SIZES) :])
 
-    bent, plain = (
-        each.transpose(1, 0, 2).reshape(rows, -1)
-        for each in (record.pasts @ metrics[0], record.pasts)
-    )
-    alike = bent @ plain.T
+    reach, by_driver = np.exp(2 * own[:drivers]), np.ascontiguousarray(record.pasts.swapaxes(0, 1))
+    centres, spreads = kernel.lagged(record.pasts, filters[0], reach)
+    moments = Moments(*record.moments, spreads)
+    bent = (by_driver @ metrics[0]).swapaxes(0, 1).reshape(rows, -1)
+    alike = bent @ record.pasts.reshape(rows, -1).T
     norms = alike.diagonal().copy()
     near, steepness = kernel.matern(norms + norms[:, None] - 2 * alike)
-    parts = kernel.over_time(record.moments, record.moments)
+    parts = kernel.over_time(moments, moments)
     steepness *= np.tensordot(sizes[OF_FUNCTION], parts[OF_FUNCTION], 1)
     parts[OF_FUNCTION] *= near
     noise = record.noise**2 + sizes[-1] + _FINEST * unit**2
@@ -60,16 +60,13 @@ def fit(record: Record, traits: Array, time: float) -> Response:
     whitened = root @ (record.readings - level)
     scores, inverse = whitened @ root, root.T @ root
 
-    by_shape = _by_shape(
-        record.pasts, (metrics[1:] - metrics[0]) / _NUDGE, steepness, scores, inverse
-    )
+    by_shape = _by_shape(by_driver, (metrics[1:] - metrics[0]) / _NUDGE, steepness, scores, inverse)
     pulls = np.vstack([parts @ scores, scores / record.counts])
     traces = np.append(
         parts.reshape(len(parts), -1) @ inverse.ravel(), inverse.diagonal() @ (1 / record.counts)
     )
     pulls = np.vstack([by_shape[0], 2 * sizes[:, None] * pulls])
     slope = (pulls @ scores - np.append(by_shape[1], 2 * sizes * traces)) / 2
-    centres, reach = (record.pasts @ filters[0, ..., None])[..., 0].T, np.exp(2 * own[:drivers])
     return Response(
         traits=_improve(traits, slope, pulls @ root.T, kernel.prior(drivers)),
         time=time,
@@ -79,15 +76,15 @@ def fit(record: Record, traits: Array, time: float) -> Response:
         reach=reach,
         filters=filters[0],
         metric=metrics[0],
-        moments=record.moments,
+        moments=moments,
         bent=bent,
         norms=norms,
         centres=centres,
         root=root,
         whitened=whitened,
         scores=scores,
-        present=np.empty((2, 0)),
-    ).at_time(time)
+        present=np.empty(0),
+    ).at_fit()
 
 
 def _by_shape(

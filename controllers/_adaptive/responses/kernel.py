@@ -1,6 +1,6 @@
 """What is assumed of an output's response before its readings are seen.
 
-    y(t) = F(past of the drivers, t) + drift + ripple + noise
+    y(t) = F(past of the drivers, t) + bend + drift + ripple + noise
 
 F is a Gaussian process with a Matérn kernel in the distance between two pasts h and h′:
 
@@ -8,7 +8,8 @@ F is a Gaussian process with a Matérn kernel in the distance between two pasts 
 
 The sum is over the drivers. g is the impulse response of a lag, so F is first of all a smooth
 function of the lagged drivers. D lets the response take any other shape that dies out: it is the
-covariance of the difference from the lag's, and leaves a steady state alone.
+covariance of the difference from the lag's, and leaves a steady state alone. The bend is linear in
+the variance of each past under g, by which a lagged curve differs from the curve of a lag.
 
 The traits are the logarithms of these parameters, and of each part's size.
 """
@@ -26,8 +27,8 @@ OWN = {
     "freedom": (0.0, 0.6, 0.5),
     "lag": (0.2, 0.6, 0.5),  # τ
 }
-# D's times in τ, with their means and deviations.
-SHARED = {"dies out": (0.5, 0.5), "varies": (-0.1, 0.5)}
+# Means and deviations: the odds that the lag is of second order, and D's two times in τ.
+SHARED = {"order": (0.5, 2.0), "dies out": (0.5, 0.5), "varies": (-0.1, 0.5)}
 # Standard deviations, in that of the readings. The first three are of F, and the last is noise.
 SIZES = {
     "function": (0.9, 1.0),
@@ -39,12 +40,12 @@ SIZES = {
     "ripple": (-4.0, 2.0),
     "misfit": (-1.5, 0.7),  # more ripple, for each range that the inputs are from their lag
     "start": (-3.0, 2.0),
+    "bend": (1.0, 0.8),
     "noise": (-4.0, 2.0),
 }
 OF_FUNCTION, LASTING = slice(0, 3), slice(3, 6)
 AT_ZERO = 5 / 3  # the steepness of the Matérn kernel
 
-_SECOND_ORDER = 0.7  # 0 for one lag, and 1 for two like ones in series
 _AGEING_TIME, _RIPPLE_TIME, _START_TIME = 20.0, 0.7, 3.0  # τ
 
 
@@ -55,11 +56,12 @@ class Prior(NamedTuple):
 
 
 class Moments(NamedTuple):
-    """When some rows were, as the drift sees it. Time runs backwards from the last fit."""
+    """What the parts besides F see of some rows. Time runs backwards from the last fit."""
 
     age: Array  # τ
     stepped: Array  # spans by which the plant has stepped since
     unrest: Array  # (rows, 2): the inputs' movement, and how little of the past is known
+    spreads: Array  # reach² × the variance of each driver's past under g
 
 
 @lru_cache(maxsize=8)
@@ -79,9 +81,9 @@ def metrics(shapes: Array, ages: Array) -> tuple[Array, Array]:
 
     `ages` are the bins' edges in τ, less the instrument's delay.
     """
-    reach, freedom, lag, dies_out, varies = np.exp(shapes).transpose(1, 0, 2)[..., None]
-    elapsed = ages / lag
-    left = (1 + _SECOND_ORDER * elapsed) * np.exp(-(1 + _SECOND_ORDER) * elapsed)
+    reach, freedom, lag, odds, dies_out, varies = np.exp(shapes).transpose(1, 0, 2)[..., None]
+    elapsed, second = ages / lag, odds / (1 + odds)
+    left = (1 + second * elapsed) * np.exp(-(1 + second) * elapsed)
     lasts = np.exp(-ages / dies_out[:, 0]) * (ages > 0)
     left[..., -1] = lasts[:, -1] = 0
     filters = left[..., :-1] - left[..., 1:]
@@ -89,6 +91,12 @@ def metrics(shapes: Array, ages: Array) -> tuple[Array, Array]:
     free = lasts[:, None] * lasts[..., None] * (1 + apart) * np.exp(-apart)
     free = np.diff(np.diff(free, axis=1), axis=2)[:, None] * freedom[..., None] ** 2
     return filters, reach[..., None] ** 2 * (filters[..., None] * filters[..., None, :] + free)
+
+
+def lagged(pasts: Array, filters: Array, reach: Array) -> tuple[Array, Array]:
+    """Return gᵀ·h and the spreads, for `pasts` of shape (rows, drivers, bins)."""
+    centres = np.vecdot(pasts, filters)
+    return centres, (np.vecdot(pasts**2, filters) - centres**2) * reach
 
 
 def matern(squares: Array) -> tuple[Array, Array]:
@@ -110,5 +118,6 @@ def over_time(first: Moments, second: Moments) -> Array:
     parts[4] = shared**2 * (both + 2 * apart) / 6 + early * late
     parts[6] = np.exp(apart * (-_AGEING_TIME / _RIPPLE_TIME))
     parts[7], parts[8] = parts[6], np.exp(apart * (-_AGEING_TIME / _START_TIME))
-    parts[7:] *= first.unrest.T[..., None] * second.unrest.T[:, None]
+    parts[7:9] *= first.unrest.T[..., None] * second.unrest.T[:, None]
+    parts[9] = first.spreads @ second.spreads.T
     return parts

@@ -32,21 +32,22 @@ class Response(NamedTuple):
     scores: Array  # K⁻¹·y
     present: Array  # the covariances of F and of the drift with their present selves
 
-    def at_time(self, time: float) -> "Response":
-        """Return the same, for steady states at this time."""
-        parts = kernel.over_time(self._moments(np.array([time]), np.zeros(2)), self.moments)[:, 0]
-        return self._replace(present=self._lasting(parts))
+    def at_fit(self) -> "Response":
+        """Return the same, for steady states at the time of the fit."""
+        moment = Moments(*(0 * each[-1:] for each in self.moments))
+        return self._replace(present=self._lasting(kernel.over_time(moment, self.moments)[:, 0]))
 
     def given(self, time: float, past: Array, unrest: Array, reading: float) -> "Response":
         """Take in one more reading."""
-        moment, count = self._moments(np.array([time]), unrest), len(self.norms)
-        bent = (past[:, None] @ self.metric).reshape(1, -1)
-        norms = np.append(self.norms, bent @ past.ravel())
+        centre, spread = kernel.lagged(past[None], self.filters, self.reach)
+        moment = Moments(np.array([self.time - time]), np.zeros(1), unrest[None], spread)
+        bent, count = (past[:, None] @ self.metric).reshape(1, -1), len(self.norms)
+        norms = np.concatenate([self.norms, bent @ past.ravel()])
         grown = self._replace(
             moments=Moments(*map(np.concatenate, zip(self.moments, moment, strict=True))),
             bent=np.concatenate([self.bent, bent]),
             norms=norms,
-            centres=np.concatenate([self.centres, np.vecdot(past, self.filters)[None]]),
+            centres=np.concatenate([self.centres, centre]),
         )
         parts = kernel.over_time(moment, grown.moments)[:, 0]
         present = self._lasting(parts)
@@ -83,7 +84,9 @@ class Response(NamedTuple):
 
     def along(self, times: Array, pasts: Array) -> tuple[Array, Array, Array]:
         """Return the values at future `times`, their slopes by `pasts`, and their variances."""
-        moments, flat = self._moments(times, self.moments.unrest[-1]), pasts.reshape(len(pasts), -1)
+        centres, spreads = kernel.lagged(pasts, self.filters, self.reach)
+        unrest, flat = self.moments.unrest[-1:].repeat(len(times), 0), pasts.reshape(len(times), -1)
+        moments = Moments(self.time - times, 0 * times, unrest, spreads)
         bent = (pasts[:, :, None] @ self.metric).reshape(flat.shape)
         squares = self.norms + np.vecdot(bent, flat)[:, None] - 2 * flat @ self.bent.T
         near, steepness = kernel.matern(squares)
@@ -92,17 +95,16 @@ class Response(NamedTuple):
         cross = function * near + self.sizes[OF_FUNCTION.stop : -1] @ parts[:, OF_FUNCTION.stop :]
         seen = (cross + self.unknown) @ self.root.T
         pulls = function * steepness * self.scores
-        slopes = pulls @ self.bent - pulls.sum(axis=1)[:, None] * bent
+        slopes = (pulls @ self.bent - pulls.sum(axis=1)[:, None] * bent).reshape(pasts.shape)
+        bend = self.sizes[-2] * (self.scores @ self.moments.spreads) * self.reach
+        slopes += 2 * bend[:, None] * self.filters * (pasts - centres[..., None])
         variances = self.sizes[:-1] @ kernel.over_time(moments, moments).diagonal(axis1=1, axis2=2)
         variances += self.unknown - np.vecdot(seen, seen)
-        return self.level + seen @ self.whitened, slopes.reshape(pasts.shape), variances.clip(min=0)
+        return self.level + seen @ self.whitened, slopes, variances.clip(min=0)
 
     def _from_rest(self, points: Array) -> tuple[Array, Array, Array]:
         away = self.centres - points[:, None]
         return away, *kernel.matern(self.norms + (away**2 - self.centres**2) @ self.reach)
-
-    def _moments(self, times: Array, unrest: Array) -> Moments:
-        return Moments(self.time - times, 0 * times, unrest[None].repeat(len(times), axis=0))
 
     def _lasting(self, parts: Array) -> Array:
         function, drift = (self.sizes[each] @ parts[each] for each in (OF_FUNCTION, LASTING))
@@ -111,5 +113,6 @@ class Response(NamedTuple):
 
 _NONE: Array = np.empty(0)
 UNFITTED = Response._make(
-    Moments(_NONE, _NONE, _NONE) if name == "moments" else _NONE for name in Response._fields
+    Moments(*[_NONE] * len(Moments._fields)) if name == "moments" else _NONE
+    for name in Response._fields
 )

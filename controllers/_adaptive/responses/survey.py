@@ -118,8 +118,8 @@ class Survey(Saveable):
         )
         stepped = stepped * (not model.open.is_blank) + rows.altered[-1] - rows.altered
         record = Record(
-            kernel.Moments(self.time - rows.times[read], stepped[read], rows.unrest[read]),
-            np.ascontiguousarray(rows.pasts[read].transpose(1, 0, 2)),
+            (self.time - rows.times[read], stepped[read], rows.unrest[read]),
+            rows.pasts[read],
             rows.readings[read, output],
             rows.counts[read, output],
             ((bin_edges(pace) - belief.delays[output]) * pace).clip(min=0),
@@ -127,7 +127,7 @@ class Survey(Saveable):
         )
         traits = self._responses[output].traits
         return fit(
-            record, traits if traits.size else kernel.prior(len(record.pasts)).mean, self.time
+            record, traits if traits.size else kernel.prior(rows.pasts.shape[1]).mean, self.time
         )
 
 
