@@ -17,6 +17,7 @@ from controllers._saving import Saveable
 from controllers._types import Array, Estimate, Limits, Modifiers, Sample, Verdict
 
 _LISTENING = 2  # samples at the start, in which the inputs are held
+_CREEP = 0.1  # of the tolerance: the loss that is borne to keep a plant at rest
 _LEAST_TRUST = 0.35  # of the trust radius, for an input whose gradient's sign is not known
 
 
@@ -77,6 +78,8 @@ class AdaptiveEstimator(Saveable):
         if not is_listening:
             prober.update(belief, near, best, region, is_followed)
         probed = best + prober.step * (not belief.missed.any())
+        if prober.is_resting:
+            probed = self._stay(near, best, region)
         heading = near.at(near.nearest(region, probed))[-model.inputs :]
         self._margins.update(belief, limits, heading, near.blend.deviations)
         region = self._region(belief, limits)
@@ -124,13 +127,18 @@ class AdaptiveEstimator(Saveable):
             upper[states] = np.maximum(upper[states], self._resting + reach[states])
         return Region(np.append(lowest, lower.clip(*box)), np.append(highest, upper.clip(*box)))
 
+    def _stay(self, near: Neighbourhood, best: Array, region: Region) -> Array:
+        """Return the last target, unless the optimum has crept away by enough to matter."""
+        last = near.nearest(region, near.reaching(self._wanted))
+        is_worse = near.rise(last) - near.rise(best) > _CREEP * self.settings.tolerance * near.scale
+        return best if is_worse else last
+
     def _rest_when_answered(self, near: Neighbourhood) -> Array:
         """A stable model that rests far from its state must not steer the inputs by that."""
         if not near.blend.covariance.size:
             return np.empty(0)
-        inputs = slice(-len(near.gradient), None)
-        way = np.linalg.lstsq(near.slopes[inputs], self._answered[inputs] - near.values[inputs])[0]
-        return near.at(way.clip(-1, 1))[-len(self._answered) : inputs.start]
+        inputs = len(near.gradient)
+        return near.at(near.reaching(self._answered[-inputs:]))[-len(self._answered) : -inputs]
 
     def _verdict(
         self, belief: Belief, limits: Limits, near: Neighbourhood, best: Array, probed: Array

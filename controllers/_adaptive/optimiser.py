@@ -22,7 +22,6 @@ from controllers._saving import Saveable
 from controllers._types import Array, Estimate, Modifiers, Move, Sample
 
 _STEPS = 8
-_DIRECT = 1
 _HORIZON = 2.5  # τ
 _UNIT_STEP = 0.3  # τ: the step for which a miss and a move weigh the same
 _FELT_MOVE = 0.15  # ranges: an excess of the leeway costs as much as this move
@@ -166,7 +165,7 @@ class AdaptiveMPC(Saveable):
             [step.output_slopes[..., x:] @ drives, offset], axis=2
         )
         at_once = np.zeros_like(outputs[:1])
-        at_once[0, :, :u] = direct = step.output_slopes[0, :, model.by_input] * _DIRECT
+        at_once[0, :, :u] = direct = step.output_slopes[0, :, model.by_input]
         at_once[0, :, -1] = belief.outputs + direct @ (plan[0] - belief.inputs)
         outputs = np.concatenate([at_once, outputs])
         # A step over which an unstable mode grows much would hide it from the limits.

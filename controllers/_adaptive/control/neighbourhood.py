@@ -62,6 +62,14 @@ class Neighbourhood:
         """Return the t within the region that is nearest to `step`."""
         return self.solve(region, -self.curvature @ step)[0]
 
+    def reaching(self, inputs: Array) -> Array:
+        """Return the t whose inputs are nearest to these."""
+        slopes, away = self.slopes[-len(inputs) :], inputs - self.values[-len(inputs) :]
+        gram = slopes.T @ slopes
+        gram.flat[:: len(gram) + 1] += 1e-6  # a free level is not set by the inputs
+        step: Array = np.linalg.solve(gram, away @ slopes).clip(-1, 1)
+        return step
+
     def rise(self, step: Array) -> float:
         """Return the change in cost."""
         return float(step @ (self.gradient + self.curvature @ step / 2))
