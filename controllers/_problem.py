@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Literal
 
 import casadi as ca
@@ -150,8 +151,15 @@ class Problem:
         self._trials = StepTrials(
             self.integrator, self.sample_time, survey, self.start_inputs, self._conditions
         )
-        self.integration_error = self._trials.choose(1, [1], ACCURACY).error
-        self._one_sample = Rollout(self.integrator, [self.substeps(ACCURACY)])
+
+    @cached_property
+    def integration_error(self) -> float:
+        """What `advance` leaves after a jump across the input box, as a share of the scales."""
+        return self._trials.choose(1, [1], ACCURACY).error
+
+    @cached_property
+    def _one_sample(self) -> Rollout:
+        return Rollout(self.integrator, [self.substeps(ACCURACY)])
 
     def advance(
         self,

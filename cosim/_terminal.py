@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from rich import box
 from rich.console import Console
 from rich.markup import escape
-from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
@@ -45,6 +44,8 @@ def progress_bar(label: str, *, shown: bool) -> Iterator[Callable[[float], None]
     if not shown:
         yield lambda share: None
     elif console.is_terminal or console.is_jupyter:
+        from rich.progress import Progress
+
         with Progress(console=console, transient=True) as progress:
             task = progress.add_task(escape(label), total=1)
             yield lambda share: progress.update(task, completed=share)

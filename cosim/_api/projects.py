@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from controllers._internal import SETTINGS, time_fields
+from cosim._study.descriptions import describe_keys
 from cosim._study.loading import load_study
 from cosim._study.paths import BUNDLED_PACKAGE, STARTER_PROJECT, bundled_studies
 from cosim._study.schema import Study
@@ -26,6 +27,7 @@ def studies() -> dict[str, str]:
 def study_schema() -> dict[str, Any]:
     """Return the JSON Schema of a study file."""
     schema = Study.model_json_schema()
+    describe_keys(schema)
     # A study that extends another gives only the keys that differ.
     for table in schema["$defs"].values():
         table.pop("required", None)

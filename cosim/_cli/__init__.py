@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that --help is instant."""
 
+import gc
 import io
 import os
 import sys
@@ -9,6 +10,9 @@ import typer
 
 from cosim._cli import models, rig, runs, ssp, studies, sweep
 from fmus._common.errors import InputError, RunError
+
+# Python's own 700 has it search the objects of the imports again and again.
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 app = typer.Typer(
     help="Drive a process plant to its true economic optimum although the model is wrong.",
@@ -52,6 +56,8 @@ def main() -> None:
     """Exit with 2 where the input is at fault, with 1 where the work failed, and 130 on Ctrl-C."""
     # The matrices are small: threads would only cost time to start and to wake.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # it would search every package
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     for stream in (sys.stdout, sys.stderr):  # a Windows pipe cannot carry every unit's symbol
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
@@ -60,3 +66,5 @@ def main() -> None:
     except (InputError, RunError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()  # Python would search all its modules for garbage as it exits, several times

@@ -43,9 +43,7 @@ SecondsOrNever = Annotated[float, Field(strict=True, gt=0), *_AS_TIME]  # TOML's
 class Table(BaseModel):
     """A TOML table that refuses an unknown key, and offers the nearest known one."""
 
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True
-    )
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod

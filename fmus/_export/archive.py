@@ -10,6 +10,8 @@ from pathlib import Path
 from fmus._common.drafts import move_into_place
 from fmus._common.errors import InputError, RunError
 
+RUNTIME = Path(__file__).with_name("runtime")
+
 
 def fmi_headers() -> Path:
     """Return the folder of the FMI standard's C headers, which ship with FMPy."""

@@ -112,6 +112,15 @@ def test_the_schema_accepts_the_bundled_studies_and_no_typo():
     assert not validator.is_valid({"format": 1, "controller": {"tma": {"stepsize": 1}}})
 
 
+def test_the_schema_describes_keys_by_their_docstrings():
+    schema = cosim.study_schema()
+    controller, tma = (schema["$defs"][name] for name in ("ControllerSection", "TMASettings"))
+    assert controller["properties"]["minimize"]["description"] == "In place of `maximize`."
+    assert "whole controller" in controller["properties"]["class"]["description"]
+    assert schema["properties"]["duration"]["description"]
+    assert any("description" in key for key in tma["properties"].values())
+
+
 def test_a_fitted_parameter_of_a_subcomponent_needs_no_quotes():
     fit = {"parameters": {"wall": {"G": {"min": 1}, "C": {}}}, "outputs": {"T": "log.T"}}
     assert list(load_study("williams-otto", {"fit": fit}).fit.parameters) == ["wall.G", "wall.C"]

@@ -15,8 +15,7 @@ from fmpy.build import build_platform_binary
 
 from fmus._c.platforms import find_platform, host_platform
 from fmus._c.toolchain import compiler_command
-from fmus._export.archive import fmi_headers
-from fmus._export.assembly import RUNTIME
+from fmus._export.archive import RUNTIME, fmi_headers
 from tests.fmus.export.running import case, simulate
 
 
