@@ -41,7 +41,15 @@ class Call:
 
 def all_finite(*arrays: Array) -> bool:
     """Tell whether no entry is infinite or NaN."""
-    return all(np.count_nonzero(np.isfinite(array)) == array.size for array in arrays)
+    for array in arrays:  # noqa: SIM110  a generator would double the time
+        if np.count_nonzero(np.isfinite(array)) != array.size:
+            return False
+    return True
+
+
+def within(values: Array, lowest: Array | float, highest: Array | float) -> Array:
+    """As `clip`, in half its time."""
+    return np.minimum(np.maximum(values, lowest), highest)
 
 
 def by_rows(matrix: ca.MX) -> ca.MX:

@@ -40,8 +40,11 @@ class FunctionCompiler:
         platform = host_platform()
         library = source.stem + platform.library_suffix
         key = digest(compiler_key(platform), source.read_bytes())
-        folder = cached_folder("native", key, lambda to: compile_library([source], to / library))
-        return ctypes.CDLL(str(folder / library))
+
+        def compile_into(folder: Path) -> None:
+            compile_library([source], folder / library, optimisation=3)
+
+        return ctypes.CDLL(str(cached_folder("native", key, compile_into) / library))
 
 
 compile_functions = FunctionCompiler()

@@ -19,6 +19,7 @@ from controllers._adaptive.planning.grid import Grid
 from controllers._adaptive.planning.program import Bounds, Change, Layout, build_program
 from controllers._adaptive.planning.stages import Costs, Linear, Path, Stages
 from controllers._adaptive.settings import AdaptiveSettings
+from controllers._numerics.call import within
 from controllers._numerics.nlp.staged_quadratic import StagedProgram, StagedSolver
 from controllers._problem import Problem, SolverError
 from controllers._saving import Saveable
@@ -184,8 +185,8 @@ class Planner(Saveable):
         step, slacks = solution[:, layout.inputs].copy(), solution[:, layout.slacks]
         ends = linear.values[:, 1] + (slopes @ solution[..., None])[..., 0]
         self.path = Path(
-            _within(ends[:, :x], frame.state_min, frame.state_max),
-            _within(self.path.inputs + step, bounds.input_min, bounds.input_max),
+            within(ends[:, :x], frame.state_min, frame.state_max),
+            within(self.path.inputs + step, bounds.input_min, bounds.input_max),
         )
         self.outputs = ends[:, x:]
 
@@ -202,7 +203,7 @@ class Planner(Saveable):
         damping = np.where(
             is_back, np.maximum(4 * self._damping, _FIRST_DAMPING), self._damping / 1.5
         )
-        self._damping, self._step = _within(damping, _LEAST_DAMPING, _MOST_DAMPING), step
+        self._damping, self._step = within(damping, _LEAST_DAMPING, _MOST_DAMPING), step
 
     def _plan(self, belief: Belief) -> Plan:
         frame, moves = belief.model.frame, self.grid.moves
@@ -211,8 +212,3 @@ class Planner(Saveable):
         outputs[:, frame.outputs] = frame.output_origin + frame.output_scale * planned
         inputs = frame.unscale_inputs(self.path.inputs[:moves] + belief.command_offset)
         return Plan(self.time + self._period * self.grid.edges[: moves + 1], inputs, outputs)
-
-
-def _within(values: Array, lowest: Array | float, highest: Array | float) -> Array:
-    """As `clip`, in half its time."""
-    return np.minimum(np.maximum(values, lowest), highest)

@@ -4,7 +4,7 @@
  *
  *     X_is = x_i + h * sum_t a_st * f_i(X_t)     or, if i is algebraic,     0 = f_i(X_s)
  *
- * Unknown 3 i + s is X_is, so that states which are neighbours give a banded matrix.
+ * Unknown 3 i + s is X_is. Newton's matrix has the states in an order that keeps it sparse.
  * A table has a row for each state or output: its value, and its derivatives by (x, u).
  * native_intervals.py declares the same structures. */
 #include <math.h>
@@ -22,9 +22,9 @@ enum { STAGES = 3, LANES = 8 }; /* so many columns of a table are summed in regi
 
 /* Of the last correction. It is still applied, which leaves about its square as the error. */
 static const double CONVERGED = 1e-5, EXACT = 1e-8;
-static const double SMALL_RESIDUAL = 1e-3; /* at a root's steep foot, corrections are small anyway */
+static const double SMALL_RESIDUAL = 1e-3; /* at a root's steep foot, any correction is small */
 static const double CONTRACTION = 0.15;    /* old factors serve while corrections shrink so fast */
-static const double GOOD_PIVOT = 0.1;      /* of the largest: keeping the row keeps the band */
+static const double GOOD_PIVOT = 0.1;      /* of the largest: a swap of rows may spoil the order */
 static const int MOST_FACTORINGS = 12, MOST_DAMPED_FACTORINGS = 100;
 
 typedef int Function(const double **arguments, double **results, long long *indices, double *work,
@@ -44,6 +44,7 @@ typedef struct {
     int pointers, indices, work;       /* the most room that a function needs */
     const double *constant;
     const bool *algebraic;
+    const int *order; /* in which the states are eliminated */
     const double *tableau;
 } Model;
 
@@ -55,6 +56,17 @@ typedef struct {
 } Scheme;
 
 typedef struct {
+    double value;
+    int column;
+} Entry;
+
+/* A row of the factors. L's nonzeros run from `lower` to `upper`, and U's from there to `end`. */
+typedef struct {
+    Entry *lower, *upper, *end;
+    double inverse; /* of the pivot */
+} Row;
+
+typedef struct {
     const Model *model;
     int states, unknowns, width, stride;
     const double *inputs;
@@ -62,10 +74,13 @@ typedef struct {
     const double **arguments;
     double **results;
     long long *indices;
-    double *rates, *slopes;    /* of each stage */
-    double *stages, *change;   /* X, and Newton's correction */
-    double *matrix;            /* L and U, with the reciprocals of the pivots */
-    int *first, *end, *origin; /* of each row: its nonzeros' range, and its place before pivoting */
+    double *rates, *slopes;  /* of each stage */
+    double *stages, *change; /* X, and Newton's correction */
+    double *matrix;          /* by places in the order */
+    int *place, *unknown;    /* of each unknown, and at each place */
+    int *equation, *below;   /* in each row, and the rows that a pivot acts on */
+    Entry *entries;          /* of L and U, row by row */
+    Row *rows;
     double *point, *outputs, *output_slopes;
     double *now, *inner;      /* tables of the states */
     double *forcing, *staged; /* tables of the unknowns */
@@ -95,9 +110,12 @@ static size_t lay_out(Workspace *w, char *block) {
     TAKE(stages, unknowns);
     TAKE(change, unknowns);
     TAKE(matrix, unknowns * unknowns);
-    TAKE(first, unknowns);
-    TAKE(end, unknowns);
-    TAKE(origin, unknowns);
+    TAKE(place, unknowns);
+    TAKE(unknown, unknowns);
+    TAKE(equation, unknowns);
+    TAKE(below, unknowns);
+    TAKE(entries, unknowns * unknowns);
+    TAKE(rows, unknowns);
     TAKE(point, n);
     TAKE(outputs, m->measure.size);
     TAKE(output_slopes, m->measure.nonzeros);
@@ -121,6 +139,10 @@ static void *open_workspace(Workspace *w, const Model *model) {
         lay_out(w, block);
         memcpy(w->conditions + model->conditions, model->constant,
                model->constants * sizeof(double));
+        for (int k = 0; k < w->unknowns; k++) {
+            w->unknown[k] = STAGES * model->order[k / STAGES] + k % STAGES;
+            w->place[w->unknown[k]] = k;
+        }
     }
     return block;
 }
@@ -157,94 +179,126 @@ static void swap_rows(Workspace *w, int a, int b) {
         upper[j] = lower[j];
         lower[j] = kept;
     }
-    int *const lists[] = {w->first, w->end, w->origin};
-    for (int list = 0; list < 3; list++) {
-        const int kept = lists[list][a];
-        lists[list][a] = lists[list][b];
-        lists[list][b] = kept;
+    const int kept = w->equation[a];
+    w->equation[a] = w->equation[b];
+    w->equation[b] = kept;
+}
+
+/* Bring a good pivot into row k. List the rows that have an entry below it, and count them. */
+static int choose_pivot(Workspace *w, int k) {
+    const size_t size = w->unknowns;
+    const double *column = w->matrix + k;
+    double largest = fabs(column[k * size]) / GOOD_PIVOT;
+    int best = k, count = 0;
+    for (int r = k + 1; r < w->unknowns; r++) {
+        w->below[count] = r;
+        count += column[r * size] != 0;
     }
+    for (int i = 0; i < count; i++) {
+        if (fabs(column[w->below[i] * size]) > largest) {
+            best = w->below[i];
+            largest = fabs(column[best * size]);
+        }
+    }
+    if (best != k) {
+        swap_rows(w, k, best);
+    }
+    return count;
+}
+
+/* Write the nonzeros of a row within a range, and return where they end. */
+static Entry *gather(Entry *entry, const double *row, int from, int to) {
+    for (int j = from; j < to; j++) {
+        *entry = (Entry){row[j], j};
+        entry += row[j] != 0;
+    }
+    return entry;
 }
 
 /* Gaussian elimination that skips zeros. A singular matrix gives NaN in every solution. */
 static void factorise(Workspace *w) {
-    const int size = w->unknowns;
-    for (int k = 0; k < size; k++) {
-        double *pivot = w->matrix + (size_t)k * size;
-        double largest = fabs(pivot[k]) / GOOD_PIVOT;
-        int best = k;
-        for (int r = k + 1; r < size; r++) {
-            if (w->first[r] <= k && fabs(w->matrix[(size_t)r * size + k]) > largest) {
-                largest = fabs(w->matrix[(size_t)r * size + k]);
-                best = r;
+    const size_t size = w->unknowns;
+    Entry *next = w->entries;
+    for (int k = 0; k < w->unknowns; k++) {
+        const int count = choose_pivot(w, k);
+        const double *pivot = w->matrix + k * size;
+        Entry *lower = next, *upper = gather(lower, pivot, 0, k);
+        next = gather(upper, pivot, k + 1, w->unknowns);
+        const double inverse = pivot[k] != 0 && isfinite(pivot[k]) ? 1 / pivot[k] : NAN;
+        w->rows[k] = (Row){lower, upper, next, inverse};
+        const int rest = w->unknowns - k - 1;
+        const bool is_dense = 2 * (next - upper) > rest;
+        for (int i = 0; i < count; i++) {
+            double *row = w->matrix + w->below[i] * size;
+            const double factor = row[k] *= inverse;
+            if (is_dense) {
+                add_multiple(row + k + 1, -factor, pivot + k + 1, rest);
+                continue;
+            }
+            for (const Entry *entry = upper; entry < next; entry++) {
+                row[entry->column] -= factor * entry->value;
             }
         }
-        if (best != k) {
-            swap_rows(w, k, best);
-        }
-        const double inverse = pivot[k] = pivot[k] != 0 && isfinite(pivot[k]) ? 1 / pivot[k] : NAN;
-        const int end = w->end[k];
-        for (int r = k + 1; r < size; r++) {
-            double *row = w->matrix + (size_t)r * size;
-            if (w->first[r] <= k && row[k] != 0) {
-                row[k] *= inverse;
-                add_multiple(row + k + 1, -row[k], pivot + k + 1, end - k - 1);
-                w->end[r] = w->end[r] > end ? w->end[r] : end;
-            }
+        for (Entry *entry = lower; entry < next; entry++) {
+            entry->column = w->unknown[entry->column]; /* solutions are not in the order */
         }
     }
+}
+
+static double less_products(double sum, const Entry *entry, const Entry *end,
+                            const double *solved) {
+    for (; entry < end; entry++) {
+        sum -= entry->value * solved[entry->column];
+    }
+    return sum;
 }
 
 static void solve_vector(const Workspace *w, const double *given, double *solved) {
-    const int size = w->unknowns;
-    for (int r = 0; r < size; r++) {
-        const double *row = w->matrix + (size_t)r * size;
-        double sum = given[w->origin[r]];
-        for (int j = w->first[r]; j < r; j++) {
-            sum -= row[j] * solved[j];
-        }
-        solved[r] = sum;
+    for (int k = 0; k < w->unknowns; k++) {
+        const Row *row = w->rows + k;
+        const double sum = given[w->equation[k]];
+        solved[w->unknown[k]] = less_products(sum, row->lower, row->upper, solved);
     }
-    for (int r = size - 1; r >= 0; r--) {
-        const double *row = w->matrix + (size_t)r * size;
-        double sum = solved[r];
-        for (int j = w->end[r] - 1; j > r; j--) {
-            sum -= row[j] * solved[j];
-        }
-        solved[r] = sum * row[r];
+    for (int k = w->unknowns - 1; k >= 0; k--) {
+        const Row *row = w->rows + k;
+        double *own = solved + w->unknown[k];
+        *own = row->inverse * less_products(*own, row->upper, row->end, solved);
     }
 }
 
-/* Row r of `staged` becomes scale * (given - sum of matrix[r][j] * row j), for j in a range. */
-static void substitute(Workspace *w, int r, const double *given, int from, int to, double scale) {
-    const double *row = w->matrix + (size_t)r * w->unknowns;
+/* As `less_products` for each column of the table `staged`, times `scale`, into its row `own`. */
+static void substitute(const Workspace *w, const double *given, const Entry *first,
+                       const Entry *end, double scale, double *own) {
     const size_t stride = w->stride;
     for (size_t column = 0; column < stride; column += LANES) {
         double sum[LANES];
         memcpy(sum, given + column, sizeof sum);
-        for (int j = from; j < to; j++) {
-            const double *other = w->staged + j * stride + column;
-            if (row[j] != 0) {
+        for (const Entry *entry = first; entry < end; entry++) {
+            const double *other = w->staged + entry->column * stride + column;
 #pragma GCC unroll 8
-                for (int lane = 0; lane < LANES; lane++) {
-                    sum[lane] -= row[j] * other[lane];
-                }
+            for (int lane = 0; lane < LANES; lane++) {
+                sum[lane] -= entry->value * other[lane];
             }
         }
 #pragma GCC unroll 8
         for (int lane = 0; lane < LANES; lane++) {
-            w->staged[r * stride + column + lane] = scale * sum[lane];
+            own[column + lane] = scale * sum[lane];
         }
     }
 }
 
 /* Solve matrix * staged = forcing. */
-static void solve_table(Workspace *w) {
-    const size_t stride = w->stride, size = w->unknowns;
-    for (int r = 0; r < w->unknowns; r++) {
-        substitute(w, r, w->forcing + w->origin[r] * stride, w->first[r], r, 1);
+static void solve_table(const Workspace *w) {
+    const size_t stride = w->stride;
+    for (int k = 0; k < w->unknowns; k++) {
+        const Row *row = w->rows + k;
+        double *own = w->staged + w->unknown[k] * stride;
+        substitute(w, w->forcing + w->equation[k] * stride, row->lower, row->upper, 1, own);
     }
-    for (int r = w->unknowns - 1; r >= 0; r--) {
-        substitute(w, r, w->staged + r * stride, r + 1, w->end[r], w->matrix[r * size + r]);
+    for (int k = w->unknowns - 1; k >= 0; k--) {
+        const Row *row = w->rows + k;
+        double *own = w->staged + w->unknown[k] * stride;
+        substitute(w, own, row->upper, row->end, row->inverse, own);
     }
 }
 
@@ -290,19 +344,16 @@ static void build_matrix(Workspace *w, double length) {
     const size_t size = w->unknowns;
     memset(w->matrix, 0, size * size * sizeof *w->matrix);
     for (int r = 0; r < w->unknowns; r++) {
-        w->matrix[r * size + r] = !w->model->algebraic[r / STAGES];
-        w->first[r] = w->origin[r] = r;
-        w->end[r] = r + 1;
+        w->matrix[r * size + r] = !w->model->algebraic[w->unknown[r] / STAGES];
+        w->equation[r] = w->unknown[r];
     }
     for (int k = 0; k < f->nonzeros && f->column[k] < w->states; k++) {
-        const int i = f->row[k], column = STAGES * f->column[k];
-        for (int s = 0, r = STAGES * i; s < STAGES; s++, r++) {
+        const int i = f->row[k];
+        double *block = w->matrix + w->place[STAGES * i] * size + w->place[STAGES * f->column[k]];
+        for (int s = 0; s < STAGES; s++) {
             for (int t = 0; t < STAGES; t++) {
-                w->matrix[r * size + column + t] -=
-                    share(w, length, i, s, t) * w->slopes[t * f->nonzeros + k];
+                block[s * size + t] -= share(w, length, i, s, t) * w->slopes[t * f->nonzeros + k];
             }
-            w->first[r] = w->first[r] < column ? w->first[r] : column;
-            w->end[r] = w->end[r] > column + STAGES ? w->end[r] : column + STAGES;
         }
     }
 }

@@ -33,6 +33,7 @@ class _Model(ctypes.Structure):
         *((name, c_int) for name in ("pointers", "indices", "work")),
         ("constant", POINTER(c_double)),
         ("algebraic", POINTER(c_bool)),
+        ("order", POINTER(c_int)),
         ("tableau", POINTER(c_double)),
     )
 
@@ -65,6 +66,7 @@ class NativeIntervals:
             max(each.sz_w() for each in functions),
             _array(c_double, constants),
             _array(c_bool, [bool(state.algebraic) for state in model.states]),
+            _array(c_int, _sparse_order(dynamics.sparsity_out(1))),
             _array(c_double, RADAU.ravel()),
         )
         self._model = ctypes.pointer(described)
@@ -101,6 +103,19 @@ class NativeIntervals:
 
 def _array(kind: Any, values: Sequence[float] | Array) -> Any:
     return (kind * len(values))(*values)
+
+
+def _sparse_order(jacobian: ca.Sparsity) -> list[int]:
+    """Order the states so that each one's elimination fills in least (Markowitz, 1957)."""
+    size, order = jacobian.size1(), list[int]()
+    pattern = (ca.DM(jacobian, 1).full()[:, :size] != 0) | np.eye(size, dtype=bool)
+    for _ in range(size):
+        fill = (pattern.sum(axis=0) - 1) * (pattern.sum(axis=1) - 1)
+        fill[order] = size * size
+        order.append(state := int(fill.argmin()))
+        pattern[pattern[:, state].copy()] |= pattern[state]
+        pattern[state] = pattern[:, state] = False
+    return order
 
 
 def _kernel(function: ca.Function, address: int) -> _Kernel:

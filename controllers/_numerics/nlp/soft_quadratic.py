@@ -5,7 +5,7 @@ from functools import lru_cache
 import casadi as ca
 import numpy as np
 
-from controllers._numerics.call import Call, SolverError, all_finite
+from controllers._numerics.call import Call, SolverError, all_finite, within
 from controllers._types import Array
 
 _FEASIBLE = 1e-9
@@ -29,7 +29,7 @@ def solve_soft(
         raise SolverError("the corrected model's derivatives are not finite")
     multipliers = np.zeros(len(room))
     free = np.asarray(np.linalg.solve(hessian, -gradient), float)
-    step = free.clip(*bounds)
+    step = within(free, *bounds)
     holds = rows.dot(step) <= room
     if np.count_nonzero(holds) == len(room) and not np.count_nonzero(step != free):
         return step, multipliers
@@ -58,20 +58,20 @@ def _solve(
 ) -> tuple[Array, Array]:
     size, count = len(gradient), len(room)
     unit = penalties**-0.5  # gives each slack curvature 1, for DAQP's tolerances
-    curvature = np.eye(size + count)
-    curvature[:size, :size] = hessian
-    solution, _, multipliers, _ = _solver(size + count, count)(
-        curvature.ravel(),
-        np.concatenate([gradient, exact / unit]),
-        np.concatenate([rows.T, -np.diag(unit)]).ravel(),
-        -np.inf,
-        room,
-        np.concatenate([bounds[0], np.zeros(count)]),
-        np.concatenate([bounds[1], np.full(count, np.inf)]),
+    whole = size + count
+    curvature, columns = np.zeros((whole, whole)), np.zeros((whole, count))
+    curvature.ravel()[:: whole + 1] = 1
+    curvature[:size, :size], columns[:size] = hessian, rows.T
+    columns[size:].ravel()[:: count + 1] = -unit
+    linear, lower, upper = np.empty((3, whole))
+    linear[:size], lower[:size], upper[:size] = gradient, *bounds
+    linear[size:], lower[size:], upper[size:] = exact / unit, 0.0, np.inf
+    solution, _, multipliers, _ = _solver(whole, count)(
+        curvature.ravel(), linear, columns.ravel(), -np.inf, room, lower, upper
     )
     if not all_finite(solution):
         raise SolverError("DAQP did not solve the quadratic program")
-    return solution[:size].clip(*bounds), multipliers
+    return within(solution[:size], *bounds), multipliers
 
 
 @lru_cache(maxsize=64)
