@@ -14,9 +14,8 @@ from controllers._adaptive.learning.drivers import Drivers
 from controllers._adaptive.learning.health import Health
 from controllers._adaptive.learning.history import History
 from controllers._adaptive.learning.learner import Learner
-from controllers._adaptive.learning.refit import refit
-from controllers._adaptive.learning.timing import LOGGED, Timing
-from controllers._adaptive.learning.work import at_once
+from controllers._adaptive.learning.timing import Timing
+from controllers._adaptive.learning.upkeep import Upkeep
 from controllers._adaptive.model.corrected import CorrectedModel
 from controllers._adaptive.model.frame import first_frame, restore_frame, save_frame
 from controllers._adaptive.settings import AdaptiveSettings
@@ -28,11 +27,7 @@ from controllers._types import Array, Estimate, Event, Finding, Sample
 
 _SURPRISING = 5.0  # standard deviations of a reading's prediction error
 _NOTABLE = 0.01  # spans; a smaller surprise does no harm, whatever its cause
-_REAL_STEP = 0.03  # spans
-_REFIT_SHARE = 0.18  # of the samples since the start or a step in the plant, between two refits
-_LONGEST_WAIT = 20  # samples between two refits
 _ALARM = 20.0  # the cumulative excess of the squared innovations that calls for a refit
-_REVIEWS = (20, 30, 45, 70, 110)  # samples at which the instruments' timing is reviewed
 _SILENCE = 3  # samples beyond its timing, after which a sensor counts as missing
 
 
@@ -40,9 +35,8 @@ class AdaptiveObserver(Saveable):
     """Dates and checks each reading, and gives it to the learner."""
 
     SAVED = (
-        *("_learner", "_drivers", "_timing", "_health", "_samples", "_refitted", "_changed"),
-        *("_changes", "_alarm", "_surprise", "_was_surprising", "_silence", "_outputs"),
-        "_readable",
+        *("_learner", "_drivers", "_timing", "_health", "_upkeep", "_samples", "_alarm"),
+        *("_surprise", "_was_surprising", "_silence", "_outputs", "_readable"),
     )
 
     def __init__(self, problem: Problem, settings: AdaptiveSettings | None = None) -> None:
@@ -89,7 +83,7 @@ class AdaptiveObserver(Saveable):
         self._drivers = Drivers(self._model)
         self._timing, self._health = Timing(self._frame), Health(self._frame)
         self._timing.seeks_delay &= not model.open.is_blank
-        self._samples = self._refitted = self._changed = self._changes = 0
+        self._upkeep, self._samples = Upkeep(self._learner, self._timing), 0
         self._alarm, self._surprise = 0.0, 1.0
         self._was_surprising = np.ones(size, bool)
         self._readable: NDArray[np.bool_] = np.ones(size, bool)
@@ -106,7 +100,7 @@ class AdaptiveObserver(Saveable):
         if not self._samples:
             learner.begin(self._first_state(sample, values))
         self._samples += 1
-        learner.reach = 3 + int(max(staleness.tolist()))
+        learner.await_readings(staleness)
         expected, variance = learner.predict()
         self._health.record(
             values, expected - self._outputs, expected, variance, self._drivers.inputs
@@ -120,10 +114,10 @@ class AdaptiveObserver(Saveable):
             events.append(Event("no_readings", "No reading can be used, so the inputs are held."))
         back = self._enter(values, ages, (expected, variance))
         is_entered = learner.correct(back)
-        if is_reviewed := self._samples in _REVIEWS:
-            self._review_timing(events)
-        if withdrawn or is_reviewed or not is_entered or self._refit_is_due():
-            self._refit(events)
+        is_urgent = bool(withdrawn) or not is_entered or self._alarm > _ALARM
+        self._upkeep.step(self._samples, is_urgent, events)
+        if self._upkeep.refitted == self._samples:
+            self._alarm = 0.0
         self._errors = learner.errors()
         self._outputs = learner.outputs(self._errors)
         return withdrawn
@@ -211,35 +205,6 @@ class AdaptiveObserver(Saveable):
             self._surprise += (sum(squares) / len(squares) - self._surprise) * share
         return oldest
 
-    def _refit_is_due(self) -> bool:
-        wait = min(_REFIT_SHARE * (self._samples - self._changed), _LONGEST_WAIT)
-        return self._samples - self._refitted >= wait or self._alarm > _ALARM
-
-    def _refit(self, events: list[Event]) -> None:
-        learner = self._learner
-        at_once(refit(learner))
-        if self._samples > LOGGED or len(learner.history.rows) >= self.settings.memory:
-            learner.history.shorten(learner.matrix, learner.kept + 1)
-        stepped = learner.history.steps()[-_LONGEST_WAIT:].sum()
-        if self._model.open.is_blank:  # any answer to a move may then look like a step
-            stepped *= learner.history.rows["movement"][-_LONGEST_WAIT:].max() < _NOTABLE
-        if stepped > _REAL_STEP and self._samples - self._changed > _LONGEST_WAIT:
-            self._changed, self._changes = self._samples, self._changes + 1
-            events.append(Event("plant_changed", "The plant has changed, and is learned anew."))
-        self._refitted, self._alarm = self._samples, 0.0
-
-    def _review_timing(self, events: list[Event]) -> None:
-        learner, timing, seconds = self._learner, self._timing, self._problem.sample_time
-        changed = timing.review(learner)
-        for output in changed:
-            message = (
-                f"{self._frame.output_names[output]} seems to be renewed every "
-                f"{timing.period[output] * seconds:g} s, and {timing.delay[output] * seconds:g} s "
-                "late. If so, state its `period` and `delay`."
-            )
-            events.append(Event("sensor_timing", message))
-        learner.reach = 3 + int(timing.staleness.max())
-
     def _find_readable(self) -> NDArray[np.bool_]:
         is_heard: NDArray[np.bool_] = self._silence <= 2 * self._timing.period + _SILENCE
         return is_heard & ~self._health.frozen
@@ -271,7 +236,7 @@ class AdaptiveObserver(Saveable):
             staleness=staleness,
             readable=self._readable,
             surprise=self._surprise,
-            changes=self._changes,
+            changes=self._upkeep.changes,
             samples=self._samples,
             withdrawn=withdrawn,
         )

@@ -57,6 +57,10 @@ class History(Saveable):
         self.origin: Array = np.zeros(x)  # the best estimate
         self.first_guess: Array = np.zeros(x)
 
+    @property
+    def is_full(self) -> bool:
+        return len(self.rows) >= self._capacity
+
     def copy(self) -> "History":
         twin = copy.copy(self)
         twin.rows = twin._store = _padded(self.rows, 0)
@@ -69,6 +73,24 @@ class History(Saveable):
             self._store = _padded(self.rows, count + _SPARE)
         self.rows = self._store[: before + count]
         return self.rows[before:]
+
+    def catch_up(self, original: Rows, now: Rows) -> int:
+        """Take what has been added to `original`, of which this history is a revision.
+
+        Return how many of the rows before the new ones have got readings or a jump.
+        """
+        known, new = now[: len(original)], now[len(original) :]
+        has_jumped = known["jump"] != original["jump"]
+        is_altered = has_jumped.any(axis=1) | (known["counts"] != original["counts"]).any(axis=1)
+        altered = len(known) - int(is_altered.argmax()) if is_altered.any() else 0
+        if altered:  # the newest rows, which are never merged
+            own, known = self.rows[-altered:], known[-altered:]
+            own["counts"], own["readings"] = known["counts"], known["readings"]
+            own["jump"] = np.maximum(own["jump"], known["jump"] * has_jumped[-altered:])
+        roughness, added = self.rows["roughness"][-1], self.extend(len(new))
+        added.view(np.uint8)[:] = new.view(np.uint8)
+        added["roughness"] = roughness
+        return altered
 
     def row_at(self, time: float) -> int:
         """Return the row that ends nearest to `time`."""
@@ -133,7 +155,7 @@ class History(Saveable):
         The `newest` rows stay as they are. The estimates must be those of `matrix`, just smoothed.
         """
         room = max(self._capacity * 7 // 8, newest + 1)
-        is_full = len(self.rows) >= self._capacity
+        is_full = self.is_full
         for _ in range(_PASSES):
             pairs = self._pairs_to_merge(is_full * (len(self.rows) - room), newest)
             if pairs.size:

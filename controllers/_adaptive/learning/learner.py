@@ -19,6 +19,7 @@ from controllers._saving import Saveable
 from controllers._types import Array
 
 _HERE_TIME = 2.0  # τ over which today's operating point is averaged
+_LEAST_REACH = 3  # rows
 _MOST_KEPT = 40  # rows back to which a late reading is filtered; beyond, it takes a refit
 _ONE = np.ones(1)
 
@@ -49,7 +50,7 @@ class Learner(Saveable):
         self.model, self.layout = model, Stochastics(model)
         self.history, self.variances = History(model, capacity), Variances(model)
         self.here: Array = np.zeros(model.features.width)
-        self.reach = 3
+        self.reach = _LEAST_REACH
         self.believe(self.prior(), [self.start()])
 
     @property
@@ -84,6 +85,20 @@ class Learner(Saveable):
         twin = copy.copy(self)
         twin.history, twin.variances = self.history.copy(), copy.copy(self.variances)
         return twin
+
+    def adopt(self, refitted: "Learner", original: "Learner") -> None:
+        """Take over a refit of a copy, and filter again what has come since the copy was made."""
+        now, before = self.history.rows, original.history.rows
+        self.history, self.variances = refitted.history, refitted.variances
+        self.believe(refitted.posterior, refitted.latest)
+        if new := len(now) - len(before):
+            self._filter_again(self.history.catch_up(before, now), new)
+            for row in range(-new, 0):
+                self._note(row, self.latest[row].mean.dot(self.coefficients))
+
+    def await_readings(self, staleness: Array) -> None:
+        """Keep enough rows in reach for readings that are up to so many samples old."""
+        self.reach = _LEAST_REACH + int(max(staleness.tolist()))
 
     def begin(self, state: Array) -> None:
         self.history.origin = self.history.first_guess = state

@@ -19,7 +19,7 @@ _DRAWS = 32  # simulated data sets, which tell how large the smoother's scores s
 _ATTEMPTS = 3  # of one refit
 _BAD_FIT = 3.0  # the mean squared residual, which should be 1
 _FAR_REVISION, _LARGEST_REVISION = 0.15, 0.5  # of a state in one refit, in spans
-_BATCH = 16  # rows in one piece of work
+_BATCH = 23  # rows that are filtered in one piece of work
 _BLOCK = 32  # readings in one update of θ
 
 Passes = list[tuple[System, Filtered]]
@@ -34,11 +34,11 @@ def refit(learner: Learner) -> Work[None]:
         residuals = checked(_residuals(passes))
         recent = (len(latest) - 1) * len(learner.variances.sensors)
         learner.believe((yield from _regress(learner, residuals, recent)), latest)
-        yield 4 + len(rows) / 6
+        yield 3 + len(rows) / 5
         system, filtered = kalman.join(passes, learner.coefficients)
         smoother, innovations = Smoother(system, filtered), filtered.innovations
         drawn = _draw(learner, residuals).reshape(*innovations.shape, _DRAWS)
-        yield 3 + len(rows) / 5
+        yield 2 + len(rows) / 7
         scores, sensor_scores = smoother.scores(np.dstack([innovations, drawn]))
         noise_scores = layout.entry(rows).mT @ scores
         squares = _squares(noise_scores)
@@ -49,7 +49,7 @@ def refit(learner: Learner) -> Work[None]:
             or _widen(learner, innovations, states)
         ):
             break
-    yield 8 + len(rows) / 20
+    yield 6 + len(rows) / 20
     before = np.vstack([history.origin, rows["state"]])
     revision = (states - before).clip(-_LARGEST_REVISION, _LARGEST_REVISION)
     states = learner.model.frame.within_bounds(before + revision)
@@ -66,7 +66,7 @@ def evidence(learner: Learner, readings: Array | None = None) -> Work[Array]:
     """
     readings = learner.history.rows["readings"][..., None] if readings is None else readings
     passes, _ = yield from _filter(learner, len(readings), readings)
-    yield 4 + len(readings) / 3
+    yield 2 + len(readings) / 4
     misfit = misfits(checked(_residuals(passes)), learner.variances.coefficients)
     return misfit + sum(kalman.log_determinant(*each) for each in passes)
 
@@ -79,8 +79,8 @@ def _relinearise(learner: Learner) -> Work[None]:
     history, starts = learner.history, learner.history.starts()
     jumps.withdraw_lesser(history.rows)
     history.age()
-    for batch in _batches(len(starts), _BATCH):
-        yield 3 + 0.7 * (batch.stop - batch.start)
+    for batch in _batches(len(starts), 2 * _BATCH):
+        yield 2 + (batch.stop - batch.start) / 6
         history.linearise(history.rows[batch], starts[batch], learner.matrix)
 
 
@@ -94,7 +94,7 @@ def _filter(
         columns = np.minimum(np.arange(size + versions.shape[2]), size)
         latest = [StateEstimate(latest[0].mean.take(columns, axis=1), latest[0].covariance)]
     for batch in _batches(count, _BATCH):
-        yield 3 + batch.stop - batch.start
+        yield 2 + batch.stop - batch.start
         system = learner.system(rows[batch], blur[batch])
         system = system._replace(R=as_read(system.Y, system.R, rows[batch]))
         if versions is not None:
@@ -116,12 +116,12 @@ def _regress(learner: Learner, residuals: Array, recent: int) -> Work[Gaussian]:
     """Return θ's posterior, from which the `recent` residuals can be taken out again."""
     posterior, old = learner.prior(), residuals[: len(residuals) - recent]
     if 2 * len(old) > len(posterior.mean):  # with fewer, updating the prior is less work
-        yield 3 + len(learner.history.rows) / 8
+        yield len(learner.history.rows) / 10
         gram = old.T @ old
-        yield 25
+        yield 20
         posterior, residuals = regress(gram, learner.variances.coefficients), residuals[len(old) :]
     for block in _batches(len(residuals), _BLOCK):
-        yield 2 + (block.stop - block.start) / 8
+        yield 1 + (block.stop - block.start) / 10
         posterior = posterior.given(residuals[block])
     return posterior
 

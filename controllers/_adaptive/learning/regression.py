@@ -105,7 +105,7 @@ def _whitened_squares(matrix: Array, rows: Array) -> tuple[Array, float]:
     """Return r·(I + matrix)⁻¹·r for each of the rows r, and log det(I + matrix)."""
     size = len(matrix)
     # The factor of the bordered matrix has L⁻¹·r below L. Any corner that is large enough will do.
-    bordered = np.diag(np.repeat([1.0, 1e100], [size, len(rows)]))
+    bordered = np.diag(np.repeat([1.0, 1e250], [size, len(rows)]))
     bordered[:size, :size] += matrix
     bordered[size:, :size] = rows
     factor = np.linalg.cholesky(bordered)

@@ -11,7 +11,6 @@ so that distant data decide less of the local slope.
 """
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -28,14 +27,6 @@ _STILL = 1e-4  # squared ranges of movement that a store feels at rest
 _FIRST_SPREAD = 0.3  # spans
 _STATE_NOISE = 1e-8  # variance in τ, so that no state is ever certain
 _NEAR = 0.25  # ranges and spans
-
-
-class _Timed(NamedTuple):
-    """What depends only on the rows' durations, which seldom differ."""
-
-    entry: Array
-    transition: Array
-    exposures: Array  # (rows, kinds of noise, 3): at rest, with movement, and with distance too
 
 
 class Stochastics:
@@ -59,7 +50,10 @@ class Stochastics:
             enters[parts.get(kind, self.level)] = 1
         self._nearness = np.zeros(features.width)
         self._nearness[features.inputs] = self._nearness[features.states] = (2 * _NEAR) ** -2
-        self._timed = lru_cache(maxsize=8)(self._time)
+        # These depend only on the rows' durations, which seldom differ. They take them as bytes.
+        self._entries = lru_cache(maxsize=8)(self._build_entries)
+        self._transitions = lru_cache(maxsize=8)(self._build_transitions)
+        self._exposures = lru_cache(maxsize=8)(self._build_exposures)
 
     def start(self, guess: Array, variances: Variances) -> StateEstimate:
         mean = np.zeros((self.size, len(self._model.features.channel) + 1))
@@ -75,9 +69,7 @@ class Stochastics:
         factors[:, 0] = 1
         factors[:, 1] = moving = agitation(rows)
         factors[:, 2] = moving * (away * away).dot(self._nearness) ** 1.5
-        exposures: Array = np.vecdot(
-            self._timed(rows["duration"].tobytes()).exposures, factors[:, None]
-        )
+        exposures: Array = np.vecdot(self._exposures(rows["duration"].tobytes()), factors[:, None])
         return exposures
 
     def intensities(self, variances: Variances) -> Array:
@@ -87,7 +79,7 @@ class Stochastics:
 
     def entry(self, rows: Rows) -> Array:
         """Return how a noise on each entry of ξ acts on all of them."""
-        entry = self._timed(rows["duration"].tobytes()).entry.copy()
+        entry = self._entries(rows["duration"].tobytes()).copy()
         acts = rows["B"][..., : self._model.steady]
         entry[:, self.state, self.level] = entry[:, self.state, self.passing] = acts
         return entry
@@ -98,7 +90,7 @@ class Stochastics:
         `blur` is the rows' `blurring`, which takes the rows after them.
         """
         model, entry, duration = self._model, self.entry(rows), rows["duration"]
-        transition = entry @ self._timed(duration.tobytes()).transition
+        transition = entry @ self._transitions(duration.tobytes())
         transition[:, self.state, self.state] = rows["A"]
         noise = self.exposures(rows, here).dot(self.intensities(variances))
         noise[:, self.state] = (_STATE_NOISE * duration + _FIRST_SPREAD**2 * rows["lost"])[:, None]
@@ -120,21 +112,29 @@ class Stochastics:
             variances.sensors + blur[:, None] * variances.unstated[1],
         )
 
-    def _time(self, durations: bytes) -> _Timed:
+    def _build_entries(self, durations: bytes) -> Array:
         duration = np.frombuffer(durations)
-        mean, none = 1 / np.maximum(duration, self._model.frame.pace), np.zeros_like(duration)
         entry = np.eye(self.size)[None].repeat(len(duration), axis=0)
-        entry[:, self._fed, self._stores] = mean[:, None]
+        entry[:, self._fed, self._stores] = self._per_time(duration)[:, None]
+        return entry
 
+    def _build_transitions(self, durations: bytes) -> Array:
+        """Return the transitions of all but x, before they act through the `entry`."""
+        duration = np.frombuffer(durations)
         levels, trends = (np.arange(self.size)[part] for part in (self.level, self.trend))
         lasts = np.exp(-duration / _TREND_TIME)[:, None]
-        transition = np.zeros_like(entry)
+        transition = np.zeros((len(duration), self.size, self.size))
         transition[:, levels, levels] = 1
         transition[:, levels, trends] = _TREND_TIME * (1 - lasts)
         transition[:, trends, trends] = lasts
         transition[:, self._stores, self._stores] = np.exp(-duration / _STORE_TIME)[:, None]
-        transition[:, self._fed, self._stores] = -mean[:, None]
+        transition[:, self._fed, self._stores] = -self._per_time(duration)[:, None]
+        return transition
 
+    def _build_exposures(self, durations: bytes) -> Array:
+        """Return each row's exposure to each kind: at rest, by movement, and by distance too."""
+        duration = np.frombuffer(durations)
+        mean, none = self._per_time(duration), np.zeros_like(duration)
         stored = np.minimum(duration, _STORE_TIME)
         exposures = {
             "white": (mean, none, none),
@@ -145,8 +145,11 @@ class Stochastics:
             "trend": (duration, none, none),
             "stored": (_STILL * stored, stored, none),
         }
-        table = np.array([exposures[kind] for kind in NOISES]).transpose(2, 0, 1)
-        return _Timed(entry, transition, table)
+        return np.array([exposures[kind] for kind in NOISES]).transpose(2, 0, 1)
+
+    def _per_time(self, duration: Array) -> Array:
+        inverse: Array = 1 / np.maximum(duration, self._model.frame.pace)
+        return inverse
 
 
 def agitation(rows: Rows) -> Array:

@@ -66,12 +66,37 @@ class Timing(Saveable):
         self._previous, self._was_new = np.where(is_new, values, self._previous), is_new
         return ages
 
+    def can_review(self, learner: Learner) -> bool:
+        return len(self._log) == len(learner.history.rows)
+
+    def needs_trials(self) -> bool:
+        """Tell whether a review has more to try than the `versions`."""
+        if (self.period > 1).any() or (self._declared >= 2).any():
+            return True
+        return any(self._held_for(each) for each in np.flatnonzero(self.seeks_period).tolist())
+
+    def versions(self, learner: Learner) -> Array | None:
+        """Return the readings as they are dated, and then with each delay of each output.
+
+        The shape is (rows, outputs, versions), for the rows that have all of these.
+        """
+        outputs, delays = self._may_be_late(), self._delays()
+        count = len(self._log) - round(max([*delays, *self.delay[outputs]]))
+        if not outputs.size or count < 2 or not self.can_review(learner):
+            return None
+        readings: Array = learner.history.rows["readings"][:count, :, None].repeat(
+            1 + len(outputs) * len(delays), axis=2
+        )
+        for version, (output, delay) in enumerate(product(outputs, delays), start=1):
+            readings[:, output, version] = self._log[round(delay) :, output][:count]
+        return readings
+
     def review(self, learner: Learner) -> list[int]:
         """Date the logged readings anew, and return the outputs whose timing has changed.
 
         A hold shows in the pattern of jumps, and a delay in the evidence.
         """
-        if len(self._log) != len(learner.history.rows):
+        if not self.can_review(learner):
             return []
         before = np.array([self.period, self.delay])
         for output in np.flatnonzero(self.seeks_period).tolist():
@@ -79,9 +104,7 @@ class Timing(Saveable):
         is_holder = self.period > 1
         for output in np.flatnonzero(is_holder).tolist():
             self._place(learner, output)
-        delays = [float(delay) for delay in _DELAYS if delay <= len(self._log) / 3]
-        is_whole = np.isfinite(self._log).all(axis=0) & ~is_holder
-        likely = self._likely_delays(learner, np.flatnonzero(self.seeks_delay & is_whole), delays)
+        delays, likely = self._delays(), self._likely_delays(learner)
         for output in np.flatnonzero(self.seeks_delay & (self.period > 1)).tolist():
             likely[output] = [*delays[::2], float(self.period[output])]
         for output, candidates in likely.items():
@@ -98,22 +121,20 @@ class Timing(Saveable):
         changed: list[int] = np.flatnonzero(is_news).tolist()
         return changed
 
-    def _likely_delays(
-        self, learner: Learner, outputs: Indices, delays: list[float]
-    ) -> dict[int, list[float]]:
+    def _delays(self) -> list[float]:
+        return [float(delay) for delay in _DELAYS if delay <= len(self._log) / 3]
+
+    def _may_be_late(self) -> Indices:
+        is_whole = np.isfinite(self._log).all(axis=0) & (self.period <= 1)
+        return np.flatnonzero(self.seeks_delay & is_whole)
+
+    def _likely_delays(self, learner: Learner) -> dict[int, list[float]]:
         """Try every delay of every output in one pass. Return the best, if it is an improvement."""
-        count = len(self._log) - round(max(*delays, *self.delay[outputs]))
-        if not outputs.size or count < 2:
+        if (versions := self.versions(learner)) is None:
             return {}
-        readings = learner.history.rows["readings"][:count, :, None].repeat(
-            1 + len(outputs) * len(delays), axis=2
-        )
-        for version, (output, delay) in enumerate(product(outputs, delays), start=1):
-            readings[:, output, version] = self._log[round(delay) :, output][:count]
-        misfits = at_once(evidence(learner, readings))
-        gains = (misfits[0] - misfits[1:]).reshape(len(outputs), -1)
-        best, delay = np.unravel_index(gains.argmax(), gains.shape)
-        return {int(outputs[best]): [delays[delay]]} if gains.max() > _BETTER else {}
+        misfits, delays = at_once(evidence(learner, versions)), self._delays()
+        best, delay = divmod(int(misfits[1:].argmin()), len(delays))
+        return {int(self._may_be_late()[best]): [delays[delay]]} if favours_another(misfits) else {}
 
     def _since_update(self, output: int, counts: Array) -> Array:
         period = round(self.period[output])
@@ -123,26 +144,39 @@ class Timing(Saveable):
         since: Array = (counts - jumps.argmax()) % period
         return since
 
-    def _find_period(self, learner: Learner, output: int) -> None:
+    def _held_for(self, output: int) -> tuple[float, Array | None] | None:
+        """Return the period that the log shows, and under noise each phase's mean squared jump."""
         values = self._log[:, output]
         if not np.isfinite(values).all():
-            return
+            return None
         jumps, counts = np.diff(values) ** 2, np.arange(2, len(values) + 1)
         gaps = np.diff(np.flatnonzero(jumps))
         if len(gaps) and gaps.min() > 1:
-            self.period[output] = np.median(gaps)
+            return float(np.median(gaps)), None
+        periods = np.arange(min(_LONGEST_HOLD, len(values) // 4), 1, -1)
+        if not (self._noise[output] and periods.size):
+            return None
+        # A row for each period, and a column for each phase.
+        size = len(periods) * _LONGEST_HOLD
+        cells = (counts % periods[:, None] + np.arange(0, size, _LONGEST_HOLD)[:, None]).ravel()
+        sums = np.bincount(cells, np.tile(jumps, len(periods)), size)
+        means = (sums / np.maximum(np.bincount(cells, minlength=size), 1)).reshape(len(periods), -1)
+        second, peak = np.sort(means)[:, -2:].T
+        # Between its updates a holder shows only noise.
+        rest = (means.sum(axis=1) - peak) / (periods - 1)
+        fits = (peak > _STANDS_OUT * second) & (rest < 4 * self._noise[output] ** 2)
+        period = int(periods[fits.argmax()])
+        return (period, means[fits.argmax(), :period]) if fits.any() else None
+
+    def _find_period(self, learner: Learner, output: int) -> None:
+        if not (held := self._held_for(output)):
             return
-        present = float(self.period[output])
-        for period in (
-            range(min(_LONGEST_HOLD, len(values) // 4), 1, -1) if self._noise[output] else ()
-        ):
-            # Between its updates a holder shows only noise.
-            means = np.bincount(counts % period, jumps) / np.bincount(counts % period)
-            peak, rest = means.max(), (means.sum() - means.max()) / (period - 1)
-            if peak > _STANDS_OUT * np.sort(means)[-2] and rest < 4 * self._noise[output] ** 2:
-                self._jumps[output, :period] = means * len(values) / period
-                self._choose(learner, output, self.period, [present, period])
-                return
+        period, means = held
+        if means is None:
+            self.period[output] = period
+        else:
+            self._jumps[output, : len(means)] = means * len(self._log) / period
+            self._choose(learner, output, self.period, [float(self.period[output]), period])
 
     def _choose(
         self, learner: Learner, output: int, setting: Array, candidates: list[float]
@@ -181,3 +215,8 @@ class Timing(Saveable):
     def withdraw(self, output: int, samples: int) -> None:
         """Strike the newest readings of an output from the log."""
         self._log[max(self._count - samples, 0) :, output] = np.nan
+
+
+def favours_another(misfits: Array) -> bool:
+    """Tell whether the `evidence` of the `versions` is against the first."""
+    return bool(misfits[0] - misfits[1:].min() > _BETTER)
