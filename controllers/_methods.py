@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 from controllers._adaptive.estimator import AdaptiveEstimator
 from controllers._adaptive.observer import AdaptiveObserver
 from controllers._adaptive.optimiser import AdaptiveMPC
-from controllers._adaptive.planning.held_outputs import PlanningObserver
 from controllers._adaptive.planning.lookout import Lookout
 from controllers._adaptive.planning.planner import Planner
 from controllers._adaptive.planning.scales import within_horizon
@@ -222,5 +221,6 @@ def _planning_controller(
             "seeks a steady state; use the method 'adaptive', or set economics to \"steady\""
         )
     problem = within_horizon(problem)
-    observer, planner = PlanningObserver(problem, settings), Planner(problem, settings)
+    observer = AdaptiveObserver(problem, settings, holds_outputs=True)
+    planner = Planner(problem, settings)
     return Controller(problem, observer, Lookout(problem, planner), planner, start_time)

@@ -32,16 +32,25 @@ _SILENCE = 3  # samples beyond its timing, after which a sensor counts as missin
 
 
 class AdaptiveObserver(Saveable):
-    """Dates and checks each reading, and gives it to the learner."""
+    """Dates and checks each reading, and gives it to the learner.
+
+    With `holds_outputs`, the controller may keep an output on a limit or a setpoint for hours.
+    """
 
     SAVED = (
         *("_learner", "_drivers", "_timing", "_health", "_upkeep", "_samples", "_alarm"),
         *("_surprise", "_was_surprising", "_silence", "_outputs", "_readable"),
     )
 
-    def __init__(self, problem: Problem, settings: AdaptiveSettings | None = None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        settings: AdaptiveSettings | None = None,
+        *,
+        holds_outputs: bool = False,
+    ) -> None:
         self.settings = settings or AdaptiveSettings()
-        self._problem = problem
+        self._problem, self._holds_outputs = problem, holds_outputs
         self._start_afresh(CorrectedModel(first_frame(problem)))
 
     def step(self, sample: Sample) -> Estimate:
@@ -81,7 +90,7 @@ class AdaptiveObserver(Saveable):
         size = len(self._frame.outputs)
         self._learner = Learner(self._model, self.settings.memory)
         self._drivers = Drivers(self._model)
-        self._timing, self._health = Timing(self._frame), Health(self._frame)
+        self._timing, self._health = Timing(self._frame), Health(self._frame, self._holds_outputs)
         self._timing.seeks_delay &= not model.open.is_blank
         self._upkeep, self._samples = Upkeep(self._learner, self._timing), 0
         self._alarm, self._surprise = 0.0, 1.0

@@ -18,6 +18,7 @@ _MOST_DOUBT = 1.0  # for each sample, since a learner in doubt predicts every se
 _MOVING = 4.0  # standard deviations of the noise
 _SURELY_ANSWERED = 6.0  # τ: no lag or dead time hides a move for longer
 _OVERDUE, _OWED = 4.0, 3.0  # τ and standard deviations, for a flat reading that has noise
+_OWED_IF_HELD = 8.0  # where flat readings are the rule. Elsewhere, so much would miss real freezes
 _LIVELY, _ABRUPT = 5, 1e-4  # samples, and spans in each, that are no approach to rest
 _BEYOND_SLACK = 0.12  # of an input's range: no dead band hides a larger move
 _LONGEST_SPIKE = 5  # samples
@@ -34,8 +35,8 @@ class Health(Saveable):
 
     SAVED = ("frozen", "_log", "_inputs", "_level", "_range", "_quantum")
 
-    def __init__(self, frame: Frame) -> None:
-        self._frame = frame
+    def __init__(self, frame: Frame, holds_outputs: bool) -> None:
+        self._frame, self._owed = frame, _OWED_IF_HELD if holds_outputs else _OWED
         # The most that a flat reading varies over each number of samples, and the same where a
         # noisy one could be frozen.
         self._flat = frame.noise**2 * (1 + 2.5 * np.sqrt(2 / _COUNTS))
@@ -124,7 +125,7 @@ class Health(Saveable):
         # So does one on a plateau, or one that feedback holds, unless much was expected for long.
         owed = np.maximum.accumulate(np.abs(misses))[spans - 1]
         is_overdue = (spans * self._frame.pace >= _OVERDUE)[:, None] & (
-            owed > _OWED * np.sqrt(noise)
+            owed > self._owed * np.sqrt(noise)
         )
         credible &= is_overdue | (spread == 0)
         evidence = np.where(credible, evidence, 0)
@@ -145,7 +146,7 @@ class Health(Saveable):
         counts = _COUNTS[: len(log)]
         means = readings.cumsum(axis=0) / counts
         spread = np.square(readings).cumsum(axis=0) / counts - np.square(means)
-        is_owed = np.maximum.accumulate(misses) > _OWED * np.sqrt(noise)
+        is_owed = np.maximum.accumulate(misses) > self._owed * np.sqrt(noise)
         return bool(np.count_nonzero(is_owed & (spread <= self._suspect[: len(log)])))
 
     def _has_stopped_dead(self) -> Mask:
