@@ -15,6 +15,7 @@ from controllers._types import Array
 _RETRIES = (Scheme((0.05, 0.15, 0.3, 0.5), 0.3), Scheme((1 / 16,) * 16, 0.03))  # tried in turn
 _ACCURACY = 3e-3  # of a span, for a jump across the whole input box
 _MOST_STEPS = 3
+_ROUGH_TOLERANCE = 1e-3  # still less than what the steps' length costs
 
 
 class Linearised(NamedTuple):
@@ -42,7 +43,8 @@ class OpenEquations:
             else GraphIntervals(model.model, model.constants, problem.compile)
         )
         steps = min(len(problem.substeps(_ACCURACY)), _MOST_STEPS)
-        self._first_try, self._rough = _graded(steps), _graded(max(steps - 1, 1))
+        self._first_try = Scheme(_graded(steps))
+        self._rough = Scheme(_graded(max(steps - 1, 1)), tolerance=_ROUGH_TOLERANCE)
 
     def at(self, states: Array, drives: Array, conditions: Array) -> Linearised:
         """Return dx/dt and the outputs."""
@@ -71,8 +73,8 @@ class OpenEquations:
         )
 
 
-def _graded(steps: int) -> Scheme:
-    return Scheme(tuple(np.diff(np.linspace(0, 1, steps + 1) ** 2).tolist()))
+def _graded(steps: int) -> tuple[float, ...]:
+    return tuple(np.diff(np.linspace(0, 1, steps + 1) ** 2).tolist())
 
 
 def _retried(integrate: Callable[..., Tables], first_try: Scheme, *given: Array) -> Tables:

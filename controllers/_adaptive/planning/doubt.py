@@ -5,6 +5,8 @@ no probe breaks one. What the tilted plan loses on the mean model is the regret,
 the doubt does.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from controllers._adaptive.belief import Belief
@@ -39,17 +41,22 @@ class Doubt(Saveable):
 
     def tilt(self, belief: Belief, linear: Linear, prices: Array) -> Array:
         """Return the drawn error of the cost's derivative by the inputs' and the hidden terms."""
-        features, root = belief.model.features, belief.coefficients.root
-        random = np.random.default_rng((self._draws + 1) // 2)
-        drawn = (-1) ** self._draws * random.standard_normal(len(root)) @ root
+        features, count = belief.model.features, len(prices)
+        normal = _normal((self._draws + 1) // 2, len(features.channel))
+        drawn = (-1) ** self._draws * belief.coefficients.unspread(normal)[0]
         along = slice(features.inputs.start, features.hidden.stop)
-        terms = linear.terms.reshape(-1, features.width)
-        slopes = features.slopes(features.matrix(drawn), terms, along)
-        by_channel = (prices[..., None, :] @ linear.by_channel).reshape(len(terms), 1, -1)
-        return (by_channel @ slopes).reshape(*prices.shape[:2], -1)
+        slopes = features.slopes(features.matrix(drawn), linear.terms[:, 1], along)
+        by_channel = (prices[..., None, :] @ linear.by_channel).reshape(count, 2, -1)
+        tilt: Array = by_channel @ slopes
+        return tilt
 
     def judge(self, loss: float, distance: float) -> None:
         """Take the share of the cost that the whole tilt loses, and how far it moves the plan."""
         self.regret += (min(loss, 10 * _FIRST_REGRET) - self.regret) / _MEMORY
         is_worth = self.regret > self._settings.tolerance
         self.gain = is_worth * min(1.0, self._settings.max_probe / max(distance, 1e-9))
+
+
+@lru_cache(maxsize=1)
+def _normal(seed: int, size: int) -> Array:
+    return np.random.default_rng(seed).standard_normal((1, size))

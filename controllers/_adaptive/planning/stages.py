@@ -17,11 +17,11 @@ from controllers._adaptive.model.corrected import CorrectedModel
 from controllers._adaptive.model.equations import OpenEquations
 from controllers._adaptive.planning.grid import Grid
 from controllers._numerics.call import Call, SolverError, all_finite, by_rows
-from controllers._numerics.integration.intervals import chain_outputs
 from controllers._types import Array
 
 _POINTS, _WEIGHTS = np.array([1 / 3, 1.0]), np.array([0.75, 0.25])
 _NEAR = 3  # stages. Later ones are planned again before they count, and take fewer steps
+_GONE = 1e-20  # of a hidden state. Products of smaller ones underflow, which is slow
 _NUDGE = 0.02  # of an input's range
 
 
@@ -56,7 +56,8 @@ class Stages:
 
     def __init__(self, model: CorrectedModel, grid: Grid) -> None:
         self.model, self.grid, self._equations = model, grid, OpenEquations(model.open)
-        self._mass = np.diag(model.frame.differential * 1.0)
+        rows = model.states + len(model.frame.outputs)
+        self._mass = np.eye(rows, model.states) * model.frame.differential
         self._last_hessians: tuple[bytes, Array | None] = b"", None
         durations = grid.samples * model.frame.pace
         self._durations = durations[:, None] * _POINTS
@@ -65,6 +66,7 @@ class Stages:
         decays = np.array(
             [[hidden.decay(each) for each in row] for row in self._durations.tolist()]
         )
+        decays[np.abs(decays) < _GONE] = 0
         self.carried, self.felt = decays[:, 1, 0], decays[:, :, 1]
         """What z after a stage's move becomes: z at its end, and the terms at its points."""
         carried = np.eye(hidden.HIDDEN, hidden.HIDDEN + grid.count)
@@ -73,6 +75,7 @@ class Stages:
             carried[:, hidden.HIDDEN + stage] = 1
             self._from_moves[stage] = self.felt[stage] @ carried
             carried = self.carried[stage] @ carried
+            carried[np.abs(carried) < _GONE] = 0
 
     def terms(self, belief: Belief, inputs: Array, conditions: Array) -> Array:
         """Return the terms at each (stage, point). Those of the states are 0."""
@@ -167,14 +170,14 @@ class Stages:
             raise SolverError("the corrected model cannot be integrated along the plan")
 
         # M·(end − start) = duration·f(end), where M is 0 for an algebraic state.
-        forcing = self._durations[moves:, 1:, None] * tail[:, :x]
-        implicit = self._mass - forcing[..., 1 : 1 + x]
-        forcing[..., 1 : 1 + x] = self._mass
-        forcing[..., 0] += (starts[moves:] - ends[moves:]).dot(self._mass)
-        tail[:, :x] = np.linalg.inv(implicit) @ forcing  # quicker than `solve`, for so many columns
-        tail[:, x:, :1] += tail[:, x:, 1 : 1 + x] @ tail[:, :x, :1]
+        tail[:, :x] *= self._durations[moves:, 1:, None]
+        by_end = tail[..., 1 : 1 + x].copy()
+        tail[..., 1 : 1 + x] = self._mass
+        tail[..., 0] += (starts[moves:] - ends[moves:]).dot(self._mass.T)
+        # With so many columns, an inverse is quicker than `solve`.
+        tail[:, :x] = change = np.linalg.inv(self._mass[:x] - by_end[:, :x]) @ tail[:, :x]
+        tail[:, x:] += by_end[:, x:] @ change
         tail[:, :x, 0] += ends[moves:]
-        chain_outputs(tail, x)
         return np.concatenate([*(part.tables for part in parts), tail[:, None].repeat(2, axis=1)])
 
 

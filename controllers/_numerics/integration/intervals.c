@@ -20,11 +20,11 @@
 
 enum { STAGES = 3, LANES = 8 }; /* so many columns of a table are summed in registers */
 
-/* Of the last correction. It is still applied, which leaves about its square as the error. */
-static const double CONVERGED = 1e-5, EXACT = 1e-8;
-static const double SMALL_RESIDUAL = 1e-3; /* at a root's steep foot, any correction is small */
-static const double CONTRACTION = 0.15;    /* old factors serve while corrections shrink so fast */
-static const double GOOD_PIVOT = 0.1;      /* of the largest: a swap of rows may spoil the order */
+/* At the steep foot of a root any correction is small, so the residual must be small too, or the
+ * correction tiny. */
+static const double RESIDUAL_IN_TOLERANCES = 100, EXACT = 1e-8;
+static const double CONTRACTION = 0.15; /* old factors serve while corrections shrink so fast */
+static const double GOOD_PIVOT = 0.1;   /* of the largest: a swap of rows may spoil the order */
 static const int MOST_FACTORINGS = 12, MOST_DAMPED_FACTORINGS = 100;
 
 typedef int Function(const double **arguments, double **results, long long *indices, double *work,
@@ -52,6 +52,7 @@ typedef struct {
     const double *shares; /* of an interval, one for each step */
     int steps;
     double largest_change; /* of a state in one of Newton's iterations */
+    double tolerance;      /* of the last correction, which leaves about its square as the error */
     bool has_inner;        /* whether the inner point of the quadrature is wanted too */
 } Scheme;
 
@@ -375,7 +376,8 @@ static double find_change(Workspace *w, double length) {
 }
 
 /* Newton's method. It ends with the factors and the slopes of the solution. */
-static bool solve_stages(Workspace *w, double length, double largest_change) {
+static bool solve_stages(Workspace *w, double length, const Scheme *scheme) {
+    const double largest_change = scheme->largest_change, tolerance = scheme->tolerance;
     for (int r = 0; r < w->unknowns; r++) {
         w->stages[r] = w->now[r / STAGES * w->stride];
     }
@@ -391,11 +393,11 @@ static bool solve_stages(Workspace *w, double length, double largest_change) {
         }
         const double taken = size > largest_change ? largest_change / size : 1;
         add_multiple(w->stages, taken, w->change, w->unknowns);
-        if (size <= EXACT || (size <= CONVERGED && residual <= SMALL_RESIDUAL)) {
+        if (size <= EXACT || fmax(size, residual / RESIDUAL_IN_TOLERANCES) <= tolerance) {
             return true;
         }
         /* Cheaper iterations follow, until the next one is expected to be the last. */
-        for (double next = size * size; taken == 1 && next > CONVERGED / 2;) {
+        for (double next = size * size; taken == 1 && next > tolerance / 2;) {
             evaluate_stages(w, false, false);
             find_change(w, length);
             const double before = size;
@@ -411,10 +413,10 @@ static bool solve_stages(Workspace *w, double length, double largest_change) {
 }
 
 /* Advance the table `now`, by the implicit function theorem. `staged` is that of the stages. */
-static bool step(Workspace *w, double length, double largest_change) {
+static bool step(Workspace *w, double length, const Scheme *scheme) {
     const Kernel *f = &w->model->dynamics;
     const size_t stride = w->stride, row_bytes = stride * sizeof(double);
-    if (!solve_stages(w, length, largest_change)) {
+    if (!solve_stages(w, length, scheme)) {
         return false;
     }
     for (int r = 0; r < w->unknowns; r++) {
@@ -518,7 +520,7 @@ static bool integrate(Workspace *w, const Scheme *scheme, const double *given, d
         has_algebraics |= m->algebraic[i];
     }
     for (int k = 0; k < scheme->steps; k++) {
-        if (!step(w, scheme->shares[k] * duration, scheme->largest_change)) {
+        if (!step(w, scheme->shares[k] * duration, scheme)) {
             return false;
         }
         if (scheme->has_inner) {
@@ -535,7 +537,7 @@ static bool integrate(Workspace *w, const Scheme *scheme, const double *given, d
     }
     memcpy(w->conditions, at_end, condition_bytes);
     const bool must_settle = has_algebraics && memcmp(during, at_end, condition_bytes);
-    if (must_settle && !step(w, 0, scheme->largest_change)) {
+    if (must_settle && !step(w, 0, scheme)) {
         return false;
     }
     report(w, w->now, scheme->has_inner, tables);

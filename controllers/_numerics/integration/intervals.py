@@ -21,10 +21,15 @@ from controllers._types import Array
 
 
 class Scheme(NamedTuple):
-    """The shares of an interval that are steps, and Newton's largest change of a state."""
+    """The shares of an interval that are steps, and Newton's largest change of a state.
+
+    Newton's method may stop at a correction of `tolerance`. That is the derivatives' error, and
+    the values' is about its square.
+    """
 
     shares: tuple[float, ...]
     largest_change: float | None = None
+    tolerance: float = 1e-5
 
 
 class Tables(NamedTuple):
@@ -79,7 +84,10 @@ class GraphIntervals:
         states, inputs, held, durations = (each.repeat(2, axis=0) for each in given)
         durations[::2] /= 3
         tables, valid = self.after(scheme, states, inputs, held, held, durations)
-        chain_outputs(tables, self._size)
+        by_state = tables[:, self._size :, 1 : 1 + self._size]
+        through_states = by_state @ tables[:, : self._size, 1:]
+        by_state[:] = 0
+        tables[:, self._size :, 1:] += through_states
         return Tables(tables.reshape(-1, 2, *tables.shape[1:]), valid[::2] & valid[1::2])
 
     def _call(self, function: ca.Function, *given: Array) -> Tables:
@@ -118,11 +126,3 @@ class GraphIntervals:
         )
         arguments = [start, inputs, during, at_end, duration]
         return ca.Function("interval", arguments, [ca.vertcat(error, by_rows(table))])
-
-
-def chain_outputs(tables: Array, states: int) -> None:
-    """Differentiate the outputs by what the states are differentiated by, in place."""
-    by_state = tables[:, states:, 1 : 1 + states]
-    through_states = by_state @ tables[:, :states, 1:]
-    by_state[:] = 0
-    tables[:, states:, 1:] += through_states

@@ -42,7 +42,7 @@ class _Scheme(ctypes.Structure):
     _fields_ = (
         ("shares", POINTER(c_double)),
         ("steps", c_int),
-        ("largest_change", c_double),
+        *((name, c_double) for name in ("largest_change", "tolerance")),
         ("has_inner", c_bool),
     )
 
@@ -126,4 +126,4 @@ def _kernel(function: ca.Function, address: int) -> _Kernel:
 @cache
 def _scheme(scheme: Scheme, has_inner: bool) -> object:
     shares, largest = _array(c_double, scheme.shares), scheme.largest_change or np.inf
-    return ctypes.pointer(_Scheme(shares, len(shares), largest, has_inner))
+    return ctypes.pointer(_Scheme(shares, len(shares), largest, scheme.tolerance, has_inner))
