@@ -62,7 +62,10 @@ class Page:
         """Write the page as one file, which appears whole or not at all."""
         draft = path.with_name(f".{path.name}.partial")
         try:
-            draft.write_bytes(self.html().encode(errors="replace"))
+            before, after = (text.encode(errors="replace") for text in self._around_plotly(""))
+            plotly = _plotly_script()
+            with draft.open("wb") as file:
+                file.writelines((before, plotly, after))
             draft.replace(path)
         except OSError as error:
             raise InputError(
@@ -72,15 +75,20 @@ class Page:
 
     def html(self, script: str = "") -> str:
         """Return the whole document; `script` runs after the page's own."""
-        return string.Template(_asset("page.html")).substitute(
-            title=html.escape(f"{self.title} · plantloop"),
-            style=_asset("page.css"),
-            body="\n".join(self.parts()),
+        return _plotly_script().decode().join(self._around_plotly(script))
+
+    def _around_plotly(self, script: str) -> list[str]:
+        """Return the document before and after that script, whose megabytes are slow to copy."""
+        fields = {
+            "title": html.escape(f"{self.title} · plantloop"),
+            "style": _asset("page.css"),
+            "body": "\n".join(self.parts()),
             # With no "<" in it, no text can close the script element.
-            figures=json.dumps(self.figures(), separators=(",", ":")).replace("<", "\\u003c"),
-            plotly=_plotly_script(),
-            script=_asset("page.js") + script,
-        )
+            "figures": json.dumps(self.figures(), separators=(",", ":")).replace("<", "\\u003c"),
+            "script": _asset("page.js") + script,
+        }
+        halves = _asset("page.html").split("$plotly")
+        return [string.Template(half).substitute(fields) for half in halves]
 
     def parts(self) -> list[str]:
         """Return the HTML of the heading and of each section, with an empty box for each chart."""
@@ -143,9 +151,9 @@ def _asset(name: str) -> str:
     return (resources.files(__package__) / "assets" / name).read_text(encoding="utf-8")
 
 
-def _plotly_script() -> str:
+def _plotly_script() -> bytes:
     """Read the plotly.js that the plotly package ships, without importing the package."""
     spec = importlib.util.find_spec("plotly")
     if spec is None or spec.origin is None:
         raise InputError("Reports need the plotly package. Install it with: pip install plotly")
-    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_bytes().decode()
+    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_bytes()
