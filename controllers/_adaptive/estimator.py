@@ -17,6 +17,7 @@ from controllers._saving import Saveable
 from controllers._types import Array, Estimate, Limits, Modifiers, Sample, Verdict
 
 _LISTENING = 2  # samples at the start, in which the inputs are held
+_FIRST_DARING, _DARING_TIME = 0.2, 6.0  # of the trust radius, which is whole after so many τ
 _CREEP = 0.1  # of the tolerance: the loss that is borne to keep a plant at rest
 _LEAST_TRUST = 0.35  # of the trust radius, for an input whose gradient's sign is not known
 
@@ -71,10 +72,11 @@ class AdaptiveEstimator(Saveable):
         is_followed = bool((sample.inputs != self._before).any()) or prober.is_resting
         self._before = sample.inputs
 
-        trusted = self._region(belief, limits, prober.sureness.clip(_LEAST_TRUST, 1))
+        daring = _daring(belief)
+        trusted = self._region(belief, limits, daring * prober.sureness.clip(_LEAST_TRUST, 1))
         near, best = self._optimum.follow(belief, sample, trusted)
         self._resting = self._rest_when_answered(near)
-        region, is_listening = self._region(belief, limits), belief.samples <= _LISTENING
+        region, is_listening = self._region(belief, limits, daring), belief.samples <= _LISTENING
         if not is_listening:
             prober.update(belief, near, best, region, is_followed)
         probed = best + prober.step * (not belief.missed.any())
@@ -82,7 +84,8 @@ class AdaptiveEstimator(Saveable):
             probed = self._stay(near, best, region)
         heading = near.at(near.nearest(region, probed))[-model.inputs :]
         self._margins.update(belief, limits, heading, near.blend.deviations)
-        region = self._region(belief, limits)
+        self._margins.limit_retreat(belief, limits, daring)
+        region = self._region(belief, limits, daring)
         probed = near.nearest(region, probed)
 
         outputs, state, inputs = np.split(near.at(probed), [len(belief.outputs), -model.inputs])
@@ -183,3 +186,13 @@ class AdaptiveEstimator(Saveable):
                 for n, value in zip(names, (target - optimum).tolist(), strict=True)
             },
         }
+
+
+def _daring(belief: Belief) -> float:
+    """The first moves are small where a limit is at stake, since the model's sign may be wrong."""
+    frame = belief.model.frame
+    at_stake = frame.is_limited & ~frame.known
+    if not at_stake.any():
+        return 1.0
+    heard = max(belief.samples - belief.staleness[at_stake].max(), 0) * frame.pace
+    return min(1.0, float(_FIRST_DARING + (1 - _FIRST_DARING) * heard / _DARING_TIME))

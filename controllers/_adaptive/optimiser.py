@@ -25,6 +25,7 @@ _STEPS = 8
 _HORIZON = 2.5  # τ
 _UNIT_STEP = 0.3  # τ: the step for which a miss and a move weigh the same
 _FELT_MOVE = 0.15  # ranges: an excess of the leeway costs as much as this move
+_LEEWAYS = 2.0  # the leeway grows so that no excess is more than so many of it
 _FIRMEST, _SOFTEST = 1e5, 1e2  # penalties on an excess of one span
 _HARD = 1e6
 _DOUBLINGS = 4  # the LQR looks 2⁴ of the last steps ahead
@@ -104,7 +105,11 @@ class AdaptiveMPC(Saveable):
             ((frame.scale_inputs(side) - belief.command_offset).clip(down, up) - plan).ravel()
             for side in (limits.input_min, limits.input_max)
         )
-        penalties = ((_FELT_MOVE / target.leeway.clip(min=1e-9)) ** 2).clip(_SOFTEST, _FIRMEST)
+        # A large excess must not call for a move beyond all that the model was learned on.
+        path = outputs[1:, :, -1]
+        excess = np.maximum(path - target.highest, target.lowest - path).max(axis=0)
+        leeway = np.maximum(target.leeway, excess / _LEEWAYS).clip(min=1e-9)
+        penalties = ((_FELT_MOVE / leeway) ** 2).clip(_SOFTEST, _FIRMEST)
         penalties = np.tile(np.where(frame.known, _HARD, penalties), _STEPS + 1)
         rows = np.concatenate([outputs.reshape(-1, size + 1), moves])
         lowest = np.append(np.tile(target.lowest, _STEPS + 1), -reach)

@@ -13,6 +13,7 @@ Doubt = Callable[[Belief, Array, float], Array]
 
 _REACTION = 2  # samples before feedback can undo a move, besides an instrument's delay
 _LEAST = 0.5  # standard deviations, so that the mean stays inside whatever the overshoot allowed
+_RETREAT = 0.02  # spans
 _LARGEST = 0.1  # spans
 _LARGEST_OVERSHOOT = 0.01  # spans; a share of a limit in kelvin would be no small excess
 
@@ -62,6 +63,13 @@ class Margins(Saveable):
             least = min(_LEAST, self._settings.backoff) * deviations
             wanted = np.fmin(np.maximum(wanted, least), _LARGEST) * is_limited
         self.sizes = np.maximum(wanted, wanted + np.exp(-frame.pace) * (self.sizes - wanted))
+
+    def limit_retreat(self, belief: Belief, limits: Limits, daring: float) -> None:
+        """Doubt about a move is a reason to go no nearer, but not to flee by an untried model."""
+        frame = belief.model.frame
+        lowest, highest = map(frame.scale_outputs, (limits.output_min, limits.output_max))
+        room = np.minimum(belief.outputs - lowest, highest - belief.outputs).clip(min=0)
+        self.sizes = np.minimum(self.sizes, room + _RETREAT * daring)
 
     def _overshoot(self, belief: Belief, limits: Limits) -> Array:
         frame = belief.model.frame

@@ -19,15 +19,22 @@ _YOUNGEST = 10.0  # τ before anything is claimed
 _SURPRISING = 4.0  # the mean squared innovation of a model that does not describe the plant
 _TIRED = 0.05  # of the first keenness
 _INFEASIBLE = 0.01  # spans
+_OUTSIDE = 3.0  # leeways beyond a limit count in full, and a third of that on average is too much
 
 
 class Judge(Saveable):
     """Keeps running means of what is being lost, and of the best profit that is believed in."""
 
-    SAVED = ("_loss", "_best_cost", "_age")
+    SAVED = ("_loss", "_best_cost", "_age", "_outside")
 
     def __init__(self) -> None:
         self._loss, self._best_cost, self._age = 2 * _CONVERGED, 0.0, 0.0
+        self._outside: Array = np.zeros(1)
+
+    def note_excess(self, belief: Belief, excess: Array) -> None:
+        """Take in how far the outputs are beyond their limits now, in leeways."""
+        share = -np.expm1(-belief.model.frame.pace / _MEMORY)
+        self._outside = self._outside + share * (excess.clip(0, _OUTSIDE) - self._outside)
 
     def judge(
         self,
@@ -58,6 +65,8 @@ class Judge(Saveable):
                 "doubtful",
                 f"No steady state nearby keeps the limits of {', '.join(names[beyond])}.",
             )
+        if (outside := self._outside > _OUTSIDE / 3).any():
+            return "doubtful", f"The limits of {', '.join(names[outside])} are not being kept."
         if belief.surprise > _SURPRISING:
             return "doubtful", "The corrected model does not predict the readings."
         if max(self._loss, loss / 2) <= _CONVERGED:
