@@ -18,6 +18,7 @@ from controllers._types import Array, Estimate, Limits, Modifiers, Sample, Verdi
 
 _LISTENING = 2  # samples at the start, in which the inputs are held
 _FIRST_DARING, _DARING_TIME = 0.2, 6.0  # of the trust radius, which is whole after so many τ
+_FINEST = 1e-3  # spans: the least excess that counts
 _CREEP = 0.1  # of the tolerance: the loss that is borne to keep a plant at rest
 _LEAST_TRUST = 0.35  # of the trust radius, for an input whose gradient's sign is not known
 
@@ -90,6 +91,10 @@ class AdaptiveEstimator(Saveable):
 
         outputs, state, inputs = np.split(near.at(probed), [len(belief.outputs), -model.inputs])
         bounds = (side[: len(outputs)] for side in region)
+        leeway = self._margins.leeway(belief, limits)
+        is_band = (limits.output_min < limits.output_max)[frame.outputs]  # a setpoint is never hit
+        outside = _excess(belief, limits, belief.outputs).clip(min=0) * is_band
+        self._judge.note_excess(belief, outside / (leeway + _FINEST))
         verdict, reason = self._verdict(belief, limits, near, best, probed)
         self._wanted = inputs
         backoff = np.zeros(len(sample.outputs))
@@ -102,7 +107,7 @@ class AdaptiveEstimator(Saveable):
                 inputs,
                 next(bounds),
                 next(bounds),
-                self._margins.leeway(belief, limits),
+                leeway,
                 near.blend,
             ),
             verdict=verdict,
@@ -162,7 +167,7 @@ class AdaptiveEstimator(Saveable):
         losses += float(
             multipliers[-len(left) :] @ np.minimum(room, self.settings.trust_radius).clip(min=0)
         )
-        excess = np.maximum(outputs - highest, lowest - outputs)
+        excess = _excess(belief, limits, outputs)
         return self._judge.judge(belief, near, best, self._prober, losses, excess)
 
     def _diagnostics(
@@ -186,6 +191,13 @@ class AdaptiveEstimator(Saveable):
                 for n, value in zip(names, (target - optimum).tolist(), strict=True)
             },
         }
+
+
+def _excess(belief: Belief, limits: Limits, outputs: Array) -> Array:
+    frame = belief.model.frame
+    lowest, highest = map(frame.scale_outputs, (limits.output_min, limits.output_max))
+    excess: Array = np.maximum(outputs - highest, lowest - outputs)
+    return excess
 
 
 def _daring(belief: Belief) -> float:

@@ -28,6 +28,7 @@ _LOOK, _ELSEWHERE = (
 # A response's covariance leaves out the doubt about its traits. So it is not heard before the
 # first of these ages, in τ, and counts for half at the second.
 _UNHEARD, _HALF_HEARD = 7.0, 12.0
+_BLAME, _AGEING = 0.8, 2.0
 _HANDOVER = 1.0  # τ ahead in which the weights of a prediction become those at rest
 _BOTH = 1.5  # on a weighed variance: two opinions from the same readings are not independent
 
@@ -98,9 +99,12 @@ class Blend(Saveable):
         conflicts = np.vecdot(apart, np.linalg.solve(blocks, apart[..., None])[..., 0])
         conflicts = ((conflicts + misses) / (u + 1)).clip(min=1)
 
-        variances = model.variances[outputs] * np.maximum(conflicts, misses)
+        blame = _BLAME / self._immaturity() ** _AGEING  # the model's share in a conflict
+        variances = model.variances[outputs] * np.maximum(conflicts, misses) ** (2 * blame - 1)
         self._at_rest = variances / (variances + own.variances)
-        covariance = model.covariance * conflicts.mean()  # alike, or it would undo the balances
+        # All of the model's outputs are widened alike, or that would undo the balances.
+        covariance = model.covariance * conflicts.mean() ** blame
+        own = own._replace(covariance=own.covariance * (conflicts ** (1 - blame)).repeat(u))
         cross = covariance[entries]
         self._gain = np.linalg.solve(cross[:, entries] + own.covariance, cross).T
         self.weight = float(self._gain[entries].diagonal().mean())
