@@ -6,21 +6,22 @@ import numpy as np
 
 from controllers._adaptive.belief import Belief
 from controllers._adaptive.control.blend import Blend
+from controllers._adaptive.control.limits import ScaledLimits, scale_limits
 from controllers._adaptive.control.margins import Margins
 from controllers._adaptive.control.neighbourhood import Neighbourhood, Region
 from controllers._adaptive.control.probing import Prober
 from controllers._adaptive.control.steady_target import SteadyTarget
+from controllers._adaptive.control.trust import Trust
 from controllers._adaptive.control.verdict import Judge
 from controllers._adaptive.settings import AdaptiveSettings
+from controllers._numerics.call import within
 from controllers._problem import Problem
 from controllers._saving import Saveable
-from controllers._types import Array, Estimate, Limits, Modifiers, Sample, Verdict
+from controllers._types import Array, Estimate, Modifiers, Sample
 
 _LISTENING = 2  # samples at the start, in which the inputs are held
-_FIRST_DARING, _DARING_TIME = 0.2, 6.0  # of the trust radius, which is whole after so many τ
-_FINEST = 1e-3  # spans: the least excess that counts
-_CREEP = 0.1  # of the tolerance: the loss that is borne to keep a plant at rest
 _LEAST_TRUST = 0.35  # of the trust radius, for an input whose gradient's sign is not known
+_CREEP = 0.1  # of the tolerance: the loss that is borne to keep a plant at rest
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,8 @@ class Target:
 
     state: Array
     inputs: Array
-    lowest: Array
-    highest: Array
+    limits: ScaledLimits
+    bounds: tuple[Array, Array]  # of the outputs, with their margins
     leeway: Array  # the excess over a bound that can be borne
     blend: Blend  # weighs the predictions on the way
 
@@ -38,173 +39,106 @@ class Target:
 class AdaptiveEstimator(Saveable):
     """The target is the corrected model's best steady state near by, plus a probe."""
 
-    SAVED = (
-        "_optimum",
-        "_prober",
-        "_margins",
-        "_judge",
-        "_answered",
-        "_resting",
-        "_wanted",
-        "_before",
-    )
+    SAVED = ("_optimum", "_prober", "_margins", "_trust", "_judge", "_wanted", "_before")
 
     def __init__(self, problem: Problem, settings: AdaptiveSettings | None = None) -> None:
         self.settings = settings or AdaptiveSettings()
-        self._optimum = SteadyTarget(len(problem.input_range))
-        self._prober = Prober(self.settings, len(problem.input_range))
+        inputs = problem.model.inputs
+        self._optimum, self._prober = SteadyTarget(len(inputs)), Prober(self.settings, len(inputs))
         self._margins, self._judge = Margins(self.settings), Judge()
-        self._answered: Array = np.empty(0)  # (x, u), as far as the plant has had time to answer
-        self._resting: Array = np.empty(0)  # where the model would rest at those inputs
-        self._wanted: Array = np.zeros(len(problem.input_range))
-        self._before: Array = np.zeros(len(problem.input_range))
+        self._trust = Trust(self.settings.trust_radius)
+        self._wanted: Array = np.zeros(len(inputs))
+        self._before: Array = np.zeros(len(inputs))
+        self._names = [f"{kind}.{each.name}" for kind in ("optimum", "probe") for each in inputs]
 
     def step(self, sample: Sample, estimate: Estimate) -> Modifiers:
-        belief, limits = estimate.belief, sample.limits
+        belief = estimate.belief
         if not isinstance(belief, Belief):
             return Modifiers(verdict="doubtful", reason="Learning has failed, and starts afresh.")
-        model, frame, prober = belief.model, belief.model.frame, self._prober
-        frame.check_limits(limits)
-        here = np.append(belief.state, belief.inputs)
-        answering = 1 / frame.pace + belief.staleness[frame.matters].max(initial=0)  # samples
-        before = self._answered if self._answered.size else here
-        self._answered = here + np.exp(-1 / answering) * (before - here)
-        # Inputs that stand still away from their target are waiting, or in someone else's hands.
-        is_followed = bool((sample.inputs != self._before).any()) or prober.is_resting
-        self._before = sample.inputs
+        frame, y, u = belief.model.frame, len(belief.outputs), belief.model.inputs
+        limits, margins = scale_limits(frame, sample.limits), self._margins
+        self._trust.follow(belief, limits)
+        shares = within(self._prober.sureness, _LEAST_TRUST, 1)
+        near, best = self._optimum.follow(belief, sample, self._region(belief, limits, shares))
+        self._trust.note_rest(near)
+        probed, excess = self._probe(belief, sample, limits, near, best)
 
-        daring = _daring(belief)
-        trusted = self._region(belief, limits, daring * prober.sureness.clip(_LEAST_TRUST, 1))
-        near, best = self._optimum.follow(belief, sample, trusted)
-        self._resting = self._rest_when_answered(near)
-        region, is_listening = self._region(belief, limits, daring), belief.samples <= _LISTENING
-        if not is_listening:
-            prober.update(belief, near, best, region, is_followed)
-        probed = best + prober.step * (not belief.missed.any())
-        if prober.is_resting:
-            probed = self._stay(near, best, region)
-        heading = near.at(near.nearest(region, probed))[-model.inputs :]
-        self._margins.update(belief, limits, heading, near.blend.deviations)
-        self._margins.limit_retreat(belief, limits, daring)
-        region = self._region(belief, limits, daring)
-        probed = near.nearest(region, probed)
-
-        outputs, state, inputs = np.split(near.at(probed), [len(belief.outputs), -model.inputs])
-        bounds = (side[: len(outputs)] for side in region)
-        leeway = self._margins.leeway(belief, limits)
-        is_band = (limits.output_min < limits.output_max)[frame.outputs]  # a setpoint is never hit
-        outside = _excess(belief, limits, belief.outputs).clip(min=0) * is_band
-        self._judge.note_excess(belief, outside / (leeway + _FINEST))
-        verdict, reason = self._verdict(belief, limits, near, best, probed)
-        self._wanted = inputs
+        optimum, target = near.at(best), near.at(probed)
+        leeway = margins.sizes + margins.overshoot(limits)
+        self._judge.note_excess(belief, excess * limits.is_band, leeway)
+        losses = max(near.rise(probed) - near.rise(best), 0.0)
+        losses += self._other_losses(belief, limits, near, optimum[-u:])
+        verdict, reason = self._judge.judge(
+            belief, near, best, self._prober, losses, limits.excess(optimum[:y])
+        )
+        self._wanted, self._before = target[-u:], sample.inputs
         backoff = np.zeros(len(sample.outputs))
-        backoff[frame.outputs] = self._margins.sizes * frame.output_scale
+        backoff[frame.outputs] = margins.sizes * frame.output_scale
+        is_held = belief.samples <= _LISTENING or not np.count_nonzero(belief.readable)
         return Modifiers(
             backoff=backoff,
-            forced_inputs=sample.inputs if is_listening or not belief.readable.any() else None,
+            forced_inputs=sample.inputs if is_held else None,
             target=Target(
-                state,
-                inputs,
-                next(bounds),
-                next(bounds),
-                leeway,
-                near.blend,
+                target[y:-u], target[-u:], limits, margins.bounds(limits), leeway, near.blend
             ),
             verdict=verdict,
             reason=reason,
-            diagnostics=self._diagnostics(belief, near, best, probed),
+            diagnostics=self._diagnostics(belief, near, optimum[-u:]),
         )
 
-    def _region(self, belief: Belief, limits: Limits, trust: Array | float = 1.0) -> Region:
-        """The limits, and the trust region of the inputs and of the states that are shown."""
-        model, frame = belief.model, belief.model.frame
-        reach = np.append(np.full(model.states, np.inf), trust * np.ones(model.inputs))
-        if not model.open.is_blank:
-            # A state that is many spans from the model's has spans that are too small.
-            reach[model.open.shown] = np.abs(self._answered[model.open.shown]).clip(min=1)
-        reach *= self.settings.trust_radius
-        box = (
-            np.append(frame.state_min, frame.scale_inputs(limits.input_min)),
-            np.append(frame.state_max, frame.scale_inputs(limits.input_max)),
+    def _region(self, belief: Belief, limits: ScaledLimits, shares: Array | float = 1.0) -> Region:
+        sides = zip(
+            self._margins.bounds(limits), self._trust.bounds(belief, limits, shares), strict=True
         )
-        lowest, highest = self._margins.bounds(belief, limits)
-        lower, upper = self._answered - reach, self._answered + reach
-        if self._resting.size:
-            states = model.by_state
-            lower[states] = np.minimum(lower[states], self._resting - reach[states])
-            upper[states] = np.maximum(upper[states], self._resting + reach[states])
-        return Region(np.append(lowest, lower.clip(*box)), np.append(highest, upper.clip(*box)))
+        return Region(*map(np.concatenate, sides))
 
-    def _stay(self, near: Neighbourhood, best: Array, region: Region) -> Array:
-        """Return the last target, unless the optimum has crept away by enough to matter."""
-        last = near.nearest(region, near.reaching(self._wanted))
-        is_worse = near.rise(last) - near.rise(best) > _CREEP * self.settings.tolerance * near.scale
-        return best if is_worse else last
+    def _probe(
+        self, belief: Belief, sample: Sample, limits: ScaledLimits, near: Neighbourhood, best: Array
+    ) -> tuple[Array, Array]:
+        """Return the t to go to, with margins made for that move, and the outputs' excess now."""
+        prober, region = self._prober, self._region(belief, limits)
+        if belief.samples > _LISTENING:
+            # Inputs that stand still away from their target are waiting, or in other hands.
+            is_followed = prober.is_resting or bool(np.count_nonzero(sample.inputs != self._before))
+            prober.update(belief, near, best, region, is_followed)
+        probed = best if np.count_nonzero(belief.missed) else best + prober.step
+        if prober.is_resting:
+            last = near.nearest(region, near.reaching(self._wanted))
+            if near.rise(last) - near.rise(best) <= _CREEP * self.settings.tolerance * near.scale:
+                probed = last
+        heading, excess = near.nearest(region, probed), limits.excess(belief.outputs)
+        inputs = near.at(heading)[-len(best) :]
+        self._margins.update(belief, limits, inputs, near.blend.deviations)
+        if limits.limited.size:
+            self._margins.limit_retreat(-excess, self._trust.daring)
+            heading = near.nearest(self._region(belief, limits), probed)
+        return heading, np.maximum(excess, 0)
 
-    def _rest_when_answered(self, near: Neighbourhood) -> Array:
-        """A stable model that rests far from its state must not steer the inputs by that."""
-        if not near.blend.covariance.size:
-            return np.empty(0)
-        inputs = len(near.gradient)
-        return near.at(near.reaching(self._answered[-inputs:]))[-len(self._answered) : -inputs]
+    def _other_losses(
+        self, belief: Belief, limits: ScaledLimits, near: Neighbourhood, optimum: Array
+    ) -> float:
+        """Return what the margins cost, and the way that is left.
 
-    def _verdict(
-        self, belief: Belief, limits: Limits, near: Neighbourhood, best: Array, probed: Array
-    ) -> tuple[Verdict, str]:
-        frame, size = belief.model.frame, len(belief.outputs)
-        outputs, multipliers = near.at(best)[:size], np.abs(self._optimum.multipliers)
-        lowest, highest = map(frame.scale_outputs, (limits.output_min, limits.output_max))
-        losses = max(near.rise(probed) - near.rise(best), 0.0)
-        losses += float((multipliers[:size] * self._margins.sizes * (lowest < highest)).sum())
-        # The way that is left: to the target, and beyond it where only the trust region stops it.
+        That is to the target, and beyond it where only the trust region stops it.
+        """
+        prices, inputs = np.abs(self._optimum.multipliers), slice(-len(optimum), None)
+        room = np.minimum(optimum - limits.box[0][inputs], limits.box[1][inputs] - optimum)
         left = belief.inputs - self._wanted
-        losses += float(left @ near.curvature @ left / 4)
-        inputs = near.at(best)[-len(left) :]
-        room = np.minimum(
-            inputs - frame.scale_inputs(limits.input_min),
-            frame.scale_inputs(limits.input_max) - inputs,
+        return float(
+            prices[: len(limits.is_band)].dot(self._margins.sizes * limits.is_band)
+            + left.dot(near.curvature).dot(left) / 4
+            + prices[inputs].dot(within(room, 0, self.settings.trust_radius))
         )
-        losses += float(
-            multipliers[-len(left) :] @ np.minimum(room, self.settings.trust_radius).clip(min=0)
-        )
-        excess = _excess(belief, limits, outputs)
-        return self._judge.judge(belief, near, best, self._prober, losses, excess)
 
-    def _diagnostics(
-        self, belief: Belief, near: Neighbourhood, best: Array, probed: Array
-    ) -> dict[str, float]:
-        frame, size = belief.model.frame, belief.model.inputs
-        optimum, target = (frame.unscale_inputs(near.at(t)[-size:]) for t in (best, probed))
-        names = [entry.name for entry in frame.problem.model.inputs]
+    def _diagnostics(self, belief: Belief, near: Neighbourhood, optimum: Array) -> dict[str, float]:
+        frame = belief.model.frame
+        probes = (self._wanted - optimum) * frame.problem.input_range
+        values = frame.unscale_inputs(optimum).tolist() + probes.tolist()
         return {
             "regret": self._prober.regret * near.scale * frame.problem.cost_scale,
             "responses": near.blend.weight,
             "audit": near.audit.weight,
             "surprise": belief.surprise,
             "changes": belief.changes,
-            **{
-                f"optimum.{name}": value
-                for name, value in zip(names, optimum.tolist(), strict=True)
-            },
-            **{
-                f"probe.{n}": value
-                for n, value in zip(names, (target - optimum).tolist(), strict=True)
-            },
+            **dict(zip(self._names, values, strict=True)),
         }
-
-
-def _excess(belief: Belief, limits: Limits, outputs: Array) -> Array:
-    frame = belief.model.frame
-    lowest, highest = map(frame.scale_outputs, (limits.output_min, limits.output_max))
-    excess: Array = np.maximum(outputs - highest, lowest - outputs)
-    return excess
-
-
-def _daring(belief: Belief) -> float:
-    """The first moves are small where a limit is at stake, since the model's sign may be wrong."""
-    frame = belief.model.frame
-    at_stake = frame.is_limited & ~frame.known
-    if not at_stake.any():
-        return 1.0
-    heard = max(belief.samples - belief.staleness[at_stake].max(), 0) * frame.pace
-    return min(1.0, float(_FIRST_DARING + (1 - _FIRST_DARING) * heard / _DARING_TIME))

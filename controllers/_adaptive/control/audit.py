@@ -128,14 +128,19 @@ class Audit(Saveable):
         self._gain = identity if is_blank else covariance @ np.linalg.inv(covariance + own)
 
     def revise(
-        self, inputs: Array, by_t: Array, gradient: Array, curvature: Array
+        self, values: Array, slopes: Array, gradient: Array, curvature: Array
     ) -> tuple[Array, Array]:
-        """Return the changes to the model's gradient and curvature at `inputs`, all by t."""
+        """Revise the cost's gradient and the curvature at `values` = (y, x, u), all by t."""
+        inputs, by_t = values[-len(gradient) :], slopes[-len(gradient) :]
         if not (self._gain.size and _fixes_state(by_t)):
-            return 0 * gradient, 0 * curvature
+            return gradient, curvature
         slope, gain = self._slope, self._gain_by_t(by_t)
         own = (slope.gradient + slope.curvature @ (inputs - slope.centre)) @ by_t
-        return gain @ (own - gradient), gain @ (by_t.T @ slope.curvature @ by_t - curvature)
+        priced = gradient + self.multipliers @ slopes[: len(self.multipliers)]
+        return (
+            gradient + gain @ (own - priced),
+            curvature + gain @ (by_t.T @ slope.curvature @ by_t - curvature),
+        )
 
     def covariance(self, by_t: Array, covariance: Array) -> Array:
         """Return that of the revised gradient, from the model's."""

@@ -137,11 +137,10 @@ class Blend(Saveable):
             deviations[output] = min(np.sqrt(_BOTH * share * own), deviations[output])
         return deviations
 
-    def revise_path(self, belief: Belief, outputs: Array, plan: Array, durations: Array) -> None:
-        """Weigh the limited `outputs` after each step, as linear in (the plan's change, 1)."""
+    def revise_path(self, belief: Belief, outputs: Array, plan: Array, ends: Array) -> None:
+        """Weigh the limited `outputs` at these samples, as linear in (the plan's change, 1)."""
         pace = belief.model.frame.pace
         for index, output in self._limited(belief):
-            ends = np.round(durations.cumsum() / pace)
             values, slopes, _ = self._survey.along(belief, output, plan, ends)
             near = np.exp((1 - ends) * pace / _HANDOVER)[:, None]
             shares = near * self._at_once[index] + (1 - near) * self._at_rest[index]

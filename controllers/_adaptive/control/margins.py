@@ -1,13 +1,15 @@
 """How far inside its limits each output is kept."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from controllers._adaptive.belief import Belief
+from controllers._adaptive.control.limits import ScaledLimits
 from controllers._adaptive.settings import AdaptiveSettings
 from controllers._saving import Saveable
-from controllers._types import Array, Limits
+from controllers._types import Array
 
 Doubt = Callable[[Belief, Array, float], Array]
 
@@ -26,53 +28,45 @@ class Margins(Saveable):
     def __init__(self, settings: AdaptiveSettings) -> None:
         self._settings = settings
         self.sizes: Array = np.zeros(1)
-        self._when_lost: Array = np.full(1, np.nan)
+        self._when_lost: Array = np.empty(0)  # the outputs whose sensors have failed, as they were
 
-    def bounds(self, belief: Belief, limits: Limits) -> tuple[Array, Array]:
+    def bounds(self, limits: ScaledLimits) -> tuple[Array, Array]:
         """Return the bounds on the outputs. One without its sensor goes no nearer to its limit."""
-        frame = belief.model.frame
-        lowest, highest = map(frame.scale_outputs, (limits.output_min, limits.output_max))
-        sizes = np.minimum(self.sizes, (highest - lowest) / 4)
-        lowest, highest = lowest + sizes, highest - sizes
+        if not limits.limited.size:
+            return limits.lowest, limits.highest
+        sizes = np.minimum(self.sizes, (limits.highest - limits.lowest) / 4)
+        lowest, highest = limits.lowest + sizes, limits.highest - sizes
+        if not self._when_lost.size:
+            return lowest, highest
         lost = np.clip(self._when_lost, lowest, highest)
         return (
             np.where(np.isfinite(lowest), np.fmax(lowest, lost), lowest),
             np.where(np.isfinite(highest), np.fmin(highest, lost), highest),
         )
 
-    def leeway(self, belief: Belief, limits: Limits) -> Array:
-        """Return the excess over a bound that can be borne."""
-        return self.sizes + self._overshoot(belief, limits)
+    def overshoot(self, limits: ScaledLimits) -> Array:
+        """Return the excess over a limit that can be borne."""
+        return np.minimum(self._settings.overshoot * limits.sizes, _LARGEST_OVERSHOOT)
 
     def update(
-        self, belief: Belief, limits: Limits, inputs: Array, doubt: Doubt = Belief.deviations
+        self, belief: Belief, limits: ScaledLimits, inputs: Array, doubt: Doubt = Belief.deviations
     ) -> None:
         """Make room for a move to `inputs`, whose effect is as unsure as `doubt` says."""
-        frame = belief.model.frame
-        is_limited = (np.isfinite(limits.output_min) | np.isfinite(limits.output_max))[
-            frame.outputs
-        ]
-        is_limited &= ~frame.known
-        since = np.where(np.isnan(self._when_lost), belief.outputs, self._when_lost)
-        self._when_lost = np.where(frame.measured & ~belief.readable, since, np.nan)
-        wanted = np.zeros(len(is_limited))
-        if is_limited.any():
-            ahead = (_REACTION + belief.staleness[is_limited].max() / 2) * frame.pace
-            deviations = doubt(belief, inputs, ahead)
-            wanted = self._settings.backoff * deviations - self._overshoot(belief, limits)
+        frame, wanted = belief.model.frame, np.zeros(len(belief.outputs))
+        is_lost, since = frame.measured & ~belief.readable, self._when_lost
+        self._when_lost = np.empty(0)
+        if np.count_nonzero(is_lost):
+            since = (
+                np.where(np.isnan(since), belief.outputs, since) if since.size else belief.outputs
+            )
+            self._when_lost = np.where(is_lost, since, np.nan)
+        if late := belief.staleness[limits.is_at_stake].tolist():
+            deviations = doubt(belief, inputs, (_REACTION + max(late) / 2) * frame.pace)
+            wanted = self._settings.backoff * deviations - self.overshoot(limits)
             least = min(_LEAST, self._settings.backoff) * deviations
-            wanted = np.fmin(np.maximum(wanted, least), _LARGEST) * is_limited
-        self.sizes = np.maximum(wanted, wanted + np.exp(-frame.pace) * (self.sizes - wanted))
+            wanted = np.fmin(np.maximum(wanted, least), _LARGEST) * limits.is_at_stake
+        self.sizes = np.maximum(wanted, wanted + math.exp(-frame.pace) * (self.sizes - wanted))
 
-    def limit_retreat(self, belief: Belief, limits: Limits, daring: float) -> None:
+    def limit_retreat(self, room: Array, daring: float) -> None:
         """Doubt about a move is a reason to go no nearer, but not to flee by an untried model."""
-        frame = belief.model.frame
-        lowest, highest = map(frame.scale_outputs, (limits.output_min, limits.output_max))
-        room = np.minimum(belief.outputs - lowest, highest - belief.outputs).clip(min=0)
-        self.sizes = np.minimum(self.sizes, room + _RETREAT * daring)
-
-    def _overshoot(self, belief: Belief, limits: Limits) -> Array:
-        frame = belief.model.frame
-        size = np.fmin(np.abs(limits.output_min), np.abs(limits.output_max))[frame.outputs]
-        size = np.where(np.isfinite(size), size, 0)
-        return np.fmin(self._settings.overshoot * size / frame.output_scale, _LARGEST_OVERSHOOT)
+        self.sizes = np.minimum(self.sizes, np.maximum(room, 0) + _RETREAT * daring)

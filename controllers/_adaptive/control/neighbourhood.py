@@ -1,6 +1,5 @@
 """The steady-state problem near one point, and how unsure its gradient is."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +20,7 @@ class Region(NamedTuple):
     highest: Array
 
 
-@dataclass(frozen=True)
-class Neighbourhood:
+class Neighbourhood(NamedTuple):
     """The steady-state problem about `values` = (y, x, u), as a quadratic program in t."""
 
     values: Array
@@ -30,6 +28,7 @@ class Neighbourhood:
     cost: float
     gradient: Array
     curvature: Array  # of the Lagrangian, made positive definite
+    inverse: Array  # of that
     scale: float  # of the profit: what a loss is a share of
     penalties: Array
     # Derivatives by the channels, at the centre and a nudge along each t.
@@ -42,12 +41,14 @@ class Neighbourhood:
 
     def at(self, step: Array) -> Array:
         """Return (y, x, u) at t."""
-        values: Array = self.values + self.slopes @ step
+        values: Array = self.values + self.slopes.dot(step)
         return values
 
     def solve(self, region: Region, gradient: Array) -> tuple[Array, Array]:
         """Return the best t for this gradient, and the multipliers of `values`."""
-        size = len(self.values)
+        size, free = len(self.values), -self.inverse.dot(gradient)
+        if self._holds(region, free):
+            return free, np.zeros(size)
         step, multipliers = solve_soft(
             self.curvature,
             gradient,
@@ -60,7 +61,9 @@ class Neighbourhood:
 
     def nearest(self, region: Region, step: Array) -> Array:
         """Return the t within the region that is nearest to `step`."""
-        return self.solve(region, -self.curvature @ step)[0]
+        if self._holds(region, step):
+            return step
+        return self.solve(region, -self.curvature.dot(step))[0]
 
     def reaching(self, inputs: Array) -> Array:
         """Return the t whose inputs are nearest to these."""
@@ -72,7 +75,7 @@ class Neighbourhood:
 
     def rise(self, step: Array) -> float:
         """Return the change in cost."""
-        return float(step @ (self.gradient + self.curvature @ step / 2))
+        return float(step.dot(self.gradient) + step.dot(self.curvature.dot(step)) / 2)
 
     def gradient_covariance(self, belief: Belief) -> Array:
         """Return how unsure the Lagrangian's gradient is."""
@@ -86,6 +89,11 @@ class Neighbourhood:
         by_slope = (prices @ self.blend.covariance.reshape(len(prices), -1)).reshape(u, -1, u)
         covariance: Array = prices @ by_slope
         return covariance
+
+    def _holds(self, region: Region, step: Array) -> bool:
+        values = self.at(step)
+        inside = np.count_nonzero((region.lowest <= values) & (values <= region.highest))
+        return inside == len(values) and max(map(abs, step.tolist())) <= LONGEST_STEP
 
 
 def model_doubt(belief: Belief, by_channel: Array, terms: Array) -> tuple[Array, Array]:

@@ -5,6 +5,9 @@ level may rest anywhere. The steady states near v are v + T·t, where t has an e
 and is nearly the change in the inputs. Costs are in spans of the cost.
 """
 
+from functools import lru_cache
+
+import casadi as ca
 import numpy as np
 
 from controllers._adaptive.belief import Belief
@@ -18,7 +21,7 @@ from controllers._adaptive.control.neighbourhood import (
 )
 from controllers._adaptive.learning.accounts import Slope
 from controllers._adaptive.model.corrected import CorrectedModel
-from controllers._numerics.call import SolverError
+from controllers._numerics.call import Call, SolverError, all_finite, by_rows, within
 from controllers._saving import Saveable
 from controllers._types import Array, Sample
 
@@ -60,6 +63,7 @@ class SteadyTarget(Saveable):
         if self.audit.record(belief, sample):
             self.audit.multipliers = prices = self.multipliers[:y]
             gradient, curvature = near.unaudited
+            curvature = (curvature + curvature.T) / 2
             gradient = gradient + prices @ near.slopes[:y]
             model = Slope(
                 near.values[inputs], gradient, curvature, near.unaudited_covariance(belief)
@@ -82,10 +86,10 @@ class SteadyTarget(Saveable):
             near = self._expand(belief, sample, region)
             step, multipliers = near.solve(region, near.gradient)
             point = near.at(step)[y:]
-            point[:x] = point[:x].clip(frame.state_min, frame.state_max)
+            point[:x] = within(point[:x], frame.state_min, frame.state_max)
             moved = np.abs(point - self.point).max()
             self.point, self._tangents = point, near.slopes[y:]
-            self.multipliers = multipliers.clip(-_DEAREST, _DEAREST)
+            self.multipliers = within(multipliers, -_DEAREST, _DEAREST)
             if moved < _SETTLED:
                 break
         return near, step
@@ -94,12 +98,12 @@ class SteadyTarget(Saveable):
         """Return (dx/dt, y), their derivatives by (x, u, w), and the terms."""
         model, x = belief.model, belief.model.states
         found, terms, _ = belief.at(points[:, :x], points[:, x:])
-        if not found.valid.all():
+        if np.count_nonzero(found.valid) < len(points):
             raise SolverError("the corrected model is not defined at its target")
         slopes = np.concatenate([found.state_slopes, found.output_slopes], axis=1)
         through = 2 * model.features.slopes(belief.matrix, terms, model.features.inputs)
         slopes[..., model.by_input] += slopes[..., model.by_channel] @ through
-        slopes[:, :x, :x] -= _LEAK * np.eye(x)
+        slopes.reshape(len(points), -1)[:, :: slopes.shape[2] + 1][:, :x] -= _LEAK  # the diagonal
         rates = found.states - _LEAK * (points[:, :x] - belief.state)
         return np.concatenate([rates, found.outputs], axis=1), slopes, terms
 
@@ -109,7 +113,8 @@ class SteadyTarget(Saveable):
         # The orthonormal basis nearest to the last one, so that t keeps its meaning.
         left, _, right = np.linalg.svd(self._tangents * weights[:, None], full_matrices=False)
         axes = left @ right
-        points = self.point + NUDGE * np.vstack([np.zeros(size), axes.T / weights])
+        points = self.point[None].repeat(model.inputs + 1, axis=0)
+        points[1:] += axes.T * (NUDGE / weights)
         results, slopes, terms = self._linearise(belief, points)
 
         # Solve f = 0 at constant t, for the way to rest and its derivatives by t and w.
@@ -119,10 +124,10 @@ class SteadyTarget(Saveable):
         shows = slopes[:, x:, :size] @ inverse
         inverse = np.concatenate([shows, inverse], axis=1)
         y = shows.shape[1]
-        to_rest = -inverse[0, :, :x] @ results[0, :x]
-        to_rest /= max(1.0, np.abs(to_rest).max() / LONGEST_STEP)
-        by_t = np.asarray(inverse[..., x:], float)
-        by_channel = -inverse[..., :x] @ slopes[:, :x, size:]
+        by_rate, by_t = -inverse[..., :x], np.asarray(inverse[..., x:], float)
+        to_rest = by_rate[0].dot(results[0, :x])
+        to_rest /= max(1.0, max(map(abs, to_rest.tolist())) / LONGEST_STEP)
+        by_channel = by_rate @ slopes[:, :x, size:]
         by_channel[:, :y] += slopes[:, x:, size:]
 
         values = np.concatenate([results[:, x:], points], axis=1) + to_rest
@@ -133,25 +138,25 @@ class SteadyTarget(Saveable):
             )
             self.blend.weigh(belief, values[0, inputs], by_t[0, inputs], own)
         values, by_t = self.blend.revise(belief, values, by_t)
-        costs, prices = self._costs(belief, values, sample)
-        scale = min(1.0, max(abs(costs[0]), _SMALLEST_PROFIT))
-        prices[:, y : y + x] += self._level_pull(belief, values, slopes[0, x:, :x], region)
+        cost, prices = _costs(belief, values, sample)
+        scale = min(1.0, max(abs(cost), _SMALLEST_PROFIT))
+        if np.count_nonzero(model.open.is_free):
+            prices[:, y : y + x] += self._level_pull(belief, values, slopes[0, x:, :x], region)
         gradient = prices[0] @ by_t[0]
         prices += self.multipliers
         gradients = (prices[:, None] @ by_t)[:, 0]
         curvature = (gradients[1:] - gradients[0]) / NUDGE
-        unaudited = gradient, (curvature + curvature.T) / 2
-        priced = gradient + (self.audit.multipliers[:, None] * by_t[0, :y]).sum(axis=0)
-        steeper, rounder = self.audit.revise(values[0, inputs], by_t[0, inputs], priced, curvature)
-        gradient, curvature = gradient + steeper, curvature + rounder
+        unaudited = gradient, curvature
+        gradient, curvature = self.audit.revise(values[0], by_t[0], gradient, curvature)
         sizes, directions = np.linalg.eigh(curvature + curvature.T)
-        curvature = (directions * np.maximum(np.abs(sizes) / 2, _FLATTEST * scale)) @ directions.T
+        sizes = np.maximum(np.abs(sizes) / 2, _FLATTEST * scale)
         return Neighbourhood(
             values[0],
             by_t[0],
-            costs[0],
+            cost,
             gradient,
-            curvature,
+            (directions * sizes).dot(directions.T),
+            (directions / sizes).dot(directions.T),
             scale,
             _penalties(belief.model),
             terms,
@@ -162,27 +167,8 @@ class SteadyTarget(Saveable):
             unaudited,
         )
 
-    def _costs(self, belief: Belief, values: Array, sample: Sample) -> tuple[list[float], Array]:
-        frame, problem, u = belief.model.frame, belief.model.frame.problem, belief.model.inputs
-        costs, prices, y = [], np.zeros_like(values), len(belief.outputs)
-        for row, price in zip(values, prices, strict=True):
-            cost, by_output, by_input = problem.cost_terms(
-                frame.unscale_outputs(row[:y]),
-                frame.unscale_inputs(row[-u:]),
-                sample.disturbances,
-                sample.parameters,
-            )
-            costs.append(cost / problem.cost_scale)
-            price[:y] = by_output[frame.outputs] * frame.output_scale
-            price[-u:] = by_input * problem.input_range
-        return costs, prices / problem.cost_scale
-
-    def _level_pull(
-        self, belief: Belief, values: Array, shows: Array, region: Region
-    ) -> Array | float:
+    def _level_pull(self, belief: Belief, values: Array, shows: Array, region: Region) -> Array:
         """A level that nothing depends on rests in the middle of its band, or where it started."""
-        if not belief.model.open.is_free.any():
-            return 0.0
         y = len(shows)
         states, goal = values[:, y : y + belief.model.states], self._first_state.copy()
         banded = np.isfinite(region.lowest[:y]) & np.isfinite(region.highest[:y])
@@ -195,6 +181,30 @@ class SteadyTarget(Saveable):
         return pull
 
 
+def _costs(belief: Belief, values: Array, sample: Sample) -> tuple[float, Array]:
+    """Return the cost at the first row of (y, x, u), and its derivatives at each."""
+    rows = _cost_function(belief.model)(values.ravel(), sample.disturbances, sample.parameters)
+    if not all_finite(*rows):
+        raise SolverError("the cost is not finite at the target")
+    return float(rows[0][0]), rows[1].reshape(values.shape)
+
+
+@lru_cache(maxsize=2)
+def _cost_function(model: CorrectedModel) -> Call:
+    frame, problem, y = model.frame, model.frame.problem, len(model.frame.outputs)
+    kind = ca.SX if problem.cost.is_a("SXFunction") else ca.MX
+    values = kind.sym("values", y + model.states + model.inputs)
+    given = [kind.sym("condition", problem.cost.numel_in(index)) for index in (2, 3)]
+    outputs = kind(problem.nominal_outputs)
+    outputs[frame.outputs.tolist()] = frame.output_origin + frame.output_scale * values[:y]
+    inputs = frame.input_origin + problem.input_range * values[-model.inputs :]
+    cost = problem.cost(outputs, inputs, *given) / problem.cost_scale
+    results = [by_rows(each) for each in (cost, ca.gradient(cost, values))]
+    function = ca.Function("cost", [values, *given], results)
+    return Call(function.map(model.inputs + 1, [False, True, True], [False, False]))
+
+
+@lru_cache(maxsize=2)
 def _weights(model: CorrectedModel) -> Array:
     weights = np.append(np.full(model.states, _HIDDEN_WEIGHT), np.ones(model.inputs))
     if not model.open.is_blank:
@@ -202,6 +212,7 @@ def _weights(model: CorrectedModel) -> Array:
     return weights
 
 
+@lru_cache(maxsize=2)
 def _penalties(model: CorrectedModel) -> Array:
     by_output = np.where(model.frame.known, _INPUT_PENALTY, _OUTPUT_PENALTY)
     one_side = [

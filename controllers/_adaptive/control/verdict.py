@@ -1,6 +1,10 @@
 """Whether the controller believes the plant to be at its optimum, and why."""
 
+import math
+from itertools import compress
+
 import numpy as np
+from numpy.typing import NDArray
 
 from controllers._adaptive.belief import Belief
 from controllers._adaptive.control.neighbourhood import Neighbourhood
@@ -18,6 +22,7 @@ _MEMORY = 5.0  # τ over which these losses are averaged
 _YOUNGEST = 10.0  # τ before anything is claimed
 _SURPRISING = 4.0  # the mean squared innovation of a model that does not describe the plant
 _TIRED = 0.05  # of the first keenness
+_FINEST = 1e-3  # spans: the least excess that counts
 _INFEASIBLE = 0.01  # spans
 _OUTSIDE = 3.0  # leeways beyond a limit count in full, and a third of that on average is too much
 
@@ -31,10 +36,11 @@ class Judge(Saveable):
         self._loss, self._best_cost, self._age = 2 * _CONVERGED, 0.0, 0.0
         self._outside: Array = np.zeros(1)
 
-    def note_excess(self, belief: Belief, excess: Array) -> None:
-        """Take in how far the outputs are beyond their limits now, in leeways."""
-        share = -np.expm1(-belief.model.frame.pace / _MEMORY)
-        self._outside = self._outside + share * (excess.clip(0, _OUTSIDE) - self._outside)
+    def note_excess(self, belief: Belief, excess: Array, leeway: Array) -> None:
+        """Take in how far the outputs are beyond their limits now."""
+        share = -math.expm1(-belief.model.frame.pace / _MEMORY)
+        outside = np.minimum(excess / (leeway + _FINEST), _OUTSIDE)
+        self._outside = self._outside + share * (outside - self._outside)
 
     def judge(
         self,
@@ -47,7 +53,7 @@ class Judge(Saveable):
     ) -> tuple[Verdict, str]:
         """`losses` are the known ones, in spans of the cost. `excess` is over the limits."""
         frame, cost = belief.model.frame, near.cost + near.rise(best)
-        profit, share = max(abs(cost), _SMALLEST_PROFIT), -np.expm1(-frame.pace / _MEMORY)
+        profit, share = max(abs(cost), _SMALLEST_PROFIT), -math.expm1(-frame.pace / _MEMORY)
         regret = prober.regret * near.scale / profit
         # A best profit that keeps changing is a plant, or a belief, that has not come to rest.
         loss = _HUMILITY * regret + (losses + abs(cost - self._best_cost) / 2) / profit
@@ -55,18 +61,20 @@ class Judge(Saveable):
         self._loss += share * (min(loss, 4 * _CONVERGED) - self._loss)
         self._age += frame.pace
 
-        names = np.array(frame.output_names)
-        if belief.missed.any():
-            return "doubtful", f"There is no usable reading of {', '.join(names[belief.missed])}."
+        def names(chosen: NDArray[np.bool_]) -> str:
+            return ", ".join(compress(frame.output_names, chosen.tolist()))
+
+        if missed := names(belief.missed):
+            return "doubtful", f"There is no usable reading of {missed}."
         if self._age < _YOUNGEST:
             return "learning", "The plant has been watched for too short a time."
-        if (beyond := excess > _INFEASIBLE).any():
+        if beyond := names(excess > _INFEASIBLE):
             return (
                 "doubtful",
-                f"No steady state nearby keeps the limits of {', '.join(names[beyond])}.",
+                f"No steady state nearby keeps the limits of {beyond}.",
             )
-        if (outside := self._outside > _OUTSIDE / 3).any():
-            return "doubtful", f"The limits of {', '.join(names[outside])} are not being kept."
+        if outside := names(self._outside > _OUTSIDE / 3):
+            return "doubtful", f"The limits of {outside} are not being kept."
         if belief.surprise > _SURPRISING:
             return "doubtful", "The corrected model does not predict the readings."
         if max(self._loss, loss / 2) <= _CONVERGED:

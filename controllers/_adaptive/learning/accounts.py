@@ -13,9 +13,9 @@ from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
 from controllers._adaptive.learning.ledger import BLOCK, Ledger
+from controllers._numerics.triangular import invert_factor
 from controllers._types import Array
 
 _STORE_TIME = 0.4  # τ, of a store that nothing shows
@@ -107,8 +107,8 @@ def fit_slope(
     fixed = _UNKNOWN + np.diag(1e-8 + _UNKNOWN * (ledger.spoiled[:-1] + ledger.spoiled[1:]))
     for _ in range(_ITERATIONS):
         shares[0] = size = max(shares[0], (least / unit) ** 2)
-        factor = cho_factor(np.tensordot(shares, stacked, 1) + fixed, check_finite=False)
-        inverse = cho_solve(factor, np.eye(len(observed)), check_finite=False)
+        root = invert_factor(np.tensordot(shares, stacked, 1) + fixed)
+        inverse = root.T @ root
         scores = inverse @ (observed - polynomial @ bowl * np.sqrt(size))
         found = shares**2 * (stacked @ scores @ scores)
         average = shares * (stacked.reshape(len(shares), -1) @ inverse.ravel())

@@ -66,12 +66,10 @@ class Frame:
         )
         self.pace = problem.sample_time / self.time_constant  # one sample
 
-    def check_limits(self, limits: Limits) -> None:
+    def check_limits(self, is_limited: NDArray[np.bool_]) -> None:
         """Refuse a limit that has appeared on an output which is not modelled."""
-        limited = np.isfinite(limits.output_min) | np.isfinite(limits.output_max)
-        limited[self.outputs] = False
-        if limited.any():
-            name = self.problem.model.outputs[int(limited.argmax())].name
+        if (others := np.setdiff1d(np.flatnonzero(is_limited), self.outputs)).size:
+            name = self.problem.model.outputs[others[0]].name
             raise SolverError(f"{name} had no limit at the start; give it one there, however wide")
 
     def within_bounds(self, states: Array) -> Array:

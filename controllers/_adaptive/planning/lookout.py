@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers._adaptive.belief import Belief
+from controllers._adaptive.control.limits import scale_limits
 from controllers._adaptive.control.margins import Margins
 from controllers._adaptive.model.frame import Frame
 from controllers._adaptive.planning.forecasts import Forecasts, Future
@@ -51,18 +52,16 @@ class Lookout(Saveable):
         strictest = replace(
             sample.limits, output_min=future.lowest.max(0), output_max=future.highest.min(0)
         )
-        frame.check_limits(strictest)
+        limits = scale_limits(frame, strictest)
         has_plan = bool(np.isclose(sample.time - planner.time, frame.problem.sample_time))
         unseen = self._forecasts.unseen(sample)
         events += self._suspicion.review(belief, future.conditions, unseen)
         if has_plan:
             self._note_miss(belief, unseen, events)
-        self._margins.update(
-            belief, strictest, planner.path.inputs[1] if has_plan else belief.inputs
-        )
+        self._margins.update(belief, limits, planner.path.inputs[1] if has_plan else belief.inputs)
         # Where plans miss by more than the model expects, as under a wrong forecast, that counts.
         margins = self.settings.backoff * np.sqrt(self._misses) * frame.measured
-        margins -= self._margins.leeway(belief, strictest) - self._margins.sizes
+        margins -= self._margins.overshoot(limits)
         margins = np.maximum(self._margins.sizes, margins.clip(max=_LARGEST_MARGIN))
         is_limited = np.isfinite(strictest.output_min) | np.isfinite(strictest.output_max)
         is_setpoint = (future.at_end[0] == future.at_end[1]).all(axis=0)
@@ -119,7 +118,7 @@ class Lookout(Saveable):
         penalties[grid.moves :] = _IN_TAIL * grid.samples[grid.moves :, None]
         lowest, highest = lowest + sizes, highest - sizes
         if (missed := belief.missed).any():
-            blind = self._margins.bounds(belief, limits)
+            blind = self._margins.bounds(scale_limits(frame, limits))
             lowest = np.where(missed, np.clip(blind[0], lowest, highest), lowest)
             highest = np.where(missed, np.clip(blind[1], lowest, highest), highest)
 

@@ -47,7 +47,8 @@ def bin_edges(pace: float) -> Indices:
 @lru_cache(maxsize=8)
 def _lag(pace: float) -> Array:
     """Return each bin's share in a lag of one τ."""
-    return -np.diff(np.exp(-pace * bin_edges(pace)))
+    shares: Array = -np.diff(np.exp(-pace * bin_edges(pace)))
+    return shares
 
 
 class Logbook(Saveable):

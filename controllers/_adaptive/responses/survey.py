@@ -25,7 +25,8 @@ _NOTABLE = 0.01  # spans
 class Survey(Saveable):
     """`outputs` are those that have a response.
 
-    Every reading is taken in at once. One response at most is fitted anew in an ordinary sample.
+    One response at most is fitted anew in an ordinary sample. That of a limited output takes in
+    every reading at once, as feedback.
     """
 
     SAVED = ("outputs", "_responses", "_logbook", "_is_stable", "_changes", "_parameters")
@@ -65,7 +66,7 @@ class Survey(Saveable):
                 if np.count_nonzero(self._logbook.rows.counts[:, output]) < _FEWEST_ROWS:
                     continue
                 self._responses[output] = self._fit(belief, output)
-            elif newest.counts[0, output]:
+            elif newest.counts[0, output] and belief.model.frame.is_limited[output]:
                 self._responses[output] = self._responses[output].given(
                     time, newest.pasts[0], newest.unrest[0], newest.readings[0, output]
                 )
