@@ -185,7 +185,7 @@ def _output_limits(
 def _input_curvature(pace: float, longest: int, inputs: int, suppression: float) -> Array:
     grid = make_grid(pace, longest)
     by_move = suppression * grid.differences.T @ (grid.differences / grid.weights)
-    return np.kron(np.diag(grid.weights[:, 0]) + by_move, np.eye(inputs))
+    return np.asarray(np.kron(np.diag(grid.weights[:, 0]) + by_move, np.eye(inputs)), float)
 
 
 def _growth(transition: Array) -> float:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers._adaptive.belief import Belief
-from controllers._adaptive.responses.survey import Survey, drivers
+from controllers._adaptive.responses.survey import LONGEST_SHOCK, Survey, drivers
 from controllers._saving import Saveable
 from controllers._types import Array
 
@@ -29,6 +29,7 @@ _LOOK, _ELSEWHERE = (
 # first of these ages, in τ, and counts for half at the second.
 _UNHEARD, _HALF_HEARD = 7.0, 12.0
 _BLAME, _AGEING = 0.8, 2.0
+_SURPRISING = 5.0  # standard deviations
 _HANDOVER = 1.0  # τ ahead in which the weights of a prediction become those at rest
 _BOTH = 1.5  # on a weighed variance: two opinions from the same readings are not independent
 
@@ -79,11 +80,17 @@ class Blend(Saveable):
         if self._survey.outputs.tolist() != before:
             self._forget()
         self._wait -= 1
+        if self._survey.is_shaken:  # the model follows a step at once, and a response does not
+            for index, _ in self._limited(belief):
+                if abs(self._survey.responses[index].whitened[-1]) > _SURPRISING:
+                    self._at_rest[index] = 0
 
     def is_due(self, inputs: Array) -> bool:
         """Tell whether the weights must be set anew, to serve at these inputs."""
         if not self._survey.outputs.size or self._survey.time <= _UNHEARD:
             return False
+        if self._survey.is_shaken and self.covariance.size:
+            return self._wait < -LONGEST_SHOCK
         return self._wait < 0 or bool(np.abs(inputs - self._weighed_at).max() > _ELSEWHERE)
 
     def weigh(self, belief: Belief, inputs: Array, by_t: Array, model: Opinion) -> None:
@@ -133,6 +140,8 @@ class Blend(Saveable):
         for index, output in self._limited(belief):
             (own,) = self._survey.along(belief, output, inputs[None], samples)[2]
             own *= self._immaturity()
+            if not self._at_rest[index]:
+                continue
             self._at_once[index] = share = 1 / (1 + own / deviations[output] ** 2)
             deviations[output] = min(np.sqrt(_BOTH * share * own), deviations[output])
         return deviations

@@ -93,7 +93,7 @@ class Neighbourhood(NamedTuple):
     def _holds(self, region: Region, step: Array) -> bool:
         values = self.at(step)
         inside = np.count_nonzero((region.lowest <= values) & (values <= region.highest))
-        return inside == len(values) and max(map(abs, step.tolist())) <= LONGEST_STEP
+        return bool(inside == len(values) and max(map(abs, step.tolist())) <= LONGEST_STEP)
 
 
 def model_doubt(belief: Belief, by_channel: Array, terms: Array) -> tuple[Array, Array]:

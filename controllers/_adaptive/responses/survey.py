@@ -15,6 +15,8 @@ from controllers._adaptive.responses.response import UNFITTED, Response
 from controllers._saving import Saveable
 from controllers._types import Array
 
+LONGEST_SHOCK = 6  # samples until it is known whether the plant has stepped, or a sensor is wild
+
 _FIRST = 4.0  # τ of readings before the first fit
 _FEWEST_ROWS = 6
 _EVERY, _EVERY_SHARE, _LONGEST_WAIT = 1.5, 0.15, 20  # between fits: τ, of the age, and samples
@@ -23,7 +25,7 @@ _NOTABLE = 0.01  # spans
 
 
 class Survey(Saveable):
-    """`outputs` are those that have a response.
+    """`outputs` are those that have a response. `is_shaken` tells that the plant may have stepped.
 
     One response at most is fitted anew in an ordinary sample. That of a limited output takes in
     every reading at once, as feedback.
@@ -35,7 +37,7 @@ class Survey(Saveable):
         self.outputs: Indices = np.empty(0, np.intp)
         self._responses = [UNFITTED]  # one for each output
         self._logbook = Logbook()
-        self._is_stable, self._changes = True, 0
+        self._is_stable, self.is_shaken, self._changes = True, False, 0
         self._parameters: Array = np.empty(0)
 
     @property
@@ -56,6 +58,9 @@ class Survey(Saveable):
         time, newest = self.time, self._logbook.newest
         wait = min(_EVERY, _EVERY_SHARE * time, _LONGEST_WAIT * pace) - pace / 2
         oldest = min(fitted, key=lambda output: self._responses[output].time, default=None)
+        jumps = belief.history.rows["jump"][-LONGEST_SHOCK:]
+        self.is_shaken = bool(jumps.max(initial=0) > _NOTABLE**2)
+        wait += self.is_shaken * LONGEST_SHOCK * pace
         is_due = oldest is None or time - self._responses[oldest].time > wait
         if is_due and time >= _FIRST:
             self._is_stable = _is_stable(belief)
