@@ -17,7 +17,7 @@ _REVIEWS = (20, 30, 45, 70, 110)  # samples at which the instruments' timing is 
 _LONGEST_REVIEW = LOGGED - _REVIEWS[-1]  # samples, so that the last ends while there is a log
 _REAL_STEP = 0.03  # spans
 _STILL = 0.01  # ranges of movement
-_YOUNG = 20  # rows, up to which a refit changes the estimate too much to wait for it
+_YOUNG = 20  # rows, up to which a refit or a review changes too much to wait for it
 _SHORTENING, _ADOPTION = 30.0, 7.0  # work
 
 
@@ -37,7 +37,7 @@ class Upkeep(Saveable):
         learner, timing = self._learner, self._timing
         if sample in _REVIEWS and timing.can_review(learner):
             self._review_due = sample
-            is_urgent = is_urgent or timing.needs_trials()
+            is_urgent = is_urgent or sample <= _YOUNG or timing.needs_trials()
         if self._review_due and sample - self._review_due >= _LONGEST_REVIEW:
             is_urgent = True
         if is_urgent or self._work(sample, events):

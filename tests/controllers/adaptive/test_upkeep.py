@@ -74,7 +74,9 @@ def test_a_chore_does_no_more_than_its_allowance_in_a_sample():
     assert (done, result) == ([3, 3, 1], "finished")
 
 
-def test_a_delay_that_was_not_declared_is_found_by_a_spread_review():
+def test_a_delay_that_was_not_declared_is_found_by_a_spread_review(monkeypatch):
+    monkeypatch.setattr(upkeep, "_YOUNG", 0)
+    monkeypatch.setattr("controllers._adaptive.observer._ALARM", np.inf)
     controller, _ = close(samples=60, alter=spoil_y(lambda k, seen: seen[max(k - 3, 0)]))
     found = {each.kind: each.value for each in controller.findings()}
     assert found["delay"] == 3 * SAMPLE_TIME
