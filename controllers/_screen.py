@@ -27,7 +27,7 @@ class Screen(Saveable):
     """
 
     SAVED = (
-        *("_sizes", "_good", "_latest", "_jumps", "_doubts", "_wild", "_stir", "_inputs"),
+        *("_sizes", "_good", "_latest", "_range", "_jumps", "_doubts", "_wild", "_stir", "_inputs"),
         *("_disturbances", "_parameters"),
     )
 
@@ -40,6 +40,7 @@ class Screen(Saveable):
         self._sizes = np.array([max(abs(c.nominal or 0.0), abs(c.start)) for c in conditions])
         self._good = np.full(len(model.outputs), np.nan)
         self._latest = self._good.copy()
+        self._range = np.array([self._good, self._good])  # of the good readings
         self._jumps = np.zeros(len(model.outputs))
         self._doubts = np.zeros(len(model.outputs))
         self._names = [entry.name for entry in model.outputs] + [
@@ -83,7 +84,9 @@ class Screen(Saveable):
         is_first = np.isnan(self._good)
         reference = np.where(is_first, problem.nominal_outputs, self._good)
         jump = np.abs(np.where(present, values, reference) - reference) / problem.output_scale
-        usual = _QUIET_JUMP + _PER_JUMP * self._jumps + self._stir
+        # A plant that has ranged over many spans has larger ones than its model.
+        spans = np.fmax((self._range[1] - self._range[0]) / problem.output_scale, 1)
+        usual = (_QUIET_JUMP + self._stir) * spans + _PER_JUMP * self._jumps
         usual += _NOISE * self._noise / problem.output_scale
         surprising = jump > np.where(is_first, _IMPOSSIBLE, np.minimum(usual, _IMPOSSIBLE))
         self._doubts += surprising & (values != self._latest)
@@ -95,5 +98,8 @@ class Screen(Saveable):
             good & ~is_first, np.maximum(jump, self._fading * self._jumps), self._jumps
         )
         self._good = np.where(good, values, self._good)
+        self._range = np.array(
+            [np.fmin(self._range[0], self._good), np.fmax(self._range[1], self._good)]
+        )
         self._latest = np.where(present, values, self._latest)
         return np.where(good, values, np.nan)

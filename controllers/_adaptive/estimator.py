@@ -21,6 +21,7 @@ from controllers._types import Array, Estimate, Modifiers, Sample
 
 _LISTENING = 2  # samples at the start, in which the inputs are held
 _LEAST_TRUST = 0.35  # of the trust radius, for an input whose gradient's sign is not known
+_IMPATIENCE = 2.0
 _CREEP = 0.1  # of the tolerance: the loss that is borne to keep a plant at rest
 
 
@@ -33,6 +34,7 @@ class Target:
     limits: ScaledLimits
     bounds: tuple[Array, Array]  # of the outputs, with their margins
     leeway: Array  # the excess over a bound that can be borne
+    firmness: Array  # factors on the penalties of the bounds
     blend: Blend  # weighs the predictions on the way
 
 
@@ -66,6 +68,8 @@ class AdaptiveEstimator(Saveable):
         optimum, target = near.at(best), near.at(probed)
         leeway = margins.sizes + margins.overshoot(limits)
         self._judge.note_excess(belief, excess * limits.is_band, leeway)
+        # Where easing an excess for now has only prolonged it, a stable plant should head for rest.
+        firmness = np.exp(-_IMPATIENCE * self._judge.outside**2 * bool(near.blend.covariance.size))
         losses = max(near.rise(probed) - near.rise(best), 0.0)
         losses += self._other_losses(belief, limits, near, optimum[-u:])
         verdict, reason = self._judge.judge(
@@ -79,7 +83,7 @@ class AdaptiveEstimator(Saveable):
             backoff=backoff,
             forced_inputs=sample.inputs if is_held else None,
             target=Target(
-                target[y:-u], target[-u:], limits, margins.bounds(limits), leeway, near.blend
+                target[y:-u], target[-u:], limits, margins.bounds(limits), leeway, firmness, near.blend
             ),
             verdict=verdict,
             reason=reason,

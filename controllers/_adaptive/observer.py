@@ -114,7 +114,7 @@ class AdaptiveObserver(Saveable):
         self._health.record(
             values, expected - self._outputs, expected, variance, self._drivers.inputs
         )
-        withdrawn = self._check_sensors(staleness, events)
+        withdrawn = self._check_sensors(self._timing.seeming_staleness(), events)
         ages = self._timing.ages(values, samples)
         ages[self._health.frozen] = np.nan
         self._silence = np.where(np.isnan(ages), self._silence + samples, 0.0)

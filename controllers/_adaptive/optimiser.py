@@ -25,6 +25,7 @@ _FELT_MOVE = 0.15  # ranges: an excess of the leeway costs as much as this move
 _LEEWAYS = 2.0  # the leeway grows so that no excess is more than so many of it
 _FIRMEST, _SOFTEST = 1e5, 1e2  # penalties on an excess of one span
 _HARD = 1e6
+_YIELD = 1.0
 _REVIEW = 4  # samples between two LQRs for a stable model
 _DOUBLINGS = 4  # the LQR looks 2⁴ of the last steps ahead
 _MOST_GROWTH = 3.0  # e-folds in one step
@@ -68,7 +69,7 @@ class AdaptiveMPC(Saveable):
             self._wait = 0
         starts[0] = belief.state
         path = predict(belief, grid, starts, plan)
-        self._review(belief, path)
+        self._review(belief, path, 1 - _YIELD * target.blend.weight)
         moves = grid.differences.dot(plan)
         moves[0] -= applied
 
@@ -89,7 +90,7 @@ class AdaptiveMPC(Saveable):
             [belief.state[None], within(states, frame.state_min, frame.state_max)]
         )
 
-    def _review(self, belief: Belief, path: Path) -> None:
+    def _review(self, belief: Belief, path: Path, credit: float) -> None:
         """Renew the longest step and, now and then, the weight of a miss at the end."""
         model, step = belief.model, path.step
         # A step over which an unstable mode grows much would hide it from the limits.
@@ -98,8 +99,8 @@ class AdaptiveMPC(Saveable):
         self._wait -= 1
         if self._wait >= 0 and longest == self._longest and not growth:
             return
-        # A made-up state is not worth a larger move.
-        self._shows = step.output_slopes[-1, :, model.by_state] * (not model.open.is_blank)
+        # A made-up state is not worth a larger move, nor is that of a model which is outweighed.
+        self._shows = step.output_slopes[-1, :, model.by_state] * (credit * (not model.open.is_blank))
         seen = self._shows.T.dot(self._shows) + _UNSHOWN * np.eye(model.states)
         slopes = step.state_slopes[-1]
         control = slopes[:, model.states :].dot(path.drives[-1, :, -model.inputs :])
@@ -171,7 +172,7 @@ def _output_limits(
     # A large excess must not call for a move beyond all that the model was learned on.
     excess = np.maximum(outputs[..., -1] - highest, lowest - outputs[..., -1])[1:].max(axis=0)
     leeway = np.maximum(np.maximum(target.leeway, excess / _LEEWAYS), 1e-9)
-    penalties = within((_FELT_MOVE / leeway) ** 2, _SOFTEST, _FIRMEST)
+    penalties = within((_FELT_MOVE / leeway) ** 2, _SOFTEST, _FIRMEST) * target.firmness
     penalties[model.frame.known] = _HARD
     return (
         outputs[:, limited].reshape(-1, outputs.shape[2]),

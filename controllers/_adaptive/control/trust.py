@@ -13,17 +13,19 @@ from controllers._types import Array
 
 # Where a limit is at stake, the first moves are small, since the model's sign may be wrong.
 _FIRST_DARING, _DARING_TIME = 0.2, 6.0  # of the radius, which is whole after so many τ
+_LEAST_MODEL, _OUTWEIGHED = 0.2, 0.25  # shares in the slopes: the model's, and the responses'
 
 
 class Trust(Saveable):
     """A region of (x, u) about the point that the plant has had time to answer."""
 
-    SAVED = ("_answered", "_resting")
+    SAVED = ("_answered", "_resting", "_distrust")
 
     def __init__(self, radius: float) -> None:
         self._radius, self.daring = radius, 1.0
         self._answered: Array = np.empty(0)
         self._resting: Array = np.empty(0)  # where a stable model would rest at those inputs
+        self._distrust = 0.0  # the responses' share in the slopes
 
     def follow(self, belief: Belief, limits: ScaledLimits) -> None:
         frame, here = belief.model.frame, np.concatenate([belief.state, belief.inputs])
@@ -37,6 +39,7 @@ class Trust(Saveable):
     def note_rest(self, near: Neighbourhood) -> None:
         """A stable model that would rest far from its state must not steer the inputs by that."""
         inputs, self._resting = len(near.gradient), np.empty(0)
+        self._distrust = near.blend.weight
         if near.blend.covariance.size:
             rest = near.at(near.reaching(self._answered[-inputs:]))[-len(self._answered) :]
             self._resting = np.concatenate([rest[:-inputs], self._answered[-inputs:]])
@@ -50,9 +53,13 @@ class Trust(Saveable):
         if not model.open.is_blank:
             # A state that is many spans from the model's has spans that are too small.
             reach[model.open.shown] = np.maximum(np.abs(self._answered[model.open.shown]), 1)
+        reach[model.by_state] /= max(1 - self._distrust, _LEAST_MODEL)
         reach *= self._radius
         other = self._resting if self._resting.size else self._answered
-        return (
-            within(np.minimum(self._answered, other) - reach, *limits.box),
-            within(np.maximum(self._answered, other) + reach, *limits.box),
-        )
+        lower, upper = np.minimum(self._answered, other), np.maximum(self._answered, other)
+        lower, upper, bounded = lower - reach, upper + reach, slice(None)
+        if self._distrust > _OUTWEIGHED:  # the model's states then mean little, and so do their bounds
+            bounded = model.by_input
+        box = [side[bounded] for side in limits.box]
+        lower[bounded], upper[bounded] = within(lower[bounded], *box), within(upper[bounded], *box)
+        return lower, upper

@@ -30,17 +30,17 @@ _OUTSIDE = 3.0  # leeways beyond a limit count in full, and a third of that on a
 class Judge(Saveable):
     """Keeps running means of what is being lost, and of the best profit that is believed in."""
 
-    SAVED = ("_loss", "_best_cost", "_age", "_outside")
+    SAVED = ("_loss", "_best_cost", "_age", "outside")
 
     def __init__(self) -> None:
         self._loss, self._best_cost, self._age = 2 * _CONVERGED, 0.0, 0.0
-        self._outside: Array = np.zeros(1)
+        self.outside: Array = np.zeros(1)  # the recent mean excess over each limit, in leeways
 
     def note_excess(self, belief: Belief, excess: Array, leeway: Array) -> None:
         """Take in how far the outputs are beyond their limits now."""
         share = -math.expm1(-belief.model.frame.pace / _MEMORY)
         outside = np.minimum(excess / (leeway + _FINEST), _OUTSIDE)
-        self._outside = self._outside + share * (outside - self._outside)
+        self.outside = self.outside + share * (outside - self.outside)
 
     def judge(
         self,
@@ -73,7 +73,7 @@ class Judge(Saveable):
                 "doubtful",
                 f"No steady state nearby keeps the limits of {beyond}.",
             )
-        if outside := names(self._outside > _OUTSIDE / 3):
+        if outside := names(self.outside > _OUTSIDE / 3):
             return "doubtful", f"The limits of {outside} are not being kept."
         if belief.surprise > _SURPRISING:
             return "doubtful", "The corrected model does not predict the readings."

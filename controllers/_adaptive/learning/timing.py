@@ -12,6 +12,7 @@ from controllers._saving import Saveable
 from controllers._types import Array
 
 LOGGED = 120  # samples at the start, in which timing that was not declared is looked for
+_FIRST_LOOKS = 45  # samples, by which a review has seen even a long hold renewed twice
 _LONGEST_HOLD = 30  # samples
 _STANDS_OUT = 4.0  # the mean squared jump at a holder's phase, over that at any other
 _BETTER = 12.0  # in −2·log of the evidence, for another delay to be taken
@@ -65,6 +66,16 @@ class Timing(Saveable):
                 ages[output] = np.nan
         self._previous, self._was_new = np.where(is_new, values, self._previous), is_new
         return ages
+
+    def seeming_staleness(self) -> Array:
+        """Return the `staleness`, or more where the log shows a hold that no review has seen."""
+        staleness = self.staleness
+        if self._count < _FIRST_LOOKS:
+            staleness = staleness.copy()
+            for output in np.flatnonzero(self.seeks_period).tolist():
+                gaps = np.diff(np.flatnonzero(np.diff(self._log[:, output])))
+                staleness[output] = max(staleness[output], min(gaps.tolist(), default=1) - 1)
+        return staleness
 
     def can_review(self, learner: Learner) -> bool:
         return len(self._log) == len(learner.history.rows)

@@ -46,6 +46,7 @@ SIZES = {
 OF_FUNCTION, LASTING = slice(0, 3), slice(3, 6)
 AT_ZERO = 5 / 3  # the steepness of the Matérn kernel
 
+_TIED = 0
 _AGEING_TIME, _RIPPLE_TIME, _START_TIME = 20.0, 0.7, 3.0  # τ
 
 
@@ -116,6 +117,7 @@ def over_time(first: Moments, second: Moments) -> Array:
     parts[1] = parts[3] = shared = (both - apart) / 2
     parts[2] = parts[5] = np.minimum(first.stepped[:, None], second.stepped)
     parts[4] = shared**2 * (both + 2 * apart) / 6 + early * late
+    if _TIED: parts[1] = parts[4] if _TIED == 1 else early * late
     parts[6] = np.exp(apart * (-_AGEING_TIME / _RIPPLE_TIME))
     parts[7], parts[8] = parts[6], np.exp(apart * (-_AGEING_TIME / _START_TIME))
     parts[7:9] *= first.unrest.T[..., None] * second.unrest.T[:, None]
