@@ -32,10 +32,10 @@ SHARED = {"order": (0.5, 2.0), "dies out": (0.5, 0.5), "varies": (-0.1, 0.5)}
 # Standard deviations, in that of the readings. The first three are of F, and the last is noise.
 SIZES = {
     "function": (0.9, 1.0),
-    "ageing": (-3.0, 1.5),
+    "ageing": (-2.8, 1.2),
     "change": (-0.5, 1.0),  # for each span by which the plant has stepped
     "wander": (-4.0, 2.0),
-    "trend": (-4.0, 2.0),
+    "trend": (-4.0, 1.5),
     "step": (-0.5, 1.0),
     "ripple": (-4.0, 2.0),
     "misfit": (-1.5, 0.7),  # more ripple, for each range that the inputs are from their lag
@@ -46,7 +46,6 @@ SIZES = {
 OF_FUNCTION, LASTING = slice(0, 3), slice(3, 6)
 AT_ZERO = 5 / 3  # the steepness of the Matérn kernel
 
-_TIED = 0
 _AGEING_TIME, _RIPPLE_TIME, _START_TIME = 20.0, 0.7, 3.0  # τ
 
 
@@ -114,10 +113,9 @@ def over_time(first: Moments, second: Moments) -> Array:
     early, late = first.age[:, None] / _AGEING_TIME, second.age / _AGEING_TIME
     apart, both = np.abs(early - late), np.abs(early) + np.abs(late)
     parts[0] = 1
-    parts[1] = parts[3] = shared = (both - apart) / 2
+    parts[3] = shared = (both - apart) / 2
     parts[2] = parts[5] = np.minimum(first.stepped[:, None], second.stepped)
-    parts[4] = shared**2 * (both + 2 * apart) / 6 + early * late
-    if _TIED: parts[1] = parts[4] if _TIED == 1 else early * late
+    parts[1] = parts[4] = shared**2 * (both + 2 * apart) / 6 + early * late
     parts[6] = np.exp(apart * (-_AGEING_TIME / _RIPPLE_TIME))
     parts[7], parts[8] = parts[6], np.exp(apart * (-_AGEING_TIME / _START_TIME))
     parts[7:9] *= first.unrest.T[..., None] * second.unrest.T[:, None]
