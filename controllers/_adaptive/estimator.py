@@ -83,7 +83,13 @@ class AdaptiveEstimator(Saveable):
             backoff=backoff,
             forced_inputs=sample.inputs if is_held else None,
             target=Target(
-                target[y:-u], target[-u:], limits, margins.bounds(limits), leeway, firmness, near.blend
+                target[y:-u],
+                target[-u:],
+                limits,
+                margins.bounds(limits),
+                leeway,
+                firmness,
+                near.blend,
             ),
             verdict=verdict,
             reason=reason,

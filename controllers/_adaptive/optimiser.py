@@ -100,7 +100,9 @@ class AdaptiveMPC(Saveable):
         if self._wait >= 0 and longest == self._longest and not growth:
             return
         # A made-up state is not worth a larger move, nor is that of a model which is outweighed.
-        self._shows = step.output_slopes[-1, :, model.by_state] * (credit * (not model.open.is_blank))
+        self._shows = step.output_slopes[-1, :, model.by_state] * (
+            credit * (not model.open.is_blank)
+        )
         seen = self._shows.T.dot(self._shows) + _UNSHOWN * np.eye(model.states)
         slopes = step.state_slopes[-1]
         control = slopes[:, model.states :].dot(path.drives[-1, :, -model.inputs :])

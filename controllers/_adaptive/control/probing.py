@@ -44,6 +44,7 @@ _DRIFT_SHARE, _MOST_FOR_DRIFT, _DRIFT_MEMORY, _DRIFTING = 0.4, 0.01, 8.0, 0.01
 # Nothing is learned of an input that is left at its bound. While keen, it is stepped this far off,
 # or less if the gradient that holds it there exceeds so many standard deviations.
 _TRIAL, _BEYOND_DOUBT = 0.15, 4.0
+_LEAST_TRIAL = 0.05  # whatever it is believed to cost, since that belief is what is on trial
 _TOGETHER = 1.2  # the length of a probe of many inputs, over the largest of one
 # The whole probe may cost the dither's budget, this share of the profit while keen, and this share
 # of the regret.
@@ -130,12 +131,15 @@ class Prober(Saveable):
         # Where the states answer strongly, a step in t is a much smaller one in the inputs.
         moves = np.linalg.norm(near.slopes[-inputs:], axis=0).clip(min=_LEAST_MOVE)
         trials = _TRIAL * self.keenness * (_BEYOND_DOUBT / self.sureness).clip(max=1) ** 2
+        least = np.zeros(inputs)
         for axis, trial in zip(np.diag(signs / moves), trials, strict=True):
             way = near.nearest(region, best + size * axis) - best
             step += _affordable(near, best, way, budget / inputs, trial / size)
+            least += _affordable(near, best, way, 0.0, _LEAST_TRIAL * self.keenness**2 / size)
         most = budget + (_BLANK_REGRET_COST if is_blank else _REGRET_COST) * self.regret
         most += _KEEN_COST * self.keenness**2
         step = _affordable(near, best, near.nearest(region, best + step) - best, most, 0.0)
+        step = np.where(np.abs(step) < np.abs(least), least, step)
         longest = 0.0 if self.is_resting else self._settings.max_probe
         size = max(np.abs(step).max(), float(np.linalg.norm(step)) / _TOGETHER, 1e-12)
         self.step = (step * min(1, longest / size) * near.audit.boldness).clip(-longest, longest)

@@ -58,7 +58,9 @@ class Trust(Saveable):
         other = self._resting if self._resting.size else self._answered
         lower, upper = np.minimum(self._answered, other), np.maximum(self._answered, other)
         lower, upper, bounded = lower - reach, upper + reach, slice(None)
-        if self._distrust > _OUTWEIGHED:  # the model's states then mean little, and so do their bounds
+        if (
+            self._distrust > _OUTWEIGHED
+        ):  # the model's states then mean little, and so do their bounds
             bounded = model.by_input
         box = [side[bounded] for side in limits.box]
         lower[bounded], upper[bounded] = within(lower[bounded], *box), within(upper[bounded], *box)

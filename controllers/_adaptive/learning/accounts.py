@@ -6,7 +6,7 @@ f is the cost at rest, a polynomial in the inputs about a centre. V is the value
 plant stores. It is an unknown function of the readings and of the recent inputs, and stands for
 every transient, so nothing waits for rest. The equation is averaged over blocks of the history,
 because a fit to the fast detail would decide the slow slope. It is solved as a Gaussian process
-whose variances are learned from the evidence (MacKay, 1992).
+whose variances, and each input's relevance, are learned from the evidence (MacKay, 1992).
 """
 
 from itertools import combinations_with_replacement
@@ -24,7 +24,7 @@ _CUBIC = 0.5  # of the other coefficients' standard deviation
 _BOWL = 0.1  # the same, as each square's mean where no model tells: most costs are convex
 # The least standard deviation of the polynomial's coefficients, as shares of the profit. Without a
 # floor a long rest would prove the cost flat. Beside a model, the accounts should assume little.
-_LEAST_ALONE, _LEAST_BESIDE_MODEL = 0.3, 1.0
+_LEAST_ALONE, _LEAST_BESIDE_MODEL = 0.1, 1.0
 _LEAST_OF_CURVATURE = 0.3  # the same, as a share of the model's curvature
 _QUIETEST = 0.01  # of the profit: the least unit of the cost
 _RECENT = 8  # blocks whose mean is the origin of what is stored
@@ -33,8 +33,8 @@ _ITERATIONS = 3
 _UNKNOWN = 25.0  # the variance of the cost's level, and of a spoiled block
 
 # The variance of each part before any data, as a share of the variance of the cost.
+_POLYNOMIAL = 2.0  # for each coefficient, times the relevance of the inputs in it
 _PRIORS = {
-    "polynomial": 2.0,
     "ageing": 0.005,
     "white": 0.002,
     "correlated": 0.002,
@@ -51,7 +51,7 @@ _PRIORS = {
     "lags squared": 0.02,
     "lags ageing": 0.02,
 }
-_WEIGHTS = np.append(2.0, np.full(len(_PRIORS) - 1, 0.2))  # of those beliefs, in observations
+_WEIGHT = 0.2  # of those beliefs, in observations
 
 
 class Slope(NamedTuple):
@@ -88,8 +88,10 @@ def fit_slope(
     first, second = np.array(list(combinations_with_replacement(range(inputs), 2))).T
     monomials = [away, away[..., first] * away[..., second], _CUBIC * away**3]
     polynomial = ledger.windowed(np.concatenate(monomials, axis=2))
-    kernels = _kernels(accounts, polynomial[:, :inputs]) | {"polynomial": polynomial @ polynomial.T}
+    kernels = _kernels(accounts, polynomial[:, :inputs])
     stacked = np.array([kernels[name] for name in _PRIORS])
+    each = np.eye(inputs)
+    involved = np.vstack([each, (each[first] + each[second]) / 2, each])  # in each monomial
 
     bowl = np.zeros(polynomial.shape[1])
     if expected is None:
@@ -103,24 +105,33 @@ def fit_slope(
     observed = (observed - observed.mean()) / unit
 
     priors = np.array(list(_PRIORS.values()))
-    shares = variances / unit**2 if variances.size else priors.copy()
+    size, shares, relevance = _POLYNOMIAL, priors, np.ones(inputs)
+    if variances.size:
+        (size,), shares = np.split(variances[:-inputs] / unit**2, [1])
+        relevance = variances[-inputs:]
     fixed = _UNKNOWN + np.diag(1e-8 + _UNKNOWN * (ledger.spoiled[:-1] + ledger.spoiled[1:]))
     for _ in range(_ITERATIONS):
-        shares[0] = size = max(shares[0], (least / unit) ** 2)
-        root = invert_factor(np.tensordot(shares, stacked, 1) + fixed)
-        inverse = root.T @ root
-        scores = inverse @ (observed - polynomial @ bowl * np.sqrt(size))
+        size = max(size, (least / unit) ** 2)
+        spread = size * np.exp(involved @ np.log(relevance))  # of each coefficient
+        root = invert_factor(
+            np.tensordot(shares, stacked, 1) + (polynomial * spread) @ polynomial.T + fixed
+        )
+        inverse, seen = root.T @ root, root @ polynomial
+        scores = inverse @ (observed - polynomial @ (bowl * np.sqrt(spread)))
         found = shares**2 * (stacked @ scores @ scores)
         average = shares * (stacked.reshape(len(shares), -1) @ inverse.ravel())
-        shares = (found + _WEIGHTS * priors) / (average + _WEIGHTS)
+        shares = (found + _WEIGHT * priors) / (average + _WEIGHT)
+        found, average = spread * (scores @ polynomial) ** 2, spread * (seen**2).sum(axis=0)
+        size = (size * found.sum() + 2 * _POLYNOMIAL) / (average.sum() + 2)
+        relevance = (relevance * (found @ involved) + 1) / (average @ involved + 1)
 
-    coefficients = unit * (bowl * np.sqrt(size) + size * scores @ polynomial)
+    coefficients = unit * (bowl * np.sqrt(spread) + spread * (scores @ polynomial))
     curvature = np.zeros((inputs, inputs))
     curvature[first, second] = coefficients[inputs:-inputs]
-    linear = size * polynomial[:, :inputs]
-    covariance = unit**2 * (size * np.eye(inputs) - linear.T @ inverse @ linear)
+    linear = (seen * spread)[:, :inputs]
+    covariance = unit**2 * (np.diag(spread[:inputs]) - linear.T @ linear)
     slope = Slope(centre, coefficients[:inputs], expected + curvature + curvature.T, covariance)
-    return slope, shares * unit**2
+    return slope, np.concatenate([np.append(size, shares) * unit**2, relevance])
 
 
 def upsets(accounts: Accounts) -> Array:
