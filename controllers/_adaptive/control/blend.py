@@ -28,7 +28,7 @@ _LOOK, _ELSEWHERE = (
 # A response's covariance leaves out the doubt about its traits. So it is not heard before the
 # first of these ages, in τ, and counts for half at the second.
 _UNHEARD, _HALF_HEARD = 7.0, 12.0
-_BLAME, _AGEING = 0.8, 2.0
+_BLAME, _DISCOUNT = 0.8, 1.0
 _SURPRISING = 5.0  # standard deviations
 _HANDOVER = 1.0  # τ ahead in which the weights of a prediction become those at rest
 _BOTH = 1.5  # on a weighed variance: two opinions from the same readings are not independent
@@ -40,7 +40,7 @@ class Opinion(NamedTuple):
     values: Array
     slopes: Array
     variances: Array
-    covariance: Array  # of the slopes, output by output
+    covariance: Array  # of the slopes: the model's of all together, a response's of its own
 
 
 class Blend(Saveable):
@@ -96,24 +96,29 @@ class Blend(Saveable):
     def weigh(self, belief: Belief, inputs: Array, by_t: Array, model: Opinion) -> None:
         """Set the weights at these inputs, whose derivative by t is `by_t`."""
         outputs, u = self._survey.outputs, len(inputs)
-        own = self._opinion(belief, inputs, by_t)
-        entries = (outputs[:, None] * u + np.arange(u)).ravel()
-        both = model.covariance[entries][:, entries] + own.covariance
-        each, apart = np.arange(len(outputs)), own.slopes - model.slopes[outputs]
-        blocks = both.reshape(len(each), u, -1, u)[each, :, each]
-        misses = (own.values - model.values[outputs]) ** 2
-        misses /= model.variances[outputs] + own.variances
-        conflicts = np.vecdot(apart, np.linalg.solve(blocks, apart[..., None])[..., 0])
-        conflicts = ((conflicts + misses) / (u + 1)).clip(min=1)
+        own, each = self._opinion(belief, inputs, by_t), np.arange(len(outputs))
+        blocks = model.covariance.reshape(len(model.values), u, -1, u)[outputs, :, outputs]
+        apart, variances = own.slopes - model.slopes[outputs], model.variances[outputs]
+        misses = (own.values - model.values[outputs]) ** 2 / (variances + own.variances)
+        scores = np.linalg.solve(blocks + own.covariance, apart[..., None])[..., 0]
+        conflicts = np.maximum((np.vecdot(apart, scores) + misses) / (u + 1), 1)
+        blame = _BLAME / self._immaturity() ** 2  # the model's share in a conflict
+        variances = variances * np.maximum(conflicts, misses) ** (2 * blame - 1)
+        self._at_rest = 1 / (1 + _discounted(own.variances / variances))
 
-        blame = _BLAME / self._immaturity() ** _AGEING  # the model's share in a conflict
-        variances = model.variances[outputs] * np.maximum(conflicts, misses) ** (2 * blame - 1)
-        self._at_rest = variances / (variances + own.variances)
         # All of the model's outputs are widened alike, or that would undo the balances.
-        covariance = model.covariance * conflicts.mean() ** blame
-        own = own._replace(covariance=own.covariance * (conflicts ** (1 - blame)).repeat(u))
+        widening = conflicts.mean() ** blame
+        doubts = own.covariance * (conflicts ** (1 - blame))[:, None, None]
+        shares = np.linalg.solve(widening * blocks + doubts, widening * blocks).trace(0, 1, 2) / u
+        odds = 1 / np.maximum(shares, 1e-9) - 1 + 1e-9
+        entries, covariance = (
+            (outputs[:, None] * u + np.arange(u)).ravel(),
+            widening * model.covariance,
+        )
         cross = covariance[entries]
-        self._gain = np.linalg.solve(cross[:, entries] + own.covariance, cross).T
+        both = cross[:, entries].reshape(len(each), u, -1, u)
+        both[each, :, each] += doubts * (_discounted(odds) / odds)[:, None, None]
+        self._gain = np.linalg.solve(both.reshape(len(cross), -1), cross).T
         self.weight = float(self._gain[entries].diagonal().mean())
         self.covariance = (covariance - self._gain @ cross) * (1 + min(1.0, 2 * self.weight))
         self._wait, self._weighed_at = round(_LOOK / belief.model.frame.pace) - 1, inputs.copy()
@@ -171,10 +176,16 @@ class Blend(Saveable):
 
     def _opinion(self, belief: Belief, inputs: Array, by_t: Array) -> Opinion:
         (values,), (slopes,) = self._at(belief, inputs[None], by_t)
-        point, (count, u) = drivers(belief, inputs[None])[0], slopes.shape
-        variances, covariance = np.empty(count), np.zeros((count, u, count, u))
-        for index, response in enumerate(self._survey.responses):
-            variances[index], by_driver = response.doubt_at_rest(point)
-            covariance[index, :, index] = by_t.T @ by_driver[:u, :u] @ by_t
-        covariance = covariance.reshape(count * u, -1) + 1e-12 * np.eye(count * u)
-        return Opinion(values, slopes, *(self._immaturity() * v for v in (variances, covariance)))
+        point, u = drivers(belief, inputs[None])[0], len(inputs)
+        doubts = (response.doubt_at_rest(point) for response in self._survey.responses)
+        variances, covariances = (
+            self._immaturity() * np.array(each) for each in zip(*doubts, strict=True)
+        )
+        covariances = by_t.T @ covariances[:, :u, :u] @ by_t + 1e-12 * np.eye(u)
+        return Opinion(values, slopes, variances + 1e-18, covariances)
+
+
+def _discounted(odds: Array) -> Array:
+    """Raise the odds against a response. One that knows less than the model knows nothing new."""
+    raised: Array = odds * (1 + _DISCOUNT * odds**2 / (1 + odds))
+    return raised

@@ -26,7 +26,7 @@ _FEWEST_SAMPLES = 3  # in a hold, besides half an instrument's staleness
 _LOOK = 0.7  # τ between two judgements of the doubt
 # Knowledge pays for longest when it comes early, so probes start bold, and are timid after
 # _KEEN_TIME τ. Their gains are in standard deviations of the optimum's place.
-_KEEN_GAIN, _LASTING_GAIN, _KEEN_TIME = 0.8, 0.3, 20.0
+_KEEN_GAIN, _LASTING_GAIN, _KEEN_TIME = 0.85, 0.25, 20.0
 _NOISY_GAIN = 0.4  # more while keen, where the readings are noisy or there is no model
 _AGE_AT_CHANGE = 14.0  # τ: the clock is set back to this by a step in the plant,
 _REWIND = 0.6  # and by this factor when the optimum has moved to new ground:
@@ -40,7 +40,7 @@ _DITHER, _NOISY_DITHER, _UNSURE_DITHER = 0.03, 0.1, 0.04
 _NOISY, _UNSURE = 0.003, 0.03  # shares of the profit
 # A drift hides slopes, since the inputs follow it. So the dither may also cost this share of what
 # the best profit changes by in each τ, averaged over so many τ.
-_DRIFT_SHARE, _MOST_FOR_DRIFT, _DRIFT_MEMORY, _DRIFTING = 0.4, 0.01, 8.0, 0.01
+_DRIFT_SHARE, _MOST_FOR_DRIFT, _DRIFT_MEMORY, _DRIFTING = 0.2, 0.01, 8.0, 0.01
 # Nothing is learned of an input that is left at its bound. While keen, it is stepped this far off,
 # or less if the gradient that holds it there exceeds so many standard deviations.
 _TRIAL, _BEYOND_DOUBT = 0.15, 4.0
