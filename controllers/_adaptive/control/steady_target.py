@@ -76,7 +76,7 @@ class SteadyTarget(Saveable):
     ) -> tuple[Neighbourhood, Array]:
         frame, x, y = belief.model.frame, belief.model.states, len(belief.outputs)
         if not self.point.size:
-            weights = _weights(belief.model)
+            weights = self._weights(belief)
             self.point, self.multipliers = np.append(belief.state, belief.inputs), np.zeros(1)
             rates = self._linearise(belief, self.point[None])[1][0, :x, : len(self.point)]
             axes = np.linalg.svd(rates / weights).Vh[x:].T
@@ -94,6 +94,17 @@ class SteadyTarget(Saveable):
                 break
         return near, step
 
+    def _weights(self, belief: Belief) -> Array:
+        """Return the weight of each of (x, u) in the length of t."""
+        model = belief.model
+        weights = np.ones(model.states + model.inputs)
+        weights[model.by_state] = _HIDDEN_WEIGHT
+        if not model.open.is_blank:
+            weights[model.open.shown] = max(_SHOWN_WEIGHT * (1 - self.blend.weight), _HIDDEN_WEIGHT)
+        # A state that is many spans from the model's has spans that are too small.
+        weights[model.by_state] /= np.maximum(np.abs(belief.state), 1)
+        return weights
+
     def _linearise(self, belief: Belief, points: Array) -> tuple[Array, Array, Array]:
         """Return (dx/dt, y), their derivatives by (x, u, w), and the terms."""
         model, x = belief.model, belief.model.states
@@ -109,7 +120,7 @@ class SteadyTarget(Saveable):
 
     def _expand(self, belief: Belief, sample: Sample, region: Region) -> Neighbourhood:
         model, x, size = belief.model, belief.model.states, len(self.point)
-        weights = _weights(model)
+        weights = self._weights(belief)
         # The orthonormal basis nearest to the last one, so that t keeps its meaning.
         left, _, right = np.linalg.svd(self._tangents * weights[:, None], full_matrices=False)
         axes = left @ right
@@ -202,14 +213,6 @@ def _cost_function(model: CorrectedModel) -> Call:
     results = [by_rows(each) for each in (cost, ca.gradient(cost, values))]
     function = ca.Function("cost", [values, *given], results)
     return Call(function.map(model.inputs + 1, [False, True, True], [False, False]))
-
-
-@lru_cache(maxsize=2)
-def _weights(model: CorrectedModel) -> Array:
-    weights = np.append(np.full(model.states, _HIDDEN_WEIGHT), np.ones(model.inputs))
-    if not model.open.is_blank:
-        weights[model.open.shown] = _SHOWN_WEIGHT
-    return weights
 
 
 @lru_cache(maxsize=2)
