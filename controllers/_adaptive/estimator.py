@@ -1,16 +1,14 @@
 """The adaptive method's estimator: from the belief to a target, its margins and a verdict."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from controllers._adaptive.belief import Belief
-from controllers._adaptive.control.blend import Blend
 from controllers._adaptive.control.limits import ScaledLimits, scale_limits
 from controllers._adaptive.control.margins import Margins
 from controllers._adaptive.control.neighbourhood import Neighbourhood, Region
 from controllers._adaptive.control.probing import Prober
 from controllers._adaptive.control.steady_target import SteadyTarget
+from controllers._adaptive.control.target import Target
 from controllers._adaptive.control.trust import Trust
 from controllers._adaptive.control.verdict import Judge
 from controllers._adaptive.settings import AdaptiveSettings
@@ -21,21 +19,8 @@ from controllers._types import Array, Estimate, Modifiers, Sample
 
 _LISTENING = 2  # samples at the start, in which the inputs are held
 _LEAST_TRUST = 0.35  # of the trust radius, for an input whose gradient's sign is not known
-_IMPATIENCE = 2.0
+_IMPATIENCE = 2.0  # e-folds by which a penalty fades, for a lasting excess of one leeway
 _CREEP = 0.1  # of the tolerance: the loss that is borne to keep a plant at rest
-
-
-@dataclass(frozen=True)
-class Target:
-    """A steady state to go to, and the bounds on the outputs on the way. In the frame's units."""
-
-    state: Array
-    inputs: Array
-    limits: ScaledLimits
-    bounds: tuple[Array, Array]  # of the outputs, with their margins
-    leeway: Array  # the excess over a bound that can be borne
-    firmness: Array  # factors on the penalties of the bounds
-    blend: Blend  # weighs the predictions on the way
 
 
 class AdaptiveEstimator(Saveable):
@@ -83,13 +68,15 @@ class AdaptiveEstimator(Saveable):
             backoff=backoff,
             forced_inputs=sample.inputs if is_held else None,
             target=Target(
-                target[y:-u],
-                target[-u:],
-                limits,
-                margins.bounds(limits),
-                leeway,
-                firmness,
-                near.blend,
+                outputs=target[:y],
+                state=target[y:-u],
+                inputs=target[-u:],
+                limits=limits,
+                bounds=margins.bounds(limits),
+                leeway=leeway,
+                firmness=firmness,
+                prices=np.abs(self._optimum.multipliers[:y]) / near.scale,
+                blend=near.blend,
             ),
             verdict=verdict,
             reason=reason,

@@ -1,6 +1,7 @@
 """The adaptive method's optimiser: an MPC that takes the corrected model to its target.
 
     minimise   Σ Δ_k·(|y_k − y*|² + |u_k − u*|²) + Σ |u_k − u_{k−1}|²/Δ_k + an LQR's cost at the end
+               + the distance of each output from a limit that it should ride, by that limit's price
     subject to the input and move limits, and softly the output limits at once and after each step
 
 It takes one Gauss-Newton step of multiple shooting a sample, from the last plan. So every
@@ -13,7 +14,8 @@ import numpy as np
 
 from controllers._adaptive.belief import Belief
 from controllers._adaptive.control.horizon import STEPS, Grid, Path, make_grid, predict
-from controllers._adaptive.estimator import Target
+from controllers._adaptive.control.soft_limits import output_limits, stack_limits
+from controllers._adaptive.control.target import Target
 from controllers._adaptive.settings import AdaptiveSettings
 from controllers._numerics.call import within
 from controllers._numerics.nlp.soft_quadratic import solve_soft
@@ -21,11 +23,6 @@ from controllers._problem import Problem, SolverError
 from controllers._saving import Saveable
 from controllers._types import Array, Estimate, Modifiers, Move, Sample
 
-_FELT_MOVE = 0.15  # ranges: an excess of the leeway costs as much as this move
-_LEEWAYS = 2.0  # the leeway grows so that no excess is more than so many of it
-_FIRMEST, _SOFTEST = 1e5, 1e2  # penalties on an excess of one span
-_HARD = 1e6
-_YIELD = 1.0
 _REVIEW = 4  # samples between two LQRs for a stable model
 _DOUBLINGS = 4  # the LQR looks 2⁴ of the last steps ahead
 _MOST_GROWTH = 3.0  # e-folds in one step
@@ -69,7 +66,7 @@ class AdaptiveMPC(Saveable):
             self._wait = 0
         starts[0] = belief.state
         path = predict(belief, grid, starts, plan)
-        self._review(belief, path, 1 - _YIELD * target.blend.weight)
+        self._review(belief, path, 1 - target.blend.weight)
         moves = grid.differences.dot(plan)
         moves[0] -= applied
 
@@ -81,7 +78,11 @@ class AdaptiveMPC(Saveable):
             for side in target.limits.box
         )
         hessian, gradient = self._cost(belief, target, grid, path, moves)
-        rows = _rows(belief, target, grid, path, moves)
+        outputs = output_limits(belief, target, grid, path) if target.limits.limited.size else None
+        if outputs is not None:
+            hessian += outputs.riding[:-1, :-1]
+            gradient += outputs.riding[:-1, -1]
+        rows = stack_limits(outputs, reach, moves)
         change, _ = solve_soft(hessian, gradient, (lower, upper), *rows, exact=False)
         self.plan = plan + change.reshape(plan.shape)
         states = path.states[..., :-1].dot(change) + path.states[..., -1]
@@ -124,64 +125,6 @@ class AdaptiveMPC(Saveable):
             belief.model.frame.pace, grid.longest, len(target.inputs), suppression
         )
         return cost[:-1, :-1] + own, cost[:-1, -1] + by_plan.ravel()
-
-
-def _rows(
-    belief: Belief, target: Target, grid: Grid, path: Path, moves: Array
-) -> tuple[Array, Array, Array]:
-    """Return the soft limits on the change of the plan: rows, their room, and penalties."""
-    limits, size = target.limits, moves.size
-    parts = [(np.empty((0, size + 1)), *np.empty((3, 0)))]
-    if limits.limited.size:
-        parts.append(_output_limits(belief, target, grid, path))
-    if min(limits.max_move.tolist()) < np.inf:
-        reach = (limits.max_move * grid.samples[:, None]).ravel()
-        by_plan = np.eye(size) - np.eye(size, k=-moves.shape[1])
-        parts.append(
-            (np.column_stack([by_plan, moves.ravel()]), -reach, reach, np.full(size, _HARD))
-        )
-    rows, lowest, highest, penalties = map(np.concatenate, zip(*parts, strict=True))
-    return (
-        np.concatenate([rows[:, :-1], -rows[:, :-1]]),
-        np.concatenate([highest - rows[:, -1], rows[:, -1] - lowest]),
-        np.concatenate([penalties, penalties]),
-    )
-
-
-def _output_limits(
-    belief: Belief, target: Target, grid: Grid, path: Path
-) -> tuple[Array, Array, Array, Array]:
-    """Return the limited outputs straight after the first move and after each step.
-
-    Their lowest and highest values and their penalties follow.
-    """
-    model, step, limited = belief.model, path.step, target.limits.limited
-    outputs = np.zeros((STEPS + 1, len(belief.outputs), path.states.shape[2]))
-    outputs[0, :, : model.inputs] = direct = step.output_slopes[0, :, model.by_input]
-    outputs[0, :, -1] = belief.outputs + direct.dot(path.plan[0] - belief.inputs)
-    shows = step.output_slopes[..., model.by_state]
-    outputs[1:] = shows @ path.states
-    outputs[1:, :, :-1] += step.output_slopes[..., model.states :] @ path.drives
-    outputs[1:, :, -1] += step.outputs - np.vecdot(shows, step.states[:, None])
-    target.blend.revise_path(belief, outputs[1:], path.plan, grid.samples.cumsum())
-
-    lowest, highest = (side[None].repeat(STEPS + 1, axis=0) for side in target.bounds)
-    # What is outside its bounds already may stay there for that instant.
-    lowest[0], highest[0] = (
-        np.minimum(lowest[0], belief.outputs),
-        np.maximum(highest[0], belief.outputs),
-    )
-    # A large excess must not call for a move beyond all that the model was learned on.
-    excess = np.maximum(outputs[..., -1] - highest, lowest - outputs[..., -1])[1:].max(axis=0)
-    leeway = np.maximum(np.maximum(target.leeway, excess / _LEEWAYS), 1e-9)
-    penalties = within((_FELT_MOVE / leeway) ** 2, _SOFTEST, _FIRMEST) * target.firmness
-    penalties[model.frame.known] = _HARD
-    return (
-        outputs[:, limited].reshape(-1, outputs.shape[2]),
-        lowest[:, limited].ravel(),
-        highest[:, limited].ravel(),
-        penalties[None, limited].repeat(STEPS + 1, axis=0).ravel(),
-    )
 
 
 @lru_cache(maxsize=16)

@@ -28,7 +28,7 @@ _LOOK, _ELSEWHERE = (
 # A response's covariance leaves out the doubt about its traits. So it is not heard before the
 # first of these ages, in τ, and counts for half at the second.
 _UNHEARD, _HALF_HEARD = 7.0, 12.0
-_BLAME, _DISCOUNT = 0.8, 1.0
+_BLAME = 0.8  # the model's share in a conflict with a mature response
 _SURPRISING = 5.0  # standard deviations
 _HANDOVER = 1.0  # τ ahead in which the weights of a prediction become those at rest
 _BOTH = 1.5  # on a weighed variance: two opinions from the same readings are not independent
@@ -102,7 +102,7 @@ class Blend(Saveable):
         misses = (own.values - model.values[outputs]) ** 2 / (variances + own.variances)
         scores = np.linalg.solve(blocks + own.covariance, apart[..., None])[..., 0]
         conflicts = np.maximum((np.vecdot(apart, scores) + misses) / (u + 1), 1)
-        blame = _BLAME / self._immaturity() ** 2  # the model's share in a conflict
+        blame = _BLAME / self._immaturity() ** 2
         variances = variances * np.maximum(conflicts, misses) ** (2 * blame - 1)
         self._at_rest = 1 / (1 + _discounted(own.variances / variances))
 
@@ -187,5 +187,5 @@ class Blend(Saveable):
 
 def _discounted(odds: Array) -> Array:
     """Raise the odds against a response. One that knows less than the model knows nothing new."""
-    raised: Array = odds * (1 + _DISCOUNT * odds**2 / (1 + odds))
+    raised: Array = odds * (1 + odds**2 / (1 + odds))
     return raised

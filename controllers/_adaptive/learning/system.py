@@ -26,7 +26,7 @@ _STORE_TIME = 1.0  # τ
 _STILL = 1e-4  # squared ranges of movement that a store feels at rest
 _FIRST_SPREAD = 0.3  # spans
 _STATE_NOISE = 1e-8  # variance in τ, so that no state is ever certain
-_NEAR = 0.25  # ranges and spans
+_NEAR = 0.35  # ranges and spans
 
 
 class Stochastics:
