@@ -71,6 +71,7 @@ class AdaptiveEstimator(Saveable):
                 outputs=target[:y],
                 state=target[y:-u],
                 inputs=target[-u:],
+                radius=self.settings.trust_radius * self._trust.daring,
                 limits=limits,
                 bounds=margins.bounds(limits),
                 leeway=leeway,

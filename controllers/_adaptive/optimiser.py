@@ -23,6 +23,8 @@ from controllers._problem import Problem, SolverError
 from controllers._saving import Saveable
 from controllers._types import Array, Estimate, Modifiers, Move, Sample
 
+_DASH = 0.5  # of the trust radius
+_UNBOUNDED = 1 << 20  # samples: the longest step of a stable model
 _REVIEW = 4  # samples between two LQRs for a stable model
 _DOUBLINGS = 4  # the LQR looks 2⁴ of the last steps ahead
 _MOST_GROWTH = 3.0  # e-folds in one step
@@ -39,7 +41,7 @@ class AdaptiveMPC(Saveable):
         self.settings = settings or AdaptiveSettings()
         self.plan: Array = np.empty(0)
         self._states: Array = np.empty(0)
-        self._longest = 1 << 20  # samples in one step
+        self._longest = _UNBOUNDED  # samples in one step
         self._shows: Array = np.empty(0)  # dy/dx at the end
         self._final: Array = np.empty(0)  # the LQR's cost
         self._wait = 0
@@ -73,6 +75,10 @@ class AdaptiveMPC(Saveable):
         reach = target.limits.max_move * grid.samples[:, None]
         farthest, inputs = reach.cumsum(axis=0), belief.model.by_input
         down, up = applied - farthest, applied + farthest
+        if target.limits.limited.size and self._longest == _UNBOUNDED:
+            # Only an unstable plant is worth a dash far beyond the target, on the model's word.
+            down = np.maximum(down, np.minimum(applied, target.inputs) - _DASH * target.radius)
+            up = np.minimum(up, np.maximum(applied, target.inputs) + _DASH * target.radius)
         lower, upper = (
             (within(side[inputs] - belief.command_offset, down, up) - plan).ravel()
             for side in target.limits.box
@@ -96,7 +102,9 @@ class AdaptiveMPC(Saveable):
         model, step = belief.model, path.step
         # A step over which an unstable mode grows much would hide it from the limits.
         longest, growth = self._longest, _growth(step.state_slopes[0, :, model.by_state])
-        self._longest = 1 << int(np.log2(_MOST_GROWTH / growth).clip(0, 20)) if growth else 1 << 20
+        self._longest = (
+            1 << int(np.log2(_MOST_GROWTH / growth).clip(0, 20)) if growth else _UNBOUNDED
+        )
         self._wait -= 1
         if self._wait >= 0 and longest == self._longest and not growth:
             return

@@ -26,7 +26,7 @@ _FEWEST_SAMPLES = 3  # in a hold, besides half an instrument's staleness
 _LOOK = 0.7  # τ between two judgements of the doubt
 # Knowledge pays for longest when it comes early, so probes start bold, and are timid after
 # _KEEN_TIME τ. Their gains are in standard deviations of the optimum's place.
-_KEEN_GAIN, _LASTING_GAIN, _KEEN_TIME = 0.85, 0.25, 20.0
+_KEEN_GAIN, _LASTING_GAIN, _KEEN_TIME = 0.85, 0.2, 20.0
 _NOISY_GAIN = 0.4  # more while keen, where the readings are noisy or there is no model
 _AGE_AT_CHANGE = 14.0  # τ: the clock is set back to this by a step in the plant,
 _REWIND = 0.6  # and by this factor when the optimum has moved to new ground:
@@ -45,6 +45,9 @@ _DRIFT_SHARE, _MOST_FOR_DRIFT, _DRIFT_MEMORY, _DRIFTING = 0.2, 0.01, 8.0, 0.01
 # or less if the gradient that holds it there exceeds so many standard deviations.
 _TRIAL, _BEYOND_DOUBT = 0.15, 4.0
 _LEAST_TRIAL = 0.05  # whatever it is believed to cost, since that belief is what is on trial
+_LATE_SIZE = (
+    0.35  # of `max_probe`, once no longer keen: the believed cost of a long step may be wrong
+)
 _TOGETHER = 1.2  # the length of a probe of many inputs, over the largest of one
 # The whole probe may cost the dither's budget, this share of the profit while keen, and this share
 # of the regret.
@@ -142,6 +145,7 @@ class Prober(Saveable):
         step = np.where(np.abs(step) < np.abs(least), least, step)
         longest = 0.0 if self.is_resting else self._settings.max_probe
         size = max(np.abs(step).max(), float(np.linalg.norm(step)) / _TOGETHER, 1e-12)
+        size /= _LATE_SIZE + (1 - _LATE_SIZE) * self.keenness
         self.step = (step * min(1, longest / size) * near.audit.boldness).clip(-longest, longest)
 
     def _hold(self, belief: Belief) -> float:

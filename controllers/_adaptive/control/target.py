@@ -14,6 +14,7 @@ class Target:
     outputs: Array
     state: Array
     inputs: Array
+    radius: float  # within which the model is trusted
     limits: ScaledLimits
     bounds: tuple[Array, Array]  # of the outputs, with their margins
     leeway: Array  # the excess over a bound that can be borne
