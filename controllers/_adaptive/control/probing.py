@@ -21,12 +21,12 @@ from controllers._types import Array
 _DOUBT = 2.0  # standard deviations; more than one, since the prior may be wrong too
 # Each pattern of signs is held for so many τ, which grow with age from the first to the second,
 # since a plant is often slower than its model. With no model, many moves tell more.
-_FIRST_HOLD, _LONGEST_HOLD, _HOLD_WITHOUT_MODEL = 1.3, 3.5, 0.55
+_FIRST_HOLD, _LONGEST_HOLD, _HOLD_WITHOUT_MODEL = 1.3, 3.3, 0.55
 _FEWEST_SAMPLES = 3  # in a hold, besides half an instrument's staleness
 _LOOK = 0.7  # τ between two judgements of the doubt
 # Knowledge pays for longest when it comes early, so probes start bold, and are timid after
 # _KEEN_TIME τ. Their gains are in standard deviations of the optimum's place.
-_KEEN_GAIN, _LASTING_GAIN, _KEEN_TIME = 0.85, 0.2, 20.0
+_KEEN_GAIN, _LASTING_GAIN, _KEEN_TIME = 0.78, 0.2, 20.0
 _NOISY_GAIN = 0.4  # more while keen, where the readings are noisy or there is no model
 _AGE_AT_CHANGE = 14.0  # τ: the clock is set back to this by a step in the plant,
 _REWIND = 0.6  # and by this factor when the optimum has moved to new ground:
@@ -45,9 +45,7 @@ _DRIFT_SHARE, _MOST_FOR_DRIFT, _DRIFT_MEMORY, _DRIFTING = 0.2, 0.01, 8.0, 0.01
 # or less if the gradient that holds it there exceeds so many standard deviations.
 _TRIAL, _BEYOND_DOUBT = 0.15, 4.0
 _LEAST_TRIAL = 0.05  # whatever it is believed to cost, since that belief is what is on trial
-_LATE_SIZE = (
-    0.35  # of `max_probe`, once no longer keen: the believed cost of a long step may be wrong
-)
+_LATE_SIZE = 0.6  # of `max_probe`, once no longer keen: a long step may cost more than is believed
 _TOGETHER = 1.2  # the length of a probe of many inputs, over the largest of one
 # The whole probe may cost the dither's budget, this share of the profit while keen, and this share
 # of the regret.

@@ -31,7 +31,7 @@ OWN = {
 SHARED = {"order": (0.5, 2.0), "dies out": (0.5, 0.5), "varies": (-0.1, 0.5)}
 # Standard deviations, in that of the readings. The first three are of F, and the last is noise.
 SIZES = {
-    "function": (0.9, 1.0),
+    "function": (1.3, 0.7),
     "ageing": (-2.8, 1.2),
     "change": (-0.5, 1.0),  # for each span by which the plant has stepped
     "wander": (-4.0, 2.0),
