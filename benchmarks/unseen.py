@@ -3,7 +3,7 @@
 Run `python benchmarks/unseen.py`, or name some of the tables. It prints them in Markdown.
 
 In-sample: `cases`, the studies in unseen_parts/cases, and `bundled`, the bundled studies.
-Unseen: `generated` with the seeds 1000 to 1099, and `tennessee-eastman` with 104 to 106. Those
+Unseen: `generated` with the seeds 2000 to 2099, and `tennessee-eastman` with 107 to 109. Those
 seeds are the default. Develop a method on others, such as `generated --seeds 0-39`, or they are
 unseen no longer.
 """

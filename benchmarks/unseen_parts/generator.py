@@ -22,7 +22,7 @@ from .optimum import Limit, Optimum, Search
 from .traits import Hidden, Instrument, draw_activity, draw_instruments, draw_traits
 
 DEVELOPMENT_SEEDS = range(1000)
-REPORT_SEEDS = range(1000, 1100)  # run once, with the method's defaults frozen
+REPORT_SEEDS = range(2000, 2100)  # run once, with the method's defaults frozen
 
 _SURVEY_POINTS = 32
 _THIN_MARGIN = (0.05, 0.15)  # of revenue

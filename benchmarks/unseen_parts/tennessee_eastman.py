@@ -18,7 +18,7 @@ from .ricker_plant import MEASUREMENTS, STEP, RickerPlant, ShutdownError, start_
 
 SAMPLE_TIME, SETTLING_TIME, HOURS = 0.25, 30, 600  # h
 BASE_COST, BEST_COST, TARGET_COST = 170.6, 114.3, 117.7  # $/h; Ricker (1995), and that + 3 %
-REPORT_SEEDS = (104, 105, 106)
+REPORT_SEEDS = (107, 108, 109)
 INPUTS = [
     Input(name, low, high, start, max_move=0.03 * (high - low))
     for name, low, high, start in [

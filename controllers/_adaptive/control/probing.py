@@ -31,7 +31,7 @@ _NOISY_GAIN = 0.4  # more while keen, where the readings are noisy or there is n
 _AGE_AT_CHANGE = 14.0  # τ: the clock is set back to this by a step in the plant,
 _REWIND = 0.6  # and by this factor when the optimum has moved to new ground:
 _NEW_GROUND, _NEW_GROUND_LOSS = 0.25, 0.05  # so far in t, and worth this share of the profit
-_LEAST_AGEING = 0.7  # of the time: an optimum that wanders must not keep the clock young
+_LEAST_AGEING = 0.8  # of the time: an optimum that wanders must not keep the clock young
 # The dither costs this share of the profit, this share of the probe's cost, and while keen as much
 # as the noise hides in one hold.
 _DITHER_BUDGET, _DITHER_SHARE = 1e-3, 0.5
@@ -45,7 +45,7 @@ _DRIFT_SHARE, _MOST_FOR_DRIFT, _DRIFT_MEMORY, _DRIFTING = 0.2, 0.01, 8.0, 0.01
 # or less if the gradient that holds it there exceeds so many standard deviations.
 _TRIAL, _BEYOND_DOUBT = 0.15, 4.0
 _LEAST_TRIAL = 0.05  # whatever it is believed to cost, since that belief is what is on trial
-_LATE_SIZE = 0.6  # of `max_probe`, once no longer keen: a long step may cost more than is believed
+_LATE_SIZE = 0.5  # of `max_probe`, once no longer keen: a long step may cost more than is believed
 _TOGETHER = 1.2  # the length of a probe of many inputs, over the largest of one
 # The whole probe may cost the dither's budget, this share of the profit while keen, and this share
 # of the regret.
