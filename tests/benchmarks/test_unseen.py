@@ -112,6 +112,15 @@ def test_the_default_method_on_a_generated_plant(seed):
     assert scores.failures == 0
 
 
+# Hidden lags; an inverse response at a limit; a model that cannot rest where the plant does; a
+# plant many spans from its model; and an analyser whose undeclared hold looks like a freeze.
+@pytest.mark.parametrize("seed", [17, 43, 98, 201, 142])
+def test_the_default_method_where_the_corrected_model_alone_fails(seed):
+    scores = generated.run(generate(seed), "adaptive").scores
+    assert scores.gap < 3
+    assert scores.late < 0.5
+
+
 @pytest.mark.parametrize("name", ["catalyst-decay", "dead-band", "dead-time", "frozen-sensor"])
 def test_the_default_method_on_a_noisy_case(name):
     case = case_studies()[name]

@@ -53,6 +53,12 @@ def test_a_jump_is_believed_once_the_sensor_moves_at_its_new_level():
     assert screened([0.1, 2.0, 2.01, 2.02, 2.01, 2.0]) == [True, False, False, False, True, True]
 
 
+def test_a_plant_that_has_ranged_over_many_spans_may_jump_further():
+    creep, rest = np.linspace(0.1, 6, 150).tolist(), [6.0] * 60
+    assert all(screened([*creep, *rest, 4.0]))
+    assert not screened([0.1] * 60 + [2.1])[-1]
+
+
 def test_a_repeated_code_is_never_believed():
     assert screened([0.1, *[-2.0] * 20, 0.1]) == [True, *[False] * 20, True]
 
