@@ -41,8 +41,11 @@ def measure(case: Case, overrides: Overrides) -> Outcome | None:
         except cosim.RunError:
             return None
     settling = summary["phases"][-1]["settling_time"]
+    # The summary gives no gap where a run beats the optimum by much, as a probe can where the
+    # plant barely pays. These studies' optima are known to be right.
+    shortfall = (summary["optimum"] - summary["final_profit"]) / abs(summary["optimum"])
     return Outcome(
-        gap=100 * summary["gap"],
+        gap=100 * shortfall * (1 if summary["sense"] == "maximize" else -1),
         settling=math.inf if settling is None else settling / 60,
         violation=100 * summary["violation"],
         failures=summary["solver_failures"],

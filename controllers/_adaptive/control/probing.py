@@ -26,7 +26,7 @@ _FEWEST_SAMPLES = 3  # in a hold, besides half an instrument's staleness
 _LOOK = 0.7  # τ between two judgements of the doubt
 # Knowledge pays for longest when it comes early, so probes start bold, and are timid after
 # _KEEN_TIME τ. Their gains are in standard deviations of the optimum's place.
-_KEEN_GAIN, _LASTING_GAIN, _KEEN_TIME = 0.78, 0.2, 20.0
+_KEEN_GAIN, _LASTING_GAIN, _KEEN_TIME = 0.85, 0.2, 20.0
 _NOISY_GAIN = 0.4  # more while keen, where the readings are noisy or there is no model
 _AGE_AT_CHANGE = 14.0  # τ: the clock is set back to this by a step in the plant,
 _REWIND = 0.6  # and by this factor when the optimum has moved to new ground:
