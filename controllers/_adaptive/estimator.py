@@ -42,6 +42,7 @@ class AdaptiveEstimator(Saveable):
         belief = estimate.belief
         if not isinstance(belief, Belief):
             return Modifiers(verdict="doubtful", reason="Learning has failed, and starts afresh.")
+        self._optimum.blend.record(belief)  # before anything can fail: it must miss no sample
         frame, y, u = belief.model.frame, len(belief.outputs), belief.model.inputs
         limits, margins = scale_limits(frame, sample.limits), self._margins
         self._trust.follow(belief, limits)

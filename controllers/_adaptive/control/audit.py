@@ -78,7 +78,8 @@ class Audit(Saveable):
         frame, row = belief.model.frame, belief.history.rows[-1]
         if not frame.bystanders.size:
             return False
-        if belief.samples == 1:  # also after learning has started afresh
+        # Learning may have started afresh, and its clock too, at a sample that never came here.
+        if belief.samples == 1 or (self._ledger.ends[-1:] > row["time"]).any():
             self._ledger, self._lags = Ledger(len(belief.inputs)), belief.inputs
             return True
         outputs = np.where(row["counts"] > 0, row["readings"], belief.outputs)

@@ -105,6 +105,7 @@ class Blend(Saveable):
         blame = _BLAME / self._immaturity() ** 2
         variances = variances * np.maximum(conflicts, misses) ** (2 * blame - 1)
         self._at_rest = 1 / (1 + _discounted(own.variances / variances))
+        self._at_once = np.zeros(len(outputs))  # until `deviations`, which only a limit calls for
 
         # All of the model's outputs are widened alike, or that would undo the balances.
         widening = conflicts.mean() ** blame

@@ -48,12 +48,12 @@ class SteadyTarget(Saveable):
         self.multipliers: Array = np.zeros(1)
         self._tangents: Array = np.empty(0)
         self._first_state: Array = np.empty(0)
+        self._cost_function = lru_cache(maxsize=1)(_cost_function)
 
     def follow(self, belief: Belief, sample: Sample, region: Region) -> tuple[Neighbourhood, Array]:
         """Return the problem near the optimum, and the t of the optimum in it."""
         if not self._first_state.size:
             self._first_state = belief.state
-        self.blend.record(belief)
         try:
             near, step = self._iterate(belief, sample, region)
         except (SolverError, np.linalg.LinAlgError):
@@ -149,7 +149,7 @@ class SteadyTarget(Saveable):
             )
             self.blend.weigh(belief, values[0, inputs], by_t[0, inputs], own)
         values, by_t = self.blend.revise(belief, values, by_t)
-        cost, prices = _costs(belief, values, sample)
+        cost, prices = _costs(self._cost_function(model), values, sample)
         scale = min(1.0, max(abs(cost), _SMALLEST_PROFIT))
         if np.count_nonzero(model.open.is_free):
             prices[:, y : y + x] += self._level_pull(belief, values, slopes[0, x:, :x], region)
@@ -192,15 +192,14 @@ class SteadyTarget(Saveable):
         return pull
 
 
-def _costs(belief: Belief, values: Array, sample: Sample) -> tuple[float, Array]:
+def _costs(cost: Call, values: Array, sample: Sample) -> tuple[float, Array]:
     """Return the cost at the first row of (y, x, u), and its derivatives at each."""
-    rows = _cost_function(belief.model)(values.ravel(), sample.disturbances, sample.parameters)
+    rows = cost(values.ravel(), sample.disturbances, sample.parameters)
     if not all_finite(*rows):
         raise SolverError("the cost is not finite at the target")
     return float(rows[0][0]), rows[1].reshape(values.shape)
 
 
-@lru_cache(maxsize=2)
 def _cost_function(model: CorrectedModel) -> Call:
     frame, problem, y = model.frame, model.frame.problem, len(model.frame.outputs)
     kind = ca.SX if problem.cost.is_a("SXFunction") else ca.MX

@@ -93,11 +93,6 @@ class Frame:
     def unscale_inputs(self, inputs: Array) -> Array:
         return self.input_origin + self.problem.input_range * inputs
 
-    def unscale_outputs(self, outputs: Array) -> Array:
-        whole = self.problem.nominal_outputs.copy()
-        whole[self.outputs] = self.output_origin + self.output_scale * outputs
-        return whole
-
     def _time_constant(self) -> float:
         """The plant's if it is stated, or else the model's median over the input box."""
         problem = self.problem

@@ -1,5 +1,6 @@
 """One convex quadratic program with soft constraints, in one call."""
 
+import threading
 from functools import lru_cache
 
 import casadi as ca
@@ -66,7 +67,7 @@ def _solve(
     linear, lower, upper = np.empty((3, whole))
     linear[:size], lower[:size], upper[:size] = gradient, *bounds
     linear[size:], lower[size:], upper[size:] = exact / unit, 0.0, np.inf
-    solution, _, multipliers, _ = _solver(whole, count)(
+    solution, _, multipliers, _ = _solver(whole, count, threading.get_ident())(
         curvature.ravel(), linear, columns.ravel(), -np.inf, room, lower, upper
     )
     if not all_finite(solution):
@@ -75,7 +76,8 @@ def _solve(
 
 
 @lru_cache(maxsize=64)
-def _solver(size: int, rows: int) -> Call:
+def _solver(size: int, rows: int, thread: int) -> Call:
+    """Each thread gets its own, since a `Call` keeps its buffers."""
     solver = ca.conic(
         "soft",
         "daqp",

@@ -7,6 +7,7 @@ The first stage's bounds fix its states. Where v = 0 is the last plan, the bound
 mostly those that it rests on. So with a compiler, `active_set.c` tries that guess first.
 """
 
+import threading
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -85,7 +86,7 @@ def solve_stages(program: StagedProgram, states: int) -> tuple[Array, Array]:
         np.append(program.upper.clip(-FAR, FAR), FAR * last),
     )
     for attempt in _ATTEMPTS:
-        solver = _solver(count, height, width, states, attempt)
+        solver = _solver(count, height, width, states, attempt, threading.get_ident())
         solution, multipliers, has_converged = solver.solve(*arguments)
         if has_converged:
             break
@@ -116,8 +117,9 @@ def _layout(
 
 @lru_cache(maxsize=16)
 def _solver(
-    count: int, height: int, width: int, states: int, attempt: tuple[str, int, float]
+    count: int, height: int, width: int, states: int, attempt: tuple[str, int, float], thread: int
 ) -> _Hpipm:
+    """Each thread gets its own, since a `Call` keeps its buffers."""
     blocks = [ca.Sparsity.dense(width, width)] * count + [ca.Sparsity(states, states)]
     patterns = {"h": ca.diagcat(*blocks), "a": _layout(count, height, width, states)[0]}
     options = {
