@@ -28,7 +28,7 @@ _LOOK = 0.7  # τ between two judgements of the doubt
 # _KEEN_TIME τ. Their gains are in standard deviations of the optimum's place.
 _KEEN_GAIN, _LASTING_GAIN, _KEEN_TIME = 0.85, 0.2, 20.0
 _NOISY_GAIN = 0.4  # more while keen, where the readings are noisy or there is no model
-_AGE_AT_CHANGE = 14.0  # τ: the clock is set back to this by a step in the plant,
+_AGE_AT_CHANGE = 17.0  # τ: the clock is set back to this by a step in the plant,
 _REWIND = 0.6  # and by this factor when the optimum has moved to new ground:
 _NEW_GROUND, _NEW_GROUND_LOSS = 0.25, 0.05  # so far in t, and worth this share of the profit
 _LEAST_AGEING = 0.8  # of the time: an optimum that wanders must not keep the clock young
