@@ -98,7 +98,10 @@ class AdaptiveMPC(Saveable):
         )
 
     def _review(self, belief: Belief, path: Path, credit: float) -> None:
-        """Renew the longest step and, now and then, the weight of a miss at the end."""
+        """Renew the longest step and, now and then, the weights of a miss.
+
+        `credit` is the model's share in the slopes.
+        """
         model, step = belief.model, path.step
         # A step over which an unstable mode grows much would hide it from the limits.
         longest, growth = self._longest, _growth(step.state_slopes[0, :, model.by_state])

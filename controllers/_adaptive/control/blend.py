@@ -6,8 +6,8 @@ model's steady slopes g and their covariance C, and the responses' h and D, the 
     g + K·(h − g),    K = C·(C + D)⁻¹
 
 All outputs are weighed together, so that a balance which ties them stays exact. Where g and h
-differ by more than C + D allows, C is widened until they do not. Steady values and predictions
-are weighed likewise, each output alone.
+differ by more than C + D allows, both are widened: mostly D while the responses are young, and
+then mostly C. Steady values and predictions are weighed likewise, each output alone.
 """
 
 from typing import NamedTuple
@@ -21,17 +21,15 @@ from controllers._types import Array
 
 NUDGE = 0.005  # of t, between the points at which slopes are taken
 
-_LOOK, _ELSEWHERE = (
-    0.7,
-    0.04,
-)  # the weights are renewed after so many τ, or a move of so many ranges
+# The weights are renewed after so many τ, or a move of so many ranges.
+_LOOK, _ELSEWHERE = 0.7, 0.04
 # A response's covariance leaves out the doubt about its traits. So it is not heard before the
 # first of these ages, in τ, and counts for half at the second.
 _UNHEARD, _HALF_HEARD = 7.0, 12.0
 _BLAME = 0.8  # the model's share in a conflict with a mature response
 _SURPRISING = 5.0  # standard deviations
 _HANDOVER = 1.0  # τ ahead in which the weights of a prediction become those at rest
-_BOTH = 1.5  # on a weighed variance: two opinions from the same readings are not independent
+_BOTH = 1.5  # on a prediction's weighed variance, since the two opinions are not independent
 
 
 class Opinion(NamedTuple):
@@ -112,15 +110,14 @@ class Blend(Saveable):
         doubts = own.covariance * (conflicts ** (1 - blame))[:, None, None]
         shares = np.linalg.solve(widening * blocks + doubts, widening * blocks).trace(0, 1, 2) / u
         odds = 1 / np.maximum(shares, 1e-9) - 1 + 1e-9
-        entries, covariance = (
-            (outputs[:, None] * u + np.arange(u)).ravel(),
-            widening * model.covariance,
-        )
+        entries = (outputs[:, None] * u + np.arange(u)).ravel()
+        covariance = widening * model.covariance
         cross = covariance[entries]
         both = cross[:, entries].reshape(len(each), u, -1, u)
         both[each, :, each] += doubts * (_discounted(odds) / odds)[:, None, None]
         self._gain = np.linalg.solve(both.reshape(len(cross), -1), cross).T
         self.weight = float(self._gain[entries].diagonal().mean())
+        # Both opinions come from the same readings, so the result is less sure than it seems.
         self.covariance = (covariance - self._gain @ cross) * (1 + min(1.0, 2 * self.weight))
         self._wait, self._weighed_at = round(_LOOK / belief.model.frame.pace) - 1, inputs.copy()
 

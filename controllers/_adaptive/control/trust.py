@@ -57,11 +57,9 @@ class Trust(Saveable):
         reach *= self._radius
         other = self._resting if self._resting.size else self._answered
         lower, upper = np.minimum(self._answered, other), np.maximum(self._answered, other)
-        lower, upper, bounded = lower - reach, upper + reach, slice(None)
-        if (
-            self._distrust > _OUTWEIGHED
-        ):  # the model's states then mean little, and so do their bounds
-            bounded = model.by_input
+        lower, upper = lower - reach, upper + reach
+        # The states of a model that is outweighed mean little, and so do their bounds.
+        bounded = model.by_input if self._distrust > _OUTWEIGHED else slice(None)
         box = [side[bounded] for side in limits.box]
         lower[bounded], upper[bounded] = within(lower[bounded], *box), within(upper[bounded], *box)
         return lower, upper
