@@ -30,6 +30,8 @@ _ADAPTIVE_WORDS = {
 }
 _ADAPTIVE_DIAGNOSTICS = {
     "regret": "Expected loss from doubt about the optimum",
+    "responses": "Share of the slopes taken from the readings alone",
+    "audit": "Share of the gradient taken from the accounts",
     "surprise": "Squared prediction error, against the expected one",
     "changes": "Steps found in the plant",
     "optimum": "Where the controller puts the optimum",
@@ -103,6 +105,7 @@ def diagnostic_section(timeline: Timeline) -> Section:
     if run.summary.get("method") != "adaptive":
         return _signals(title, timeline, columns, held=True)
     units = {"regret": objective_unit(run), "surprise": "1", "changes": "count"}
+    units |= {"responses": "1", "audit": "1"}
 
     def draw(name: str) -> Chart:
         kind, _, variable = name.partition(".")
