@@ -36,10 +36,11 @@ class FunctionCompiler:
         return list(zip((ca.external(name, path) for name in names), addresses, strict=True))
 
     def load(self, source: Path) -> ctypes.CDLL:
-        """Compile a C file that includes none of its neighbours, and load it."""
+        """Compile a C file, which may include the headers beside it, and load it."""
         platform = host_platform()
         library = source.stem + platform.library_suffix
-        key = digest(compiler_key(platform), source.read_bytes())
+        files = source, *sorted(source.parent.glob("*.h"))
+        key = digest(compiler_key(platform), *(file.read_bytes() for file in files))
 
         def compile_into(folder: Path) -> None:
             compile_library([source], folder / library, optimisation=3)
