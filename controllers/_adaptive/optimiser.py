@@ -93,9 +93,7 @@ class AdaptiveMPC(Saveable):
         self.plan = plan + change.reshape(plan.shape)
         states = path.states[..., :-1].dot(change) + path.states[..., -1]
         states = within(states, belief.state - 1, belief.state + 1)
-        self._states = np.concatenate(
-            [belief.state[None], within(states, frame.state_min, frame.state_max)]
-        )
+        self._states = np.concatenate([belief.state[None], frame.within_bounds(states)])
 
     def _review(self, belief: Belief, path: Path, credit: float) -> None:
         """Renew the longest step and, now and then, the weights of a miss.

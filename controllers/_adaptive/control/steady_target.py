@@ -86,7 +86,7 @@ class SteadyTarget(Saveable):
             near = self._expand(belief, sample, region)
             step, multipliers = near.solve(region, near.gradient)
             point = near.at(step)[y:]
-            point[:x] = within(point[:x], frame.state_min, frame.state_max)
+            point[:x] = frame.within_bounds(point[:x])
             moved = np.abs(point - self.point).max()
             self.point, self._tangents = point, near.slopes[y:]
             self.multipliers = within(multipliers, -_DEAREST, _DEAREST)
@@ -205,10 +205,7 @@ def _cost_function(model: CorrectedModel) -> Call:
     kind = ca.SX if problem.cost.is_a("SXFunction") else ca.MX
     values = kind.sym("values", y + model.states + model.inputs)
     given = [kind.sym("condition", problem.cost.numel_in(index)) for index in (2, 3)]
-    outputs = kind(problem.nominal_outputs)
-    outputs[frame.outputs.tolist()] = frame.output_origin + frame.output_scale * values[:y]
-    inputs = frame.input_origin + problem.input_range * values[-model.inputs :]
-    cost = problem.cost(outputs, inputs, *given) / problem.cost_scale
+    cost = frame.cost(values[:y], values[-model.inputs :], *given) / problem.cost_scale
     results = [by_rows(each) for each in (cost, ca.gradient(cost, values))]
     function = ca.Function("cost", [values, *given], results)
     return Call(function.map(model.inputs + 1, [False, True, True], [False, False]))

@@ -71,7 +71,6 @@ class Timing(Saveable):
         """Return the `staleness`, or more where the log shows a hold that no review has seen."""
         staleness = self.staleness
         if self._count < _FIRST_LOOKS:
-            staleness = staleness.copy()
             for output in np.flatnonzero(self.seeks_period).tolist():
                 gaps = np.diff(np.flatnonzero(np.diff(self._log[:, output])))
                 staleness[output] = max(staleness[output], min(gaps.tolist(), default=1) - 1)

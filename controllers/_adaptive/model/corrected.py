@@ -8,6 +8,7 @@ from controllers._adaptive.model.channels import OpenModel
 from controllers._adaptive.model.equations import Linearised, OpenEquations
 from controllers._adaptive.model.features import Features
 from controllers._adaptive.model.frame import Frame
+from controllers._numerics.call import within
 from controllers._types import Array
 
 
@@ -29,7 +30,7 @@ class CorrectedModel:
         self.frame = frame
         self.open = OpenModel(self.frame)
         self.features = Features(self.open)
-        self._equations = OpenEquations(self.open)
+        self.equations = OpenEquations(self.open)
         self.states, self.inputs = len(self.frame.states), len(self.frame.input_origin)
         self.steady = self.open.steady_count
         # A disturbance's unit moves some output by a span, unless its own size is less than that.
@@ -45,8 +46,8 @@ class CorrectedModel:
         self, matrix: Array, states: Array, terms: Array, levels: Array, conditions: Array
     ) -> Evaluated:
         """Return dx/dt and the outputs at each row of `states`."""
-        drives, slopes = self._drives(matrix, terms, levels)
-        result = self._equations.at(states, drives, np.concatenate([conditions, slopes], axis=1))
+        drives, slopes = self.drives(matrix, terms, levels)
+        result = self.equations.at(states, drives, np.concatenate([conditions, slopes], axis=1))
         return self._evaluated(result, matrix, states.take(self.open.shown, axis=1), terms, drives)
 
     def after(
@@ -59,14 +60,14 @@ class CorrectedModel:
         durations: Array,
     ) -> Evaluated:
         """Integrate from each row of `states`, under the conditions during it and at its end."""
-        drives, slopes = self._drives(matrix, terms, levels)
+        drives, slopes = self.drives(matrix, terms, levels)
         during = at_end = np.concatenate([conditions[0], slopes], axis=1)
         if conditions[1] is not conditions[0]:
             at_end = np.concatenate([conditions[1], slopes], axis=1)
-        result = self._equations.after(states, drives, during, at_end, durations)
+        result = self.equations.after(states, drives, during, at_end, durations)
         # A first-order lag that keeps the share a of its start spends an interval, on average,
         # this far along its way.
-        kept = np.minimum(np.maximum(result.state_slopes.diagonal(0, 1, 2), 1e-6), 0.99)
+        kept = within(result.state_slopes.diagonal(0, 1, 2), 1e-6, 0.99)
         way = np.reciprocal(1.0 - kept) + np.reciprocal(np.log(kept))
         mean = states + way * (result.states - states)
         return self._evaluated(result, matrix, mean.take(self.open.shown, axis=1), terms, drives)
@@ -91,7 +92,7 @@ class CorrectedModel:
         """Return what these w add to the whole model's rates and outputs, in their own units."""
         return values.dot(self._drifts), values.dot(self._errors)
 
-    def _drives(self, matrix: Array, terms: Array, levels: Array) -> tuple[Array, Array]:
+    def drives(self, matrix: Array, terms: Array, levels: Array) -> tuple[Array, Array]:
         """Return (u, w₀) and W, for w = w₀ + W·s."""
         features, stateless = self.features, terms.copy()
         stateless[:, features.states] = 0.0

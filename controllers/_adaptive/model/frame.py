@@ -4,11 +4,12 @@ import copy
 from collections.abc import Mapping
 from typing import Any
 
+import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
 from controllers._model.lags import SETTLING_IN_TIME_CONSTANTS, known_outputs
-from controllers._numerics.call import SolverError
+from controllers._numerics.call import SolverError, within
 from controllers._numerics.scales import spans
 from controllers._numerics.steady_state import Linearisation
 from controllers._problem import Problem
@@ -73,8 +74,7 @@ class Frame:
             raise SolverError(f"{name} had no limit at the start; give it one there, however wide")
 
     def within_bounds(self, states: Array) -> Array:
-        bounded: Array = np.minimum(np.maximum(states, self.state_min), self.state_max)
-        return bounded
+        return within(states, self.state_min, self.state_max)
 
     def scale_state(self, state: Array) -> Array:
         return (state[self.states] - self.state_origin) / self.state_scale
@@ -92,6 +92,13 @@ class Frame:
 
     def unscale_inputs(self, inputs: Array) -> Array:
         return self.input_origin + self.problem.input_range * inputs
+
+    def cost(self, outputs: ca.SX, inputs: ca.SX, *conditions: ca.SX) -> ca.SX:
+        """Return the problem's cost, for symbols in the frame's units and those of d and p."""
+        problem = self.problem
+        whole = type(outputs)(problem.nominal_outputs)
+        whole[self.outputs.tolist()] = self.output_origin + self.output_scale * outputs
+        return problem.cost(whole, self.input_origin + problem.input_range * inputs, *conditions)
 
     def _time_constant(self) -> float:
         """The plant's if it is stated, or else the model's median over the input box."""

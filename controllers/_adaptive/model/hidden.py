@@ -10,6 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from controllers._numerics.call import within
 from controllers._types import Array
 
 # (time constant in τ, length) of each series. The lags act inside the equations, and the rest on
@@ -43,8 +44,7 @@ def decay(duration: float) -> tuple[Array, Array]:
 
 def take_up(slack: Array, move: Array) -> Array:
     """Return how far an actuator with each dead band trails its command after a move."""
-    trailing: Array = np.minimum(np.maximum(slack + move, _LEAST_SLACK), _MOST_SLACK)
-    return trailing
+    return within(slack + move, _LEAST_SLACK, _MOST_SLACK)
 
 
 def movement(terms: Array) -> float:

@@ -185,7 +185,7 @@ class Planner(Saveable):
         step, slacks = solution[:, layout.inputs].copy(), solution[:, layout.slacks]
         ends = linear.values[:, 1] + (slopes @ solution[..., None])[..., 0]
         self.path = Path(
-            within(ends[:, :x], frame.state_min, frame.state_max),
+            frame.within_bounds(ends[:, :x]),
             within(self.path.inputs + step, bounds.input_min, bounds.input_max),
         )
         self.outputs = ends[:, x:]

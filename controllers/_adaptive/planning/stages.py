@@ -14,7 +14,6 @@ import numpy as np
 from controllers._adaptive.belief import Belief
 from controllers._adaptive.model import hidden
 from controllers._adaptive.model.corrected import CorrectedModel
-from controllers._adaptive.model.equations import OpenEquations
 from controllers._adaptive.planning.grid import Grid
 from controllers._numerics.call import Call, SolverError, all_finite, by_rows
 from controllers._types import Array
@@ -55,7 +54,7 @@ class Stages:
     """`weights` are the samples that each (stage, point) stands for."""
 
     def __init__(self, model: CorrectedModel, grid: Grid) -> None:
-        self.model, self.grid, self._equations = model, grid, OpenEquations(model.open)
+        self.model, self.grid = model, grid
         rows = model.states + len(model.frame.outputs)
         self._mass = np.eye(rows, model.states) * model.frame.differential
         self._last_hessians: tuple[bytes, Array | None] = b"", None
@@ -126,9 +125,7 @@ class Stages:
         kind = ca.SX if problem.cost.is_a("SXFunction") else ca.MX
         sizes = len(frame.outputs), self.model.inputs, *map(problem.cost.numel_in, (2, 3))
         y, u, d, p = (kind.sym("v", size) for size in sizes)
-        outputs = kind(problem.nominal_outputs)
-        outputs[frame.outputs.tolist()] = frame.output_origin + frame.output_scale * y
-        cost = problem.cost(outputs, frame.input_origin + problem.input_range * u, d, p)
+        cost = frame.cost(y, u, d, p)
         hessian, gradient = ca.hessian(cost, ca.vertcat(y, u))
         results = [by_rows(cost), by_rows(gradient), hessian]
         function = ca.Function("cost", [ca.vertcat(y, u, d, p)], results, {"cse": True})
@@ -137,11 +134,8 @@ class Stages:
     def _at(self, belief: Belief, path: Path, conditions: Array, terms: Array) -> Linear:
         model, features, count = self.model, self.model.features, self.grid.count
         x, u, late = model.states, model.inputs, terms[:, 1]
-        # The open model adds W·s(x) itself, so these terms have no states.
-        channels = model.channel_values(belief.matrix, late, belief.levels)
-        drives = np.concatenate([late[:, features.inputs] / 2, channels], axis=1)
-        feedback = belief.matrix[: model.steady, features.of_states].reshape(1, -1)
-        held = np.concatenate([conditions, feedback.repeat(count, axis=0)], axis=1)
+        drives, feedback = model.drives(belief.matrix, late, belief.levels)
+        held = np.concatenate([conditions, feedback], axis=1)
         tables = self._tables(preceded(belief.state, path.states), path.states, drives, held)
 
         values, by_channel = tables[..., 0], tables[..., 1 + x + u :]
@@ -161,11 +155,11 @@ class Stages:
         x, moves = self.model.states, self.grid.moves
         near, given = min(_NEAR, moves), (starts, drives, held, self._durations[:, 1])
         parts = [
-            self._equations.tables_through(*(a[part] for a in given), is_rough=is_rough)
+            self.model.equations.tables_through(*(a[part] for a in given), is_rough=is_rough)
             for part, is_rough in ((slice(0, near), False), (slice(near, moves), True))
             if part.start < part.stop
         ]
-        tail, valid = self._equations.tables_at(ends[moves:], drives[moves:], held[moves:])
+        tail, valid = self.model.equations.tables_at(ends[moves:], drives[moves:], held[moves:])
         if not all(valid.tolist()) or not all(all(part.valid.tolist()) for part in parts):
             raise SolverError("the corrected model cannot be integrated along the plan")
 
